@@ -1,0 +1,9 @@
+"""The error that users see as a message, without a traceback."""
+
+
+class InputError(ValueError):
+    """Something the user can mend. The message names the file, the place and the remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = list(problems)
