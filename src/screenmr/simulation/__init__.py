@@ -1,0 +1,1 @@
+"""The structural model, the demo cohort and the experiments behind `screenmr reproduce`."""
