@@ -1,0 +1,28 @@
+"""Signs that a pair lies outside the range in which the tests hold their size."""
+
+import numpy as np
+
+WEAK_F = 10
+# A bias of 0.3 standard errors takes the size of a 5% test to 6%.
+MATERIAL_BIAS = 0.3
+FEW_CLUSTERS = 50
+DOMINANT_SHARE = 0.1
+FEW_CASES = 200
+
+
+def ivw_bias(
+    *, beta_xy: np.ndarray, beta_mr: np.ndarray, se_mr: np.ndarray, f_stat: np.ndarray, n_variants: np.ndarray
+) -> np.ndarray:
+    """Return the expected bias of one-sample IVW, in units of its standard error.
+
+    The estimate is pulled from the true effect towards the observational slope by the share of the fitted
+    first stage that is noise, about (K - 1)/(K F).
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pull = np.minimum((n_variants - 1) / (n_variants * f_stat), 0.9)
+        return pull / (1 - pull) * (beta_xy - beta_mr) / se_mr
+
+
+def few_cases(*, n_cases: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return where the rarer level of a binary outcome is too rare for the normal approximation."""
+    return np.minimum(n_cases, n - n_cases) < FEW_CASES

@@ -1,0 +1,92 @@
+"""Load from the store what a block of pairs needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from screenmr.stats.design import Design, Outcomes
+from screenmr.stats.pairs import Fit, batch_size, fit_batch
+from screenmr.store import Store
+
+
+@dataclass
+class Exposure:
+    """An exposure with everything that its fits depend on. For the screen it has no instruments."""
+
+    name: str
+    values: np.ndarray
+    binary: bool
+    covariates: np.ndarray
+    clusters: np.ndarray | None
+    logistic: bool
+    min_n: int
+    min_cases: int
+    genotypes: np.ndarray | None = None
+    score: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    variants: list[dict[str, Any]] | None = None
+    n_variants: int = 0
+    estimator: str | None = None
+
+    def design(self) -> Design:
+        return Design(
+            self.values,
+            binary=self.binary,
+            covariates=self.covariates,
+            instruments=self.genotypes if self.score is None else self.score[:, None],
+            variants=self.genotypes,
+            clusters=self.clusters,
+        )
+
+    def fit(self, design: Design, outcomes: Outcomes) -> Fit:
+        logistic = outcomes.binary & self.logistic
+        return fit_batch(design, outcomes, logistic=logistic, min_n=self.min_n, min_cases=self.min_cases)
+
+
+def load_trait(store: Store, trait: dict[str, Any], model: dict[str, Any]) -> Exposure:
+    return Exposure(
+        name=trait["name"],
+        values=store.array(trait["values"]),
+        binary=trait["binary"],
+        covariates=store.array(model["covariates"]),
+        clusters=store.array(model["clusters"]) if model["clusters"] else None,
+        logistic=model["logistic"],
+        min_n=model["min_n"],
+        min_cases=model["min_cases"],
+    )
+
+
+def load_exposure(store: Store, name: str) -> Exposure:
+    """Load an exposure with its instruments. `score` and `weights` are set only for the score estimator."""
+    entry = store.json(name)
+    exposure = load_trait(store, entry["trait"], entry["model"])
+    exposure.estimator, exposure.n_variants = entry["estimator"], entry["n_variants"]
+    exposure.variants = variants = store.json(entry["variants"])
+    if entry["genotypes"]:
+        exposure.genotypes = _dosages(store.array(entry["genotypes"])).T
+    if entry["estimator"] == "score":
+        exposure.score = store.array(entry["score"])
+        exposure.weights = np.array([variant["weight"] for variant in variants]) if variants else None
+    return exposure
+
+
+def outcome_batches(store: Store, block: list[dict[str, Any]], like: Exposure) -> Iterator[Outcomes]:
+    """Yield a block's outcomes in batches of bounded size."""
+    batches = -(-len(block) // batch_size(len(like.values)))
+    for index in np.array_split(np.arange(len(block)), batches):
+        columns = [store.array(block[i]["values"]) for i in index]
+        yield Outcomes(columns, binary=[block[i]["binary"] for i in index], clusters=like.clusters)
+
+
+def _dosages(stored: np.ndarray) -> np.ndarray:
+    """Return (K, n) float64 dosages, a missing call taking its variant's mean."""
+    dosages = stored.astype(float)
+    for calls, row in zip(stored, dosages, strict=True):
+        missing = np.flatnonzero(~(calls >= 0))
+        row[missing] = 0
+        row[missing] = row.sum() / max(len(row) - len(missing), 1)
+    return dosages
