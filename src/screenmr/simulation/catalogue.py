@@ -1,0 +1,55 @@
+"""The experiments of `screenmr reproduce`, and the files it makes. The workflow reads this while planning."""
+
+from typing import Any, NamedTuple
+
+
+class Experiment(NamedTuple):
+    """`module` has a function of the experiment's name. Each of `parts` is one job's keyword arguments."""
+
+    module: str
+    replications: int
+    quick_replications: int
+    parts: dict[str, dict[str, Any]]
+
+
+_PAPER, _COHORTS = "screenmr.simulation.paper", "screenmr.simulation.cohorts"
+_INSTRUMENTS = "screenmr.simulation.instruments"
+_BY_K = {"wald": {"k": 1}, "ivw": {"k": 10}}
+_WHOLE: dict[str, dict[str, Any]] = {"all": {}}
+
+EXPERIMENTS = {
+    "geometry": Experiment(_PAPER, 200_000, 20_000, _WHOLE),
+    "screening": Experiment(_PAPER, 10_000, 2_000, _BY_K),
+    "power": Experiment(_PAPER, 10_000, 400, _BY_K),
+    "omega11": Experiment(
+        _PAPER, 10_000, 300, {f"third{i + 1}": {"frequencies": slice(i, None, 3)} for i in range(3)}
+    ),
+    "omega22": Experiment(_PAPER, 10_000, 400, _BY_K),
+    "error_laws": Experiment(_PAPER, 10_000, 400, {law: {"errors": law} for law in ("skewed", "heavy")}),
+    "convergence": Experiment(_PAPER, 200, 20, _WHOLE),
+    "relatives": Experiment(_COHORTS, 80_000, 4_000, _WHOLE),
+    "disease": Experiment(
+        "screenmr.simulation.disease",
+        200_000,
+        4_000,
+        {
+            "score": {"design": "score"},
+            "skewed": {"design": "score, skewed exposure"},
+            "common": {"design": "common variant"},
+            "rare": {"design": "low-frequency variant"},
+        },
+    ),
+    "overlap": Experiment(_COHORTS, 80_000, 5_000, _WHOLE),
+    "same_biobank": Experiment(_COHORTS, 80_000, 4_000, _WHOLE),
+    "mismatch": Experiment(_COHORTS, 50_000, 3_000, _WHOLE),
+    "weak": Experiment(_INSTRUMENTS, 40_000, 2_000, _WHOLE),
+    "many": Experiment(
+        _INSTRUMENTS, 3_000, 150, {"few": {"counts": (2, 5, 10)}, "lots": {"counts": (25, 50)}}
+    ),
+}
+
+# screening.tsv has one row a design. The experiment's own rows go to the tables of its two figures.
+TABLES = ("conditional_size", "unconditional_size", *EXPERIMENTS)
+PAPER_FIGURES = ("geometry", "conditional_size", "unconditional_size", "power", "omega11", "omega22")
+FIGURES = (*PAPER_FIGURES, "cohorts", "disease", "mismatch", "instruments")
+DEFAULT_SEED = 1
