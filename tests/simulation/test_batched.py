@@ -38,14 +38,6 @@ def test_external_slopes_are_the_production_screen(model):
         assert_allclose(external_slope(covariance, model), fit_pairs(x[:m], y[:m])["beta_xy"], rtol=1e-9)
 
 
-def people(groups, i):
-    counts = np.concatenate([groups.people[i] - groups.cases[i], groups.cases[i]]).astype(int)
-    outcome = np.repeat([0.0, 1.0], len(groups.exposure))
-    return [
-        np.repeat(v, counts) for v in (np.tile(groups.instrument, 2), np.tile(groups.exposure, 2), outcome)
-    ]
-
-
 @pytest.mark.parametrize("logistic", [False, True])
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("prevalence", [0.15, 0.004])
@@ -55,7 +47,7 @@ def test_groups_give_the_production_fit(design, logistic, prevalence):
     )
     batched = fit_groups(groups, logistic=logistic)
     for i in range(12):
-        g, x, y = people(groups, i)
+        g, x, y = groups.individuals(i)
         fit = fit_pairs(x, y, genotypes=g, logistic=logistic, min_cases=1)
         assert fit["status"][0] == ("ok" if np.isfinite(batched["beta_mr"][i]) else "separation")
         for name, values in batched.items():

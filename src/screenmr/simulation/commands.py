@@ -61,7 +61,7 @@ def _describe(plan: "Plan", args: argparse.Namespace) -> str:
         f"Expected F {plan.f_stat:,.1f}; the screen and the MR estimate have correlation {plan.rho:.3f}.",
         "",
         f"With no effect, the pair passes the screen with probability {_percent(plan.selection_null)}.",
-        f"The uncorrected {100 * args.alpha:g}% test then has a real size of {_percent(plan.size_uncorrected)}.",
+        f"The uncorrected {100 * args.alpha:g}% test then has real size {_percent(plan.size_uncorrected)}.",
         "",
         f"With an effect of {args.effect:g}, it passes with probability {_percent(plan.selection)}.",
         f"  {'Power':<34}{'given selection':>15}{'overall':>10}",

@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 from screenmr.simulation import tally
 from screenmr.simulation.grouped import Groups, fit_groups
 from screenmr.simulation.tally import Fit, Row
+from screenmr.stats.diagnostics import few_cases
 
 VARIANCE_EXPLAINED = 0.3
 # (trials, probability) of the binomial instrument, and of the binomial rest of the exposure
@@ -82,7 +83,8 @@ def disease_cell(
             fit = fit_groups(passed, logistic=logistic)
             found.append(fit | {"beta_ext": external["beta_xy"], "se_ext": tally.se_xy(external)})
 
-    rows = []
+    levels, mass = _standardised_binomial(*DESIGNS[design][0])
+    rows, skewness = [], mass @ levels**3
     for model, found in fits.items():
         fit = tally.concatenate(found)
         p_values = {
@@ -93,9 +95,9 @@ def disease_cell(
         # Pairs that failed the screen were never estimated: they take the remaining places.
         selected = np.arange(replications) < len(fit["n"])
         padded = {test: np.pad(p, (0, replications - len(p))) for test, p in p_values.items()}
+        flag = few_cases(n_cases=np.array(cases), n=np.array(n), skewness=skewness * (model == "linear"))
         cell = {"design": design, "prevalence": prevalence, "n": n, "cases": cases}
+        cell |= {"confounded": confounded, "model": model, "few_cases": bool(flag)}
         for level in (0.05, 0.001):
-            rows += tally.rejections(
-                cell | {"confounded": confounded, "model": model}, padded, selected, level=level
-            )
+            rows += tally.rejections(cell, padded, selected, level=level)
     return rows

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screenmr.simulation.model import Sample
+
 MAX_STEPS = 50
 
 
@@ -20,6 +22,13 @@ class Groups:
 
     def take(self, keep: np.ndarray) -> "Groups":
         return Groups(self.exposure, self.instrument, self.people[keep], self.cases[keep])
+
+    def individuals(self, replication: int) -> Sample:
+        """One replication, with a row for each person."""
+        people, cases = self.people[replication], self.cases[replication]
+        counts = np.concatenate([people - cases, cases]).astype(int)
+        instrument, exposure = (np.tile(v, 2).repeat(counts) for v in (self.instrument, self.exposure))
+        return Sample(instrument[:, None], exposure, np.repeat([0.0, 1.0], len(people)).repeat(counts))
 
 
 @dataclass(frozen=True)

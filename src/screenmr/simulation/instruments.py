@@ -19,7 +19,7 @@ MODEST_F = 11
 
 
 def weak(rng: np.random.Generator, replications: int, *, n: int = 2_000) -> list[Row]:
-    """The tests and their Anderson-Rubin forms. Confounding runs from none to an error correlation of 0.85."""
+    """The tests and their Anderson-Rubin forms. The errors' correlation runs from 0 to 0.85."""
     base = StructuralModel(frequency=0.5, var_e1=0.25)
     moments = draw_moments(rng, base, n=n, replications=replications)
     external = draw_external(rng, base, sizes=(n,), replications=replications)[n]

@@ -1,6 +1,7 @@
 """The paper's experiments. Each function simulates one part and returns the rows of its table."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import get_args
 
@@ -15,7 +16,6 @@ from screenmr.stats.normal import two_sided_p
 from screenmr.stats.power import conditional_power
 
 N = 10_000
-FREQUENCIES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, theory.NEUTRAL_FREQUENCY, 0.3, 0.4, 0.5)
 OMEGA22_MODELS = {
     1: StructuralModel(frequency=0.5, confounding=1),
     10: StructuralModel(k=10, frequency=0.5, alpha=0.7, confounding=1.5, var_u=4, var_e1=10),
@@ -111,7 +111,7 @@ def _effects(model: StructuralModel, n: int) -> np.ndarray:
 
 
 def power(rng: np.random.Generator, replications: int, *, k: int, n: int = N) -> list[Row]:
-    """Power and coverage given selection. The paper gives no design: this is section 2.3's, mildly confounded."""
+    """Power and coverage given selection. The paper gives no design: this is 2.3's, mildly confounded."""
     base = StructuralModel(k=k, confounding=3 / np.sqrt(n))
     moments = draw_moments(rng, base, n=n, replications=replications)
     externals = draw_external(rng, base, sizes=(n // 2, n, 5 * n), replications=replications)
@@ -146,10 +146,10 @@ def power(rng: np.random.Generator, replications: int, *, k: int, n: int = N) ->
     return rows
 
 
-def omega11(rng: np.random.Generator, replications: int, *, frequencies: slice) -> list[Row]:
+def omega11(rng: np.random.Generator, replications: int, *, frequencies: tuple[float, ...]) -> list[Row]:
     """Robust against classical omega11. The paper gives no error variances: these are 1 and 0.1."""
     m, rows = 5_000, []
-    for frequency in FREQUENCIES[frequencies]:
+    for frequency in frequencies:
         base = StructuralModel(frequency=frequency, confounding=2)
         moments = draw_moments(rng, base, n=N, replications=replications)
         external = draw_external(rng, base, sizes=(m,), replications=replications)[m]
@@ -157,12 +157,12 @@ def omega11(rng: np.random.Generator, replications: int, *, frequencies: slice) 
             model = replace(base, alpha=alpha, var_e1=noise, var_e2=noise)
             fit, limit, slope = fit_moments(moments, model), model.limit(), external_slope(external, model)
             classical = replace(limit, omega11=limit.omega11_classical)
-            oracle = {"beta_mr": fit["beta_mr"], "beta_xy": fit["beta_xy"]}
+            oracle = partial(theory.u0, beta_mr=fit["beta_mr"], beta_xy=fit["beta_xy"], n=N)
             p_values = {
-                "u0": two_sided_p(theory.u0(**oracle, limit=limit, n=N)),
+                "u0": two_sided_p(oracle(limit=limit)),
                 "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=m),
                 "conditional": tally.p_conditional(fit),
-                "u0_classical": two_sided_p(theory.u0(**oracle, limit=classical, n=N)),
+                "u0_classical": two_sided_p(oracle(limit=classical)),
                 "u2_classical": tally.p_u2_from_size(
                     fit | {"omega11": fit["omega11_classical"]}, beta_ext=slope, m=m
                 ),

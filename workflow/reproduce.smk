@@ -1,0 +1,149 @@
+# The paper's figures and the experiments on real-cohort extensions: `screenmr reproduce`.
+#
+# In the working directory:
+#     NAME.png, NAME.tsv              a figure and its table
+#     checks.tsv                      every claim, its limits and its verdict
+#     parts/EXPERIMENT.PART.parquet   one job's rows, from which a killed run resumes
+#     logs/, benchmarks/              one file a job
+#
+# Config: `quick` (fewer replications of the same designs) and `seed`.
+
+import os
+import sys
+from pathlib import Path
+
+from screenmr.errors import InputError
+from screenmr.pipeline.fingerprint import code_key
+from screenmr.pipeline.lock import acquire
+from screenmr.pipeline.session import relax_snakemake
+from screenmr.simulation.catalogue import (
+    DEFAULT_SEED,
+    EXPERIMENTS,
+    FIGURES,
+    TABLES,
+    part_path,
+    part_settings,
+)
+
+QUICK = str(config.get("quick", False)).lower() == "true"
+SEED = int(config.get("seed", DEFAULT_SEED))
+TABLES_CODE = code_key("screenmr.simulation.tables")
+
+relax_snakemake(workflow)
+if workflow.is_main_process and workflow.executor_plugin is not None and not workflow.dryrun:
+    try:
+        LOCK = acquire(Path(".snakemake/screenmr.lock"), what=Path.cwd())
+    except InputError as error:
+        # Snakemake would print an exception with a traceback.
+        print(f"Error: {error}", file=sys.stderr, flush=True)
+        os._exit(1)
+
+
+localrules:
+    require_checks,
+
+
+rule require_checks:
+    input:
+        checks="checks.tsv",
+        figures=expand("{name}.png", name=FIGURES),
+    log:
+        "logs/require_checks.log",
+    conda:
+        "../envs/screenmr.yaml"
+    params:
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m screenmr.simulation verdict 2>&1 | tee {log:q}"
+
+
+rule simulate_part:
+    output:
+        rows=part_path("{experiment}", "{part}"),
+    log:
+        "logs/{experiment}.{part}.log",
+    benchmark:
+        "benchmarks/{experiment}.{part}.tsv"
+    conda:
+        "../envs/screenmr.yaml"
+    threads: 1
+    resources:
+        mem_mb=1500,
+        runtime=30,
+    params:
+        # One dict, since Snakemake does not notice two params that swap values.
+        job=lambda wildcards: dict(
+            part_settings(wildcards.experiment, wildcards.part, quick=QUICK),
+            seed=SEED,
+            code=code_key(EXPERIMENTS[wildcards.experiment].module) + TABLES_CODE,
+        ),
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m screenmr.simulation simulate {wildcards.experiment:q} {wildcards.part:q}"
+        " --replications {params.job[replications]} --seed {params.job[seed]} > {log:q} 2>&1"
+
+
+rule gather_tables:
+    input:
+        parts=[part_path(name, part) for name, experiment in EXPERIMENTS.items() for part in experiment.parts],
+    output:
+        tables=expand("{name}.tsv", name=TABLES),
+    log:
+        "logs/gather_tables.log",
+    benchmark:
+        "benchmarks/gather_tables.tsv"
+    conda:
+        "../envs/screenmr.yaml"
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=TABLES_CODE,
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m screenmr.simulation tabulate > {log:q} 2>&1"
+
+
+rule draw_figures:
+    input:
+        tables=rules.gather_tables.output.tables,
+    output:
+        figures=expand("{name}.png", name=FIGURES),
+    log:
+        "logs/draw_figures.log",
+    benchmark:
+        "benchmarks/draw_figures.tsv"
+    conda:
+        "../envs/screenmr.yaml"
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        code=code_key("screenmr.simulation.figures"),
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m screenmr.simulation draw > {log:q} 2>&1"
+
+
+rule judge_checks:
+    input:
+        tables=rules.gather_tables.output.tables,
+    output:
+        checks="checks.tsv",
+    log:
+        "logs/judge_checks.log",
+    benchmark:
+        "benchmarks/judge_checks.tsv"
+    conda:
+        "../envs/screenmr.yaml"
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=5,
+    params:
+        code=code_key("screenmr.simulation.checks"),
+        python=sys.executable,
+    shell:
+        "{params.python:q} -m screenmr.simulation check > {log:q} 2>&1"
