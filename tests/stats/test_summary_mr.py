@@ -38,7 +38,7 @@ def test_egger_reliability_is_the_share_of_spread_that_is_real():
 
 
 def test_weighted_median_by_hand():
-    # Weights 1/6, 1/6, 4/6 put the ratios 1, 2, 4 at 1/12, 3/12, 8/12; one half is 3/5 of the way from 2 to 4.
+    # Weights 1:1:4 put the ratios 1, 2, 4 at 1/12, 3/12, 8/12; one half is 3/5 of the way from 2 to 4.
     e = Effects(np.array([1.0, -1, 2]), np.full(3, 0.1), np.array([1.0, -2, 8]), np.ones(3))
     assert summary_mr.weighted_median(e, draws(e)).estimate == pytest.approx(3.2)
 

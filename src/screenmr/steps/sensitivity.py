@@ -5,7 +5,6 @@ for none. Intervals and p-values are left to the report, so that a change of `te
 """
 
 import json
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,7 @@ def run(request: dict[str, Any], store: Store, out: Path) -> None:
 
 
 def analyse_block(store: Store, exposure_name: str, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return `{exposure, variants, pairs}` for a stored exposure and outcome entries that have an estimate."""
+    """Return `{exposure, variants, pairs}` for a stored exposure and outcomes that have an estimate."""
     entry = store.json(exposure_name)
     exposure = load_trait(store, entry["trait"], entry["model"])
     shared = {"covariates": exposure.covariates, "clusters": exposure.clusters}
@@ -42,22 +41,19 @@ def analyse_block(store: Store, exposure_name: str, outcomes: list[dict[str, Any
             exposure.values, genotypes=exposure.genotypes, weights=exposure.weights, **shared
         )
     else:
-        unavailable = f"{entry['n_variants']:,} variants in {len(exposure.values):,} samples are too many to hold one by one."
+        size = f"{entry['n_variants']:,} variants in {len(exposure.values):,} samples"
+        unavailable = f"{size} are too many to hold one by one."
         analysis, variants = None, []
         if entry["estimator"] == "score":
             analysis = VariantAnalysis(
                 exposure.values, genotypes=store.array(entry["score"])[:, None], **shared
             )
 
-    def pairs(outcomes: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-        for outcome in outcomes:
-            found = None
-            if analysis is not None:
-                logistic = exposure.logistic and outcome["binary"] and not unavailable
-                found = analysis.analyse(store.array(outcome["values"]), logistic=logistic)
-            yield describe_pair(exposure.name, outcome["name"], found, unavailable=unavailable)
-
-    described = list(pairs(progress(outcomes, f"Sensitivity analyses of {exposure.name}")))
+    described = []
+    for outcome in progress(outcomes, f"Sensitivity analyses of {exposure.name}"):
+        logistic = exposure.logistic and outcome["binary"] and not unavailable
+        found = analysis.analyse(store.array(outcome["values"]), logistic=logistic) if analysis else None
+        described.append(describe_pair(exposure.name, outcome["name"], found, unavailable=unavailable))
     return {"exposure": exposure.name, "variants": variants, "pairs": described}
 
 

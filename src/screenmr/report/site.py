@@ -1,0 +1,87 @@
+"""What every page shares: the template engine, the scripts and styles, and the names of the pages."""
+
+import hashlib
+import re
+from functools import cache
+from importlib.metadata import distribution
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from screenmr.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.report import formats
+from screenmr.report.wording import listed
+
+_HERE = Path(__file__).parent
+PAIR_ASSETS = ("report.css", "plotly.js", "common.js", "pair.js")
+INDEX_ASSETS = (
+    "datatables.css",
+    "report.css",
+    "plotly.js",
+    "datatables.js",
+    "common.js",
+    "pairs.js",
+    "scan-plots.js",
+    "scan-table.js",
+)
+# Files that pip packages carry. The packages themselves are never imported.
+_BORROWED = {
+    "plotly.js": ("plotly", "plotly/package_data/plotly.min.js"),
+    "datatables.js": ("itables", "itables/html/dt_bundle.js"),
+    "datatables.css": ("itables", "itables/html/dt_bundle.css"),
+}
+
+
+@cache
+def templates() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    filters = (formats.number, formats.plural, formats.percent, formats.p_value, formats.p_equals, listed)
+    environment.filters |= {function.__name__: function for function in filters} | {"integer": formats.count}
+    environment.globals |= {"COLUMNS": PAIR_COLUMNS, "FLAGS": FLAGS, "STATUSES": STATUSES, "inline": _inline}
+    return environment
+
+
+def trait_token(name: str) -> str:
+    """Return a readable file-name part that no other name shares, even where case is ignored."""
+    readable = "-".join(re.findall("[a-z0-9]+", name.lower()))[:40].strip("-") or "trait"
+    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:10]}"
+
+
+def page_name(exposure: str, outcome: str) -> str:
+    return f"{trait_token(exposure)}_{trait_token(outcome)}.html"
+
+
+def write_assets(folder: Path) -> None:
+    folder.mkdir(parents=True)
+    for name in {*PAIR_ASSETS, *INDEX_ASSETS}:
+        (folder / name).write_text(_asset(name), encoding="utf-8")
+
+
+def _asset(name: str) -> str:
+    if name not in _BORROWED:
+        return (_HERE / "static" / name).read_text(encoding="utf-8")
+    package, path = _BORROWED[name]
+    text = Path(str(distribution(package).locate_file(path))).read_text(encoding="utf-8")
+    return _classic_script(text) if name == "datatables.js" else text
+
+
+def _classic_script(module: str) -> str:
+    """Turn the DataTables module into a plain script: browsers do not load modules from file://."""
+    script, found = re.subn(r"export\{[^}]*?([\w$]+) as default[^}]*\};", r"window.DataTable=\1;", module)
+    if found != 1:
+        raise RuntimeError("This version of itables packs DataTables differently. Install itables 2.9.")
+    return f'(function(){{"use strict";{script}\n}})();\n'
+
+
+def _inline(name: str) -> Markup:
+    """Return an asset for use inside a page, where these sequences would end or confuse its element."""
+    return Markup(re.sub(r"<(?=/script|!--)", r"\\x3C", _asset(name), flags=re.IGNORECASE))

@@ -1,0 +1,112 @@
+// What both kinds of page share: number formats (as in formats.py), safe text, and drawing.
+"use strict";
+
+const DATA = JSON.parse(document.getElementById("data").textContent);
+const COLOURS = { valid: "#0072B2", ordinary: "#D55E00", green: "#009E73", purple: "#CC79A7", grey: "#66717d", pale: "#b9c1ca", ink: "#1c2530" };
+const MISSING = "–";
+
+const isNumber = (value) => typeof value === "number" && !Number.isNaN(value);
+const integer = (value) => value.toLocaleString("en-US");
+const byId = (id) => document.getElementById(id);
+
+function power(mantissa, exponent) {
+  const raised = String(exponent).replace(/./g, (digit) => (digit === "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]));
+  return `${mantissa.replace("-", "−")}×10${raised}`;
+}
+
+function number(value, digits = 3) {
+  if (!isNumber(value)) return MISSING;
+  if (value === 0) return "0";
+  if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
+  const [mantissa, text] = value.toExponential(digits - 1).split("e");
+  const exponent = Number(text);
+  if (exponent < -4 || exponent >= 7) return power(mantissa, exponent);
+  return value.toFixed(Math.max(digits - 1 - exponent, 0)).replace("-", "−");
+}
+
+// The mantissa and exponent of a p-value given as -log10 p, which may be far too small for a float.
+function pParts(logP, digits) {
+  const exponent = -Math.ceil(logP);
+  const [mantissa, carry] = (10 ** (-logP - exponent)).toExponential(digits - 1).split("e");
+  return [mantissa, exponent + Number(carry)];
+}
+
+function pValue(logP) {
+  if (logP === Infinity) return "< 10⁻³⁰⁰";
+  return logP > 300 ? power(...pParts(logP, 2)) : number(10 ** -logP, 2);
+}
+
+function interval(beta, low, high, odds) {
+  const values = [beta, low, high].map((value) => (odds ? Math.exp(value) : value));
+  const place = (value) => Math.floor(Math.log10(Math.abs(value)));
+  const [middle, from, to] = values.map((value) => {
+    const needed = place(value) - place((values[2] - values[1]) / 2) + 2;
+    const least = !odds ? 1 : value >= 1 ? 3 : 2;
+    return number(value, Number.isFinite(needed) ? Math.min(Math.max(needed, least), 10) : 3);
+  });
+  return `${middle} (${from} to ${to})`;
+}
+
+// Plotly and DataTables both read strings as markup, so every name goes through this.
+function escaped(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+const shortened = (text, length) => (text.length > length ? `${text.slice(0, length - 1)}…` : text);
+
+function element(tag, text, properties = {}) {
+  return Object.assign(document.createElement(tag), { textContent: text }, properties);
+}
+
+function axis(title, settings = {}) {
+  return {
+    title: { text: title, standoff: 8 },
+    automargin: true,
+    zeroline: false,
+    showline: true,
+    linecolor: COLOURS.pale,
+    gridcolor: "#eef1f4",
+    exponentformat: "power",
+    ...settings,
+  };
+}
+
+function verticalLine(x, dash) {
+  return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, layer: "below", line: { color: COLOURS.grey, width: 1, dash } };
+}
+
+function horizontalLine(y, dash) {
+  return { type: "line", y0: y, y1: y, xref: "paper", x0: 0, x1: 1, layer: "below", line: { color: COLOURS.grey, width: 1, dash } };
+}
+
+// Draw into the element `id`, if the page has it. `figure(width)` gives {traces, layout, name}.
+function draw(id, figure) {
+  const plot = byId(id);
+  if (!plot) return null;
+  let drawn, width;
+  const redraw = () => {
+    width = plot.clientWidth;
+    drawn = figure(width);
+    const layout = {
+      width,
+      height: 380,
+      margin: { l: 10, r: 12, t: 28, b: 10 },
+      font: { family: "Helvetica, Arial, sans-serif", size: 12, color: COLOURS.ink },
+      hovermode: "closest",
+      // On a touch screen a drag should scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+      legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom" },
+      ...drawn.layout,
+    };
+    Plotly.react(plot, drawn.traces, layout, { displayModeBar: false, showTips: false });
+  };
+  redraw();
+  new ResizeObserver(() => plot.clientWidth !== width && requestAnimationFrame(redraw)).observe(plot);
+  const save = element("button", "Save SVG", { type: "button", className: "save" });
+  save.addEventListener("click", () => {
+    const filename = drawn.name.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 120);
+    Plotly.downloadImage(plot, { format: "svg", filename, width, height: plot.layout.height });
+  });
+  plot.after(save);
+  return { plot, redraw };
+}

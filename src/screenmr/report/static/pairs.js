@@ -1,0 +1,48 @@
+// The scan's pairs, unpacked from PAIR_DATA into one typed array a column. A pair is a row number.
+"use strict";
+
+const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };
+
+function unpack({ type, data }) {
+  const text = atob(data);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new ARRAYS[type](bytes.buffer);
+}
+
+const PAIRS = {};
+const LEVELS = {};
+for (const [name, column] of Object.entries(PAIR_DATA.columns)) {
+  PAIRS[name] = unpack(column);
+  LEVELS[name] = column.levels;
+}
+delete PAIR_DATA.columns;
+
+const [EXPOSURES, OUTCOMES] = ["exposure", "outcome"].map((side) =>
+  PAIR_DATA[side].map(([label, category, token], code) => ({ name: LEVELS[side][code], label, category, token, code })),
+);
+const collator = new Intl.Collator("en", { numeric: true });
+const byLabel = (a, b) => collator.compare(a.label, b.label);
+// Traits without a category come last.
+const CATEGORIES = [...new Set(OUTCOMES.map((trait) => trait.category))].sort((a, b) => !a - !b || collator.compare(a, b));
+
+const level = (name, row) => LEVELS[name][PAIRS[name][row]];
+const exposureOf = (row) => EXPOSURES[PAIRS.exposure[row]];
+const outcomeOf = (row) => OUTCOMES[PAIRS.outcome[row]];
+const isTested = (row) => row < PAIR_DATA.tested;
+const isOdds = (row) => level("model", row) === "logistic";
+const isLost = (row) => isTested(row) && PAIRS.naive[row] === 1 && !PAIRS.significant[row];
+const pageOf = (row) => (PAIRS.page[row] ? `pairs/${exposureOf(row).token}_${outcomeOf(row).token}.html` : null);
+const spaced = (name) => name.replaceAll("_", " ");
+
+function effectOf(row) {
+  if (!isTested(row)) return MISSING;
+  return (isOdds(row) ? "OR " : "") + interval(PAIRS.beta[row], PAIRS.ci_low[row], PAIRS.ci_high[row], isOdds(row));
+}
+
+function rowsWhere(keep, count = PAIR_DATA.rows) {
+  const rows = new Uint32Array(count);
+  let found = 0;
+  for (let row = 0; row < count; row++) if (keep(row)) rows[found++] = row;
+  return rows.subarray(0, found);
+}

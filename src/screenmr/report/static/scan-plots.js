@@ -1,0 +1,177 @@
+// The plots of the scan's page.
+"use strict";
+
+const MOST_POINTS = 1500;
+const LOG_P = "−log<sub>10</sub> p";
+const KINDS = [
+  { name: "Not significant", colour: COLOURS.grey, symbol: "circle-open", has: (row) => !PAIRS.significant[row] && !isLost(row) },
+  { name: "Ordinary test only", colour: COLOURS.ordinary, symbol: "x", has: isLost },
+  { name: "Significant", colour: COLOURS.valid, symbol: "circle", has: (row) => PAIRS.significant[row] === 1 },
+];
+
+// A few p-values of 1e-100 would flatten the rest, so a long axis is compressed as it rises.
+function logPScale(largest) {
+  if (largest <= 12) return { at: (value) => value, top: Math.max(largest, 2) * 1.1, ticks: {}, note: "" };
+  const at = (value) => Math.asinh(value / 3);
+  const steps = largest > 2000 ? [1] : largest > 150 ? [1, 3] : [1, 2, 5];
+  const values = [0, ...[0, 1, 2, 3, 4, 5, 6].flatMap((exponent) => steps.map((step) => step * 10 ** exponent))];
+  return { at, top: at(largest) * 1.08, ticks: { tickvals: values.map(at), ticktext: values.map(String) }, note: " (compressed)" };
+}
+
+// Keep one point in each cell of a grid, coarsened until few enough remain. x and y run from 0 to 1.
+function thinned(rows, x, y) {
+  for (let cells = 400; rows.length > MOST_POINTS; cells = Math.ceil(cells / 1.5)) {
+    const taken = new Uint8Array((cells + 1) ** 2);
+    rows = rows.filter((row) => {
+      const cell = Math.round(x(row) * cells) * (cells + 1) + Math.round(y(row) * cells);
+      const free = !taken[cell];
+      taken[cell] = 1;
+      return free;
+    });
+  }
+  return Array.from(rows);
+}
+
+function pairTrace(kind, rows, x, y, marker) {
+  const hover = (row) =>
+    `${escaped(exposureOf(row).label)} → ${escaped(outcomeOf(row).label)}<br>${effectOf(row)}<br>` +
+    `Valid p ${pValue(PAIRS.neg_log10_p[row])}, ordinary p ${pValue(PAIRS.log_p_naive[row])}`;
+  return {
+    name: kind.name, mode: "markers", x: rows.map(x), y: rows.map(y), customdata: rows, cliponaxis: false,
+    marker: { color: kind.colour, size: 8, symbol: kind.symbol, ...marker },
+    hovertext: rows.map(hover), hoverinfo: "text",
+  };
+}
+
+function openOnClick({ plot }) {
+  plot.on("plotly_click", ({ points }) => {
+    const page = pageOf(points[0].customdata);
+    if (page) location.href = page;
+  });
+}
+
+// Outcomes side by side by category, with a gap between categories. Positions run from 0 to 1.
+function phenomeLayout() {
+  const groups = new Map(CATEGORIES.map((category) => [category, []]));
+  for (const trait of OUTCOMES) groups.get(trait.category).push(trait);
+  const gap = Math.max(1, OUTCOMES.length / 60);
+  const total = OUTCOMES.length + gap * groups.size;
+  const position = new Float64Array(OUTCOMES.length);
+  let start = 0;
+  const bands = [...groups].map(([category, traits]) => {
+    traits.sort(byLabel).forEach((trait, i) => (position[trait.code] = (start + gap / 2 + i + 0.5) / total));
+    const from = start / total;
+    start += traits.length + gap;
+    return { label: category || (groups.size > 1 ? "Other" : "Outcomes"), from, to: start / total };
+  });
+  return { position, bands };
+}
+
+// Name the strongest results, as long as their labels stay clear of each other.
+function phenomeLabels(rows, x, y, top, width) {
+  const placed = [];
+  for (const row of rows.slice(0, 30)) {
+    const text = shortened(outcomeOf(row).label, 26);
+    const length = (text.length * 6.2 + 16) / (width - 70);
+    const left = x(row) + length > 1;
+    const box = { from: x(row) - (left ? length : 0.01), to: x(row) + (left ? 0.01 : length), y: y(row) / top };
+    if (placed.some((other) => other.from < box.to && box.from < other.to && Math.abs(other.y - box.y) < 0.055)) continue;
+    const note = { text: escaped(text), x: x(row), y: y(row), xanchor: left ? "right" : "left", xshift: left ? -6 : 6 };
+    placed.push({ ...box, note: { ...note, showarrow: false, font: { size: 11 } } });
+  }
+  return placed.slice(0, 10).map((box) => box.note);
+}
+
+function phenome(exposure, { position, bands }, width) {
+  const rows = rowsWhere((row) => PAIRS.exposure[row] === exposure.code);
+  const tested = rows.filter(isTested);
+  const scale = logPScale(tested.length ? PAIRS.neg_log10_p[tested[0]] : 0);
+  const x = (row) => position[PAIRS.outcome[row]];
+  const y = (row) => scale.at(PAIRS.neg_log10_p[row]);
+  const traces = KINDS.map((kind, i) => {
+    const some = thinned(tested.filter(kind.has), x, (row) => y(row) / scale.top);
+    const style = ["-open", "-open-dot", ""][i];
+    const symbol = some.map((row) => `triangle-${PAIRS.beta[row] < 0 ? "down" : "up"}${style}`);
+    return pairTrace(kind, some, x, y, { symbol, size: i ? 11 : 8, line: { width: i === 1 ? 2 : 1, color: kind.colour } });
+  });
+  const untested = thinned(rows.filter((row) => !isTested(row)), x, () => 0);
+  const floor = {
+    name: "Not tested", mode: "markers", x: untested.map(x), y: untested.map(() => 0), hoverinfo: "text",
+    marker: { color: COLOURS.pale, size: 4 },
+    hovertext: untested.map((row) => `${escaped(outcomeOf(row).label)}: ${spaced(level("status", row))}`),
+  };
+  const named = bands.length === 1 && OUTCOMES.length <= width / 14;
+  const ticks = named
+    ? OUTCOMES.map((trait) => [position[trait.code], trait.label])
+    : bands.map((band) => [(band.from + band.to) / 2, band.label]);
+  const shade = (band) => ({ type: "rect", x0: band.from, x1: band.to, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(102,113,125,0.07)", line: { width: 0 }, layer: "below" });
+  return {
+    name: `${exposure.name} phenome`,
+    traces: [floor, ...traces],
+    layout: {
+      height: 400,
+      showlegend: true,
+      title: { text: escaped(shortened(exposure.label, Math.floor((width - 100) / 8))), x: 0, xref: "paper", font: { size: 13 } },
+      xaxis: axis("", { range: [0, 1], showgrid: false, tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => escaped(shortened(text, 24))), tickfont: { size: 11 } }),
+      yaxis: axis(`Valid ${LOG_P}${scale.note}`, { range: [-0.03 * scale.top, scale.top], ...scale.ticks }),
+      shapes: bands.filter((_, i) => i % 2).map(shade),
+      annotations: phenomeLabels(tested.filter((row) => PAIRS.significant[row] || isLost(row)), x, y, scale.top, width),
+    },
+  };
+}
+
+function comparison() {
+  const scale = logPScale(Math.max(DATA.qq.ordinary[0], DATA.qq.valid[0]));
+  const x = (row) => scale.at(PAIRS.log_p_naive[row]);
+  const y = (row) => scale.at(PAIRS.neg_log10_p[row]);
+  const settings = () => ({ range: [0, scale.top], ...scale.ticks });
+  const some = (kind) => thinned(rowsWhere(kind.has, PAIR_DATA.tested), (row) => x(row) / scale.top, (row) => y(row) / scale.top);
+  return {
+    name: "ordinary against valid p-values",
+    traces: KINDS.map((kind) => pairTrace(kind, some(kind), x, y, { size: 7 })),
+    layout: {
+      showlegend: true,
+      xaxis: axis(`Ordinary ${LOG_P}${scale.note}`, settings()),
+      yaxis: axis(`Valid ${LOG_P}${scale.note}`, settings()),
+      shapes: [{ type: "line", x0: 0, y0: 0, x1: scale.top, y1: scale.top, layer: "below", line: { color: COLOURS.pale, width: 1 } }],
+    },
+  };
+}
+
+function qq() {
+  const { expected, low, high, ordinary, valid } = DATA.qq;
+  const scale = logPScale(Math.max(ordinary[0], valid[0], high[0]));
+  const curve = (values, settings) => ({ x: expected, y: values.map(scale.at), hoverinfo: "skip", ...settings });
+  const line = (values, width, settings) => curve(values, { mode: "lines", showlegend: false, line: { color: COLOURS.grey, width }, ...settings });
+  return {
+    name: "QQ plot",
+    traces: [
+      line(low, 0),
+      line(high, 0, { fill: "tonexty", fillcolor: "rgba(102,113,125,0.15)" }),
+      line(expected, 1),
+      curve(ordinary, { name: "Ordinary test", mode: "markers", marker: { color: COLOURS.ordinary, symbol: "x", size: 6 } }),
+      curve(valid, { name: "Valid test", mode: "markers", marker: { color: COLOURS.valid, size: 6 } }),
+    ],
+    layout: {
+      xaxis: axis(`Expected ${LOG_P}`, { rangemode: "tozero" }),
+      yaxis: axis(`Observed ${LOG_P}${scale.note}`, { range: [0, scale.top], ...scale.ticks }),
+    },
+  };
+}
+
+function drawScanPlots() {
+  const menu = byId("phenome-exposure");
+  const hits = new Uint32Array(EXPOSURES.length);
+  for (let row = 0; row < PAIR_DATA.tested; row++) hits[PAIRS.exposure[row]] += PAIRS.significant[row];
+  for (const trait of [...EXPOSURES].sort((a, b) => hits[b.code] - hits[a.code] || byLabel(a, b))) {
+    menu.append(new Option(`${shortened(trait.label, 50)} (${integer(hits[trait.code])} significant)`, trait.code));
+  }
+  const layout = phenomeLayout();
+  const drawn = draw("phenome-plot", (width) => phenome(EXPOSURES[menu.value], layout, width));
+  menu.addEventListener("change", drawn.redraw);
+  openOnClick(drawn);
+  openOnClick(draw("comparison-plot", comparison));
+  draw("qq-plot", qq);
+}
+
+if (PAIR_DATA.tested) drawScanPlots();
