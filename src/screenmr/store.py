@@ -49,9 +49,9 @@ def remove(path: Path) -> None:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(path: Path, *, tag: str = "") -> Iterator[Path]:
     """Yield a scratch name beside `path`; what is written there becomes `path` only on success."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    scratch = path.with_name(f"{tag}.{uuid.uuid4().hex}{path.suffix}")
     try:
         yield scratch
         if scratch.is_dir():

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from copy import copy
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -62,7 +63,7 @@ class Design:
     """One exposure: the (n, r + 1 + K) matrix `z` = [covariate basis, exposure, instruments].
 
     The basis spans the intercept and covariates. The other columns are residuals on it. Rows that lack the
-    exposure are zero. `variants` (n, any) are the genotypes behind the instruments, if they are to be counted.
+    exposure are zero. `variants` (n, any) are the genotypes behind the instruments, for counting.
     """
 
     def __init__(
@@ -104,6 +105,15 @@ class Design:
         self.usable = self.squares > EXPLAINED * (n - len(absent))
         self.z[:, ~self.usable] = 0
         self.gram = self.z.T @ self.z[:, : r + 1]
+
+    @cached_property
+    def skewness(self) -> float:
+        """The skewness of the instruments, summed with their first-stage slopes."""
+        r = self.rank
+        slopes = self.gram[r + 1 :, r] / np.where(self.usable, self.squares, 1)[r + 1 :]
+        combined = (self.z[:, r + 1 :] @ slopes)[self.present]
+        squares = combined**2
+        return float(np.mean(squares * combined) / np.mean(squares) ** 1.5) if squares.any() else 0.0
 
     def restricted(self, rows: np.ndarray) -> Design:
         """Return the design built afresh from these rows alone."""

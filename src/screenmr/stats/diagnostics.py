@@ -23,6 +23,10 @@ def ivw_bias(
         return pull / (1 - pull) * (beta_xy - beta_mr) / se_mr
 
 
-def few_cases(*, n_cases: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Return where the rarer level of a binary outcome is too rare for the normal approximation."""
-    return np.minimum(n_cases, n - n_cases) < FEW_CASES
+def few_cases(*, n_cases: np.ndarray, n: np.ndarray, skewness: np.ndarray | float = 0.0) -> np.ndarray:
+    """Return where the rarer level of a binary outcome is too rare for the normal approximation.
+
+    Under the linear model the estimate is in effect the cases' mean instrument, whose skewness is the
+    instrument's over the root of their number. Pass 0 or NaN for the logistic model.
+    """
+    return np.minimum(n_cases, n - n_cases) < np.fmax(FEW_CASES, 100 * np.square(skewness))

@@ -7,7 +7,7 @@ from screenmr.stats.influence import add_products, omega
 from screenmr.stats.moments import Moments
 
 # Outcomes and rows taken together, so that the few working arrays stay in the processor's cache.
-_WIDTH, _ROWS = 32, 512
+_WIDTH, _ROWS = 64, 1024
 
 
 def first_stage_f(m: Moments) -> np.ndarray:

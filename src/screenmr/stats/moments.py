@@ -13,7 +13,7 @@ from screenmr.stats.design import Design, Outcomes
 
 # A sum of squares this far below the sums it came from has lost five digits to cancellation.
 _CANCELLED = 1e-5
-_GATHER_BYTES = 2**18
+_GATHER_BYTES = 2**19
 _PROBE_ROWS = 2048
 
 

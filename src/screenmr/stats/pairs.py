@@ -44,7 +44,7 @@ def fit_pairs(
     clusters: ArrayLike | None = None,
     logistic: ArrayLike = False,
     min_n: int = 100,
-    min_cases: int = 20,
+    min_cases: int = 50,
 ) -> Fit:
     """Screen and estimate one exposure (n,) against B outcomes (n, B), each pair on its complete cases.
 
@@ -54,7 +54,8 @@ def fit_pairs(
     `logistic` selects outcomes, coded 0/1, to be fitted on the log-odds scale.
 
     Returns (B,) arrays: `status` ("ok", or why there is no estimate), `n`, `n_cases`, `n_variants`,
-    `n_clusters`, `cluster_share`, and the keys of SCREEN_FIELDS and ESTIMATE_FIELDS.
+    `n_clusters`, `cluster_share`, `skewness` (of the instrument; binary outcomes under the linear model),
+    and the keys of SCREEN_FIELDS and ESTIMATE_FIELDS.
     """
     x = np.asarray(exposure, dtype=float)
     if x.ndim != 1 or not len(x) or np.isinf(x).any():
@@ -107,7 +108,7 @@ def join_fits(fits: list[Fit]) -> Fit:
 
 
 def empty_fit(count: int) -> Fit:
-    numbers = [*SCREEN_FIELDS, *ESTIMATE_FIELDS, "n_cases", "n_clusters", "cluster_share"]
+    numbers = [*SCREEN_FIELDS, *ESTIMATE_FIELDS, "n_cases", "n_clusters", "cluster_share", "skewness"]
     return {key: np.full(count, np.nan) for key in numbers} | {
         "status": np.full(count, "ok", dtype="U24"),
         "n": np.zeros(count, dtype=np.int64),
@@ -125,6 +126,8 @@ def fit_batch(design: Design, outcomes: Outcomes, *, logistic: np.ndarray, min_n
             _fill(fit, chosen, found)
             for i in chosen[imprecise]:
                 _fill(fit, np.array([i]), _fit_alone(design, outcomes.raw[i], model))
+    if (linear_binary := outcomes.binary & ~logistic).any():
+        fit["skewness"][linear_binary] = design.skewness
     return fit
 
 

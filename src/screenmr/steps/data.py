@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from screenmr.stats.design import Design, Outcomes
-from screenmr.stats.pairs import Fit, batch_size, fit_batch
+from screenmr.stats.pairs import Fit, batch_size, fit_batch, join_fits
 from screenmr.store import Store
 
 
@@ -52,8 +54,8 @@ def load_trait(store: Store, trait: dict[str, Any], model: dict[str, Any]) -> Ex
         name=trait["name"],
         values=store.array(trait["values"]),
         binary=trait["binary"],
-        covariates=store.array(model["covariates"]),
-        clusters=store.array(model["clusters"]) if model["clusters"] else None,
+        covariates=_shared(store, model["covariates"]),
+        clusters=_shared(store, model["clusters"]) if model["clusters"] else None,
         logistic=model["logistic"],
         min_n=model["min_n"],
         min_cases=model["min_cases"],
@@ -74,12 +76,30 @@ def load_exposure(store: Store, name: str) -> Exposure:
     return exposure
 
 
-def outcome_batches(store: Store, block: list[dict[str, Any]], like: Exposure) -> Iterator[Outcomes]:
-    """Yield a block's outcomes in batches of bounded size."""
-    batches = -(-len(block) // batch_size(len(like.values)))
-    for index in np.array_split(np.arange(len(block)), batches):
-        columns = [store.array(block[i]["values"]) for i in index]
-        yield Outcomes(columns, binary=[block[i]["binary"] for i in index], clusters=like.clusters)
+def outcome_batches(
+    store: Store, block: list[dict[str, Any]], like: Exposure, *, wide: bool = False
+) -> tuple[int, Iterator[Outcomes]]:
+    """Return the number of batches of bounded size in a block, and the batches one by one."""
+    count = -(-len(block) // (batch_size(len(like.values)) * (2 if wide else 1)))
+    return count, (
+        Outcomes(
+            [store.array(block[i]["values"]) for i in index],
+            binary=[block[i]["binary"] for i in index],
+            clusters=like.clusters,
+        )
+        for index in np.array_split(np.arange(len(block)), count)
+    )
+
+
+def save_fits(path: Path, fits: list[Fit]) -> None:
+    fit = join_fits(fits)
+    fit["status"] = fit["status"].astype("S24")
+    np.save(path, np.rec.fromarrays(list(fit.values()), dtype=[(key, v.dtype) for key, v in fit.items()]))
+
+
+@lru_cache(maxsize=2)
+def _shared(store: Store, name: str) -> np.ndarray:
+    return store.array(name)
 
 
 def _dosages(stored: np.ndarray) -> np.ndarray:

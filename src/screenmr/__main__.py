@@ -1,0 +1,5 @@
+import sys
+
+from screenmr.cli import main
+
+sys.exit(main())

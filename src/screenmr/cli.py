@@ -1,0 +1,99 @@
+"""The `screenmr` command."""
+
+import argparse
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from screenmr import __version__, launch
+from screenmr.config import load_config
+from screenmr.errors import InputError, describe
+from screenmr.project import init_project
+from screenmr.simulation.commands import add_power_arguments, run_power
+
+_PASSED_ON = (
+    "Any other flag goes to Snakemake, for instance --cores 4, --dry-run or --profile profiles/slurm."
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args, flags = parser.parse_known_args(arguments)
+    if flags and args.command not in ("run", "reproduce"):
+        parser.error(f"unrecognized arguments: {' '.join(flags)}")
+    try:
+        return _dispatch(args, flags)
+    except (InputError, OSError) as error:
+        print(describe(error), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+
+
+def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
+    match args.command:
+        case "run":
+            configfile = launch.find_config(args.configfile, args.directory)
+            launch.run_scan(configfile, flags, folder=args.directory, report=not args.no_report)
+        case "reproduce":
+            launch.run_reproduce(args.out, flags, quick=args.quick, seed=args.seed)
+        case "init":
+            config = init_project(args.folder, demo=args.demo)
+            then = "Scan the demo with:" if args.demo else "Point it at your files, then:"
+            print(
+                f"Wrote {config}. {then}\n  cd {shlex.quote(str(args.folder))}\n  screenmr check\n  screenmr run"
+            )
+        case "check":
+            from screenmr.check import run_check
+
+            return run_check(load_config(launch.find_config(args.configfile)))
+        case "report":
+            from screenmr.report.single import write_pair_report
+
+            settings = load_config(launch.find_config(args.configfile))
+            print(write_pair_report(settings, args.exposure, args.outcome, args.out))
+        case "power":
+            return run_power(args)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="screenmr", description="Phenome-wide Mendelian randomization that stays valid after screening."
+    )
+    parser.add_argument("--version", action="version", version=f"screenmr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(
+        name: str, text: str, *, config: bool = False, epilog: str | None = None
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, epilog=epilog, allow_abbrev=False)
+        if config:
+            sub.add_argument("--configfile", type=Path, metavar="F", help="default: config/config.yaml")
+        return sub
+
+    init = command("init", "Write a commented config and the profiles.")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--demo", action="store_true", help="also simulate the demo cohort")
+
+    command("check", "Read the inputs; report every problem and what a run would test.", config=True)
+
+    run = command("run", "Run the scan, or whatever part of it has changed.", config=True, epilog=_PASSED_ON)
+    run.add_argument("--no-report", action="store_true", help="stop at the tables")
+    run.add_argument("-d", "--directory", type=Path, default=Path(), metavar="DIR", help="working directory")
+
+    report = command("report", "Write one estimated pair as a self-contained HTML file.", config=True)
+    report.add_argument("exposure")
+    report.add_argument("outcome")
+    report.add_argument("-o", "--out", type=Path, metavar="FILE", help="default: named after the pair")
+
+    add_power_arguments(command("power", "Print the size and power of the tests for a planned study."))
+
+    reproduce = command(
+        "reproduce", "Run the validation experiments and draw their figures.", epilog=_PASSED_ON
+    )
+    reproduce.add_argument("--out", type=Path, required=True, metavar="DIR")
+    reproduce.add_argument("--quick", action="store_true", help="fewer and smaller replications")
+    reproduce.add_argument("--seed", type=int, help="draw other random numbers")
+    return parser

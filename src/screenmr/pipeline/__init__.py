@@ -1,0 +1,1 @@
+"""Decide what the workflow runs, and guard a run. Standard library only: Snakemake imports it."""

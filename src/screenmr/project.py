@@ -1,0 +1,34 @@
+"""Start a project folder."""
+
+from pathlib import Path
+
+from screenmr.bundle import bundled
+from screenmr.errors import InputError
+from screenmr.store import atomic
+
+
+def init_project(folder: Path, *, demo: bool) -> Path:
+    """Write a config, the profiles and, if asked, the demo cohort. Return the config; overwrite nothing."""
+    config = folder / "config" / "config.yaml"
+    profiles = bundled("workflow/profiles")
+    files = {config: bundled("config/config.yaml" if demo else "config/template.yaml")}
+    files |= {folder / "profiles" / path.relative_to(profiles): path for path in profiles.rglob("*.yaml")}
+    for target, source in files.items():
+        if target.exists() and target.read_bytes() != source.read_bytes():
+            raise InputError(f"{target} already exists. Move it away, or name another folder.")
+    if demo and (folder / "demo").exists() and not config.exists():
+        raise InputError(f"{folder / 'demo'} already exists. Move it away, or name another folder.")
+    for target, source in files.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(source.read_bytes())
+    if demo and not (folder / "demo").exists():
+        write_demo_data(folder / "demo")
+    return config
+
+
+def write_demo_data(folder: Path) -> None:
+    from screenmr.simulation.demo import write_demo
+
+    with atomic(folder) as scratch:
+        scratch.mkdir()
+        write_demo(scratch)

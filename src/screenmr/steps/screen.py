@@ -1,0 +1,19 @@
+"""Screen a group of exposures against a block of outcomes."""
+
+from pathlib import Path
+from typing import Any
+
+from screenmr.progress import progress
+from screenmr.stats.pairs import Fit
+from screenmr.steps.data import load_trait, outcome_batches, save_fits
+from screenmr.store import Store
+
+
+def run(request: dict[str, Any], store: Store, out: Path) -> None:
+    exposures = [load_trait(store, trait, request["model"]) for trait in request["exposures"]]
+    fits: list[list[Fit]] = [[] for _ in exposures]
+    count, batches = outcome_batches(store, store.json(request["outcomes"]), exposures[0], wide=True)
+    for outcomes in progress(batches, "Screening, batches of outcomes", total=count):
+        for exposure, found in zip(exposures, fits, strict=True):
+            found.append(exposure.fit(exposure.design(), outcomes))
+    save_fits(out, [fit for found in fits for fit in found])

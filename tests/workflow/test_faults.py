@@ -1,0 +1,131 @@
+"""Runs that are killed, collide, or meet bad input or a full disk."""
+
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+import time
+
+import polars as pl
+import pytest
+
+from screenmr.pipeline.jobs import STEPS
+from screenmr.store import file_sha256
+from tests.workflow.study import Study, execute, snapshot
+
+pytestmark = pytest.mark.xdist_group("faults")
+
+
+def start(study, *, report=False):
+    study.save()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(study.command(report=report), cwd=study.folder, start_new_session=True, **quiet)
+
+
+def wait_for_step(study, process, step):
+    """Return once a job of this step has opened its log."""
+    logs, began = study.folder / "results.work" / "logs" / step, time.time_ns()
+    while not any(path.stat().st_mtime_ns > began for path in logs.glob("*.log")):
+        assert process.poll() is None, f"the run ended before {step}"
+        time.sleep(0.002)
+
+
+def assert_one_scan(study):
+    assert {
+        name: file_sha256(study.results / name) for name in study.manifest()["tables"]
+    } == study.manifest()["tables"]
+
+
+def test_a_run_killed_in_every_step_finishes(tmp_path):
+    study = Study(tmp_path / "study")
+    study.run()
+    before = snapshot(study.results)
+    study.covariates = study.covariates.with_columns(pl.col("age") ** 3)
+    (study.folder / "withdrawn.txt").write_text("person0001\n")
+    study.config["remove"] = "withdrawn.txt"
+
+    killed = []
+    for step in STEPS:
+        process = start(study, report=True)
+        try:
+            wait_for_step(study, process, step)
+            killed.append(step)
+        except AssertionError:
+            # A sibling step may have finished beside the one killed last, leaving nothing to kill.
+            assert process.returncode == 0
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        if step != "publish_results":
+            assert snapshot(study.results) == before
+        assert_one_scan(study)
+    assert killed == list(STEPS)
+
+    study.run(report=True)
+    resumed = study.tables()
+    assert (study.results / "report" / "index.html").exists()
+    assert not list(study.folder.glob(".results.staged"))
+    study.config["output"] = "fresh"
+    study.run()
+    assert resumed == study.tables()
+
+
+def test_a_second_run_leaves_a_live_one_alone_and_follows_a_dead_one(tmp_path):
+    study = Study(tmp_path / "study")
+    first = start(study)
+    wait_for_step(study, first, "ingest_genotypes")
+    first.send_signal(signal.SIGSTOP)
+    try:
+        for flags in ([], ["--config", "min_n=50"]):
+            second = study.run(*flags, succeeds=False)
+            assert "Another screenmr run is already using results" in second.stderr
+            assert not second.jobs
+    finally:
+        # Only Snakemake dies: its job lives on beside the next run.
+        first.kill()
+        first.wait()
+    study.run()
+    assert_one_scan(study)
+
+
+def test_bad_input_leaves_the_results_whole(tmp_path):
+    study = Study(tmp_path / "study")
+    study.run()
+    before = snapshot(study.results)
+
+    study.external = study.external.with_columns(se=-1.0)
+    assert "Error: external.tsv" in study.run(succeeds=False).stderr
+    study.config |= {"min_n": 10_000}
+    message = study.run(succeeds=False).stderr
+    assert "None of the 12 pairs can be estimated" in message
+    assert "12 too_few_samples" in message
+    study.config["phenotypes"] = "absent.tsv"
+    assert "absent.tsv" in study.run(succeeds=False).stderr
+    assert snapshot(study.results) == before
+
+
+@pytest.mark.parametrize("full", ["output", "work"])
+def test_a_full_disk_leaves_the_results_whole(tmp_path, full):
+    if subprocess.run(["unshare", "--map-root-user", "--mount", "true"], capture_output=True).returncode:
+        pytest.skip("a small file system cannot be mounted here")
+    places = {"output": "results", "work": "work"} | {full: f"disk/{full}"}
+    study = Study(tmp_path / "study", **places)
+    run, results = shlex.join(study.command()), places["output"]
+    script = f"""
+        set -e
+        mkdir disk && mount -t tmpfs -o size=4m none disk
+        {run}
+        cp -r {results} before
+        echo 'screen: {{alpha: 0.5}}' >> config.yaml
+        head -c $(($(df -B1 --output=avail disk | tail -1) - 24576)) /dev/zero > disk/filler
+        if {run} 2> failure.txt; then exit 1; fi
+        diff -r before {results}
+        rm disk/filler
+        {run}
+        grep 'config screen' {results}/changes.tsv
+    """
+    execute(["unshare", "--map-root-user", "--mount", "bash", "-c", script], study.folder)
+    failure = (study.folder / "failure.txt").read_text()
+    assert "No space left on device" in failure
+    assert "Traceback" not in failure
