@@ -62,7 +62,7 @@ def main(root: Path) -> None:
         print(f"{estimator}: {ours:.1f} s, the median of {np.round(runs, 1)}")
         print(f"  {plink / ours:.1f}x faster than plink2 (target {target}x, goal 10x)")
         print(
-            f"  {peer / ours:.0f}x faster than pair by pair ({pair:.2f} s a pair, {SAMPLED} timed; target 100x)"
+            f"  {peer / ours:.0f}x faster than pair by pair ({pair:.2f} s each, {SAMPLED} timed; target 100x)"
         )
         print(job_costs(folder).write_csv(separator="\t"))
 

@@ -35,10 +35,10 @@ def scan(
     """Screen, estimate and test every pair, and return the table that the workflow writes as pairs.tsv.
 
     Rows of all arguments are the same samples in the same order; NaN or null marks a missing value.
-    `genotypes` maps each exposure to its (n, K) effect-allele counts. An exposure in `weights` uses the score,
-    any other IVW. `outcomes` defaults to every trait; one coded 0/1 is binary. `covariates` (n, p) are numeric
-    and complete. `external` has the columns of the external table. `settings` are the config's `screen`,
-    `test`, `mismatch`, `min_n` and `min_cases`. Doubts about the external table are raised as warnings.
+    `genotypes` maps each exposure to its (n, K) effect-allele counts. An exposure in `weights` uses the
+    score, any other IVW. `outcomes` defaults to every trait; one coded 0/1 is binary. `covariates` (n, p)
+    are numeric and complete. `external` has the columns of the external table. `settings` are the config's
+    `screen`, `test`, `mismatch`, `min_n` and `min_cases`. Doubts about `external` are raised as warnings.
     """
     config = _config(settings, binary_model)
     columns, weights = _columns(traits), weights or {}

@@ -41,9 +41,8 @@ def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
         case "init":
             config = init_project(args.folder, demo=args.demo)
             then = "Scan the demo with:" if args.demo else "Point it at your files, then:"
-            print(
-                f"Wrote {config}. {then}\n  cd {shlex.quote(str(args.folder))}\n  screenmr check\n  screenmr run"
-            )
+            steps = [f"cd {shlex.quote(str(args.folder))}", "screenmr check", "screenmr run"]
+            print(f"Wrote {config}. {then}", *steps, sep="\n  ")
         case "check":
             from screenmr.check import run_check
 

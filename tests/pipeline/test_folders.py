@@ -26,7 +26,7 @@ def test_a_reader_always_finds_the_folder_and_never_two_scans_in_it(tmp_path):
             try:
                 texts = set()
                 for name in ("first", "second"):
-                    with open(os.open(name, os.O_RDONLY, dir_fd=folder)) as handle:
+                    with os.fdopen(os.open(name, os.O_RDONLY, dir_fd=folder)) as handle:
                         texts.add(handle.read())
                 seen.append(texts)
             except FileNotFoundError:

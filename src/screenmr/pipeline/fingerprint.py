@@ -10,7 +10,7 @@ from screenmr.store import digest, file_sha256
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^\s*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
-_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "jinja2", "plotly", "matplotlib"}
+_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "jinja2", "matplotlib"}
 
 
 @cache

@@ -60,8 +60,8 @@ def _check_places(scan: Scan) -> None:
         )
     if output.is_file() or os.path.ismount(output) or Path.cwd().is_relative_to(output):
         raise InputError(
-            f"output ({scan.output}) is replaced whole by each scan, so it cannot be a file, a mount point or "
-            "hold the working directory. Name a folder of its own, such as results."
+            f"output ({scan.output}) is replaced whole by each scan, so it cannot be a file, a mount point "
+            "or hold the working directory. Name a folder of its own, such as results."
         )
     if work.is_relative_to(output) or output.is_relative_to(work):
         raise InputError(

@@ -22,6 +22,6 @@ def acquire(path: Path, *, what: str | Path, wait: bool = False) -> TextIO:
     except OSError as error:
         handle.close()
         raise InputError(
-            f"{path} cannot be locked ({error.strerror}). Put output and work on a file system that supports flock."
+            f"{path} cannot be locked ({error.strerror}). Put output and work on a disk that supports flock."
         ) from error
     return handle

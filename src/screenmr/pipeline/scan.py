@@ -1,6 +1,6 @@
 """The jobs of one scan, from its config to its published results."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ _ANALYSIS = (
 
 
 class Scan:
-    def __init__(self, config: Mapping[str, Any]) -> None:
+    def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.store = Store(config["work"])
         self.output = Path(config["output"])

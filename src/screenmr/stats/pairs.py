@@ -188,7 +188,7 @@ def _fit(design: Design, outcomes: Outcomes, logistic: bool) -> tuple[Fit, np.nd
 def _status(design: Design, m: Moments, found: Fit) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's status, and whether at least its screen stands. The first reason that holds wins."""
     model = found.get("status", np.full(len(m.n), "ok")).astype("U24")
-    reasons = [
+    reasons: list[tuple[np.ndarray, np.ndarray | str]] = [
         (m.n - m.rank - 1 < 1, "too_few_samples"),
         (~(np.minimum(m.xx, m.yy) > EXPLAINED * m.n), "constant_trait"),
         (m.yy - m.xy**2 / m.xx < _COPY * m.yy, "collinear_traits"),

@@ -27,17 +27,18 @@ def main() -> int:
     # The libraries read these as they load, which is why the step is imported late.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, args.threads))
     store, key = Store(args.request.parents[1]), key_of(args.request)
+    step = args.out.parent.name
     try:
         _run(store, key, args.out, args.log)
     except InputError as error:
         message = str(error)
     except (OSError, MemoryError) as error:
-        message = f"{args.out.parent.name} stopped: {error or 'out of memory'}. Mend that and run the same command again."
+        message = (
+            f"{step} stopped: {str(error) or 'out of memory'}. Mend that and run the same command again."
+        )
     except Exception as error:
         logging.getLogger("screenmr").info("The step failed", exc_info=True)
-        message = (
-            f"{args.out.parent.name} failed: {type(error).__name__}: {error}. The details are in {args.log}."
-        )
+        message = f"{step} failed: {type(error).__name__}: {error}. The details are in {args.log}."
     else:
         return 0
     logging.getLogger("screenmr").info("%s", message)

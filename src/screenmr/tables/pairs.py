@@ -103,7 +103,7 @@ def _compare_studies(
 ) -> dict[str, Any] | None:
     """Add the mismatch test to `d`, and then the between-study SD to `se_ext`, so that it hides no mismatch.
 
-    Every pair with an external slope counts towards the dispersion, selected or not: selection cannot bias it.
+    Every pair with an external slope counts towards the dispersion, so selection cannot bias it.
     """
     shared = {name: d[name] for name in ("se_ext", "overlap")}
     z, log_p = mismatch.mismatch_test(

@@ -18,7 +18,7 @@ def require_estimates(fits: pl.DataFrame) -> None:
         raise InputError(
             f"None of the {fits.height:,} pairs can be estimated:",
             *(f"  {count:,} {status}: {STATUSES[status]}" for status, count in counts),
-            f"The largest has {fits['n'].max():,} samples. `screenmr check` shows the samples and variants "
+            f"The largest has {max(fits['n']):,} samples. `screenmr check` shows the samples and variants "
             "left by each filter; the limits are min_n and min_cases.",
         )
 
@@ -62,16 +62,15 @@ def alerts(pairs: pl.DataFrame, agreement: Mapping[str, Any] | None) -> list[str
     if agreement is None:
         return []
     found = []
-    remedy = (
-        "Check its units, transformations, covariates and population, and until then rely on p_conditional."
-    )
+    remedy = "Check the study's units, covariates and population, and until then rely on p_conditional."
     # A few wrong rows hardly move the mean of a large scan.
     far = pairs.filter(pl.col("z_mismatch").abs() > critical_value(0.001 / agreement["pairs"]))
     if agreement["overdispersed"]:
         used = agreement["between_study_sd_used"]
         found.append(
-            f"The external slopes differ from ours beyond chance: mean z^2 is {agreement['dispersion']:.3g} over "
-            f"{agreement['pairs']:,} pairs, where 1 is expected. The decorrelated test may not be valid. {remedy} "
+            f"The external slopes differ from ours beyond chance: mean z^2 is {agreement['dispersion']:.3g} "
+            f"over {agreement['pairs']:,} pairs, where 1 is expected. "
+            f"The decorrelated test may not be valid. {remedy} "
             + (
                 f"A between-study SD of {used:.3g} was added, which cannot mend wrong units."
                 if used
