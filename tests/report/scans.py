@@ -88,6 +88,7 @@ class Built:
                 genotypes=genotypes,
                 weights=weights,
                 clusters=clusters,
+                outcomes=None if config["outcomes"] == "all" else config["outcomes"],
                 external=pl.DataFrame([study | {"n": 6000, "n_overlap": 600}]),
                 **{key: config[key] for key in ("binary_model", "screen", "test", "mismatch")},
             )

@@ -66,6 +66,7 @@ def harmonised_frame(scan: Scan, variants: list[Row], analysed: list[tuple[Row, 
         return pl.Series(values).gather(owner)
 
     pairs = [pair for pair, _ in analysed]
+    frequencies = pl.Series(_ten_digits(np.array([variant["eaf"] for variant in variants], dtype=float)))
     columns: Row = {"SNP": of_variant("variant"), "chr": of_variant("chrom"), "pos": of_variant("pos")}
     for side, symbol in (("exposure", "x"), ("outcome", "y")):
         beta, se = effects(f"beta_{symbol}"), effects(f"se_{symbol}")
@@ -74,8 +75,10 @@ def harmonised_frame(scan: Scan, variants: list[Row], analysed: list[tuple[Row, 
             for pair in pairs
         ]
         columns[side] = columns[f"id.{side}"] = of_pair([pair[side] for pair in pairs])
-        columns |= {f"{key}.{side}": of_variant(key) for key in ("effect_allele", "other_allele", "eaf")}
-        columns |= {f"beta.{side}": beta, f"se.{side}": se, f"pval.{side}": two_sided_p(beta / se)}
+        columns |= {f"{key}.{side}": of_variant(key) for key in ("effect_allele", "other_allele")}
+        columns[f"eaf.{side}"] = frequencies.fill_nan(None).gather(used)
+        numbers = {"beta": beta, "se": se, "pval": two_sided_p(beta / se)}
+        columns |= {f"{key}.{side}": _ten_digits(values) for key, values in numbers.items()}
         columns |= {
             f"samplesize.{side}": of_pair([pair["n"] for pair in pairs]),
             f"units.{side}": of_pair(units),
@@ -96,6 +99,11 @@ def write_exports(folder: Path, sensitivity: list[pl.DataFrame], harmonised: lis
         frame = frame.with_columns(pl.col(pl.Boolean).cast(pl.String).str.to_uppercase())
         frame = frame.sort("exposure", "outcome", maintain_order=True)
         write_tsv(frame, folder / f"{name}.tsv")
+
+
+def _ten_digits(values: np.ndarray) -> np.ndarray:
+    """Round, because harmonised.tsv is the largest file of a large report."""
+    return np.array(("%.10g " * len(values) % tuple(values.tolist())).split(), dtype=float)
 
 
 def _schema(columns: dict[str, Column]) -> dict[str, Any]:

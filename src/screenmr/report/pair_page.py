@@ -1,6 +1,5 @@
 """One pair's page."""
 
-import math
 from collections import defaultdict
 from typing import Any
 
@@ -153,16 +152,14 @@ def _geometry(scan: Scan, pair: Row, z: float) -> Row:
     }
 
 
-def _variants(variants: list[Row], effects: dict[str, list[Any]]) -> dict[str, list[Any]]:
+def _variants(variants: list[Row], effects: dict[str, list[Any]]) -> Row:
+    """Return the variants' columns. Numbers are one string a column: it is short, and can say nan."""
     used = [variants[index] for index in effects["used"]]
     numbers = {key: values for key, values in effects.items() if key != "used"}
     numbers["eaf"] = [variant["eaf"] for variant in used]
+    layout = " ".join(["%.5g"] * len(used))
     return {
         "id": [variant["variant"] for variant in used],
         "alleles": [f"{variant['effect_allele']}/{variant['other_allele']}" for variant in used],
-        **{key: [_short(value) for value in values] for key, values in numbers.items()},
+        "numbers": {key: layout % tuple(np.array(values, float).tolist()) for key, values in numbers.items()},
     }
-
-
-def _short(value: float | None) -> float | None:
-    return float(f"{value:.6g}") if value is not None and math.isfinite(value) else None

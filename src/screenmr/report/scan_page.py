@@ -14,7 +14,7 @@ from screenmr.stats.normal import two_sided_log_p
 Row = dict[str, Any]
 # Longer lists are cut, with their length and the file that holds the rest.
 LISTED = 200
-_QQ_POINTS = 1000
+_QQ_POINTS = 400
 _CHANGES = {
     "input_changed": "Inputs that changed",
     "newly_significant": "Newly significant",

@@ -54,7 +54,7 @@ def _estimated_pair(scan: Scan, exposure: str, outcome: str) -> pl.DataFrame:
     row = scan.pairs.filter(pl.col("exposure") == exposure, pl.col("outcome") == outcome)
     if row.is_empty():
         raise InputError(
-            f"The scan in {scan.folder} has no pair of {exposure!r} and {outcome!r}. Name two different traits."
+            f"The scan in {scan.folder} has no pair of {exposure!r} with itself. Name two traits."
         )
     if row["beta_mr"][0] is None:
         status = row["status"][0]

@@ -40,7 +40,8 @@ def cautions(scan: Scan, pair: Row, methods: dict[str, Row]) -> list[Caution]:
         found.append(Caution("external slopes differ from this cohort's across the scan", detail))
     heterogeneity, direction = methods["heterogeneity"], methods["direction"]
     if heterogeneity["p"] is not None and heterogeneity["p"] < CAUTION_LEVEL:
-        detail = f"Heterogeneity p {formats.p_equals(heterogeneity['p'])}: some may reach the outcome by another path."
+        p = formats.p_equals(heterogeneity["p"])
+        detail = f"Heterogeneity p {p}: some may reach the outcome by another path."
         found.append(Caution("the variants give different estimates", detail))
     if direction["p"] is not None and direction["p"] < CAUTION_LEVEL and direction["statistic"] < 0:
         detail = "The instruments explain more of the outcome than of the exposure."

@@ -11,7 +11,8 @@ const STYLES = {
   weighted_median: { colour: COLOURS.green, dash: "dot" },
 };
 const MOST_LEFT_OUT = 20;
-const variants = DATA.variants;
+const variants = { ...DATA.variants };
+for (const [key, text] of Object.entries(variants.numbers)) variants[key] = text.split(" ").map(Number);
 const indices = variants.id.map((_, k) => k);
 
 // Effects are plotted as logs and labelled as odds ratios, so that no interval can overflow.

@@ -1,7 +1,7 @@
 // The plots of the scan's page.
 "use strict";
 
-const MOST_POINTS = 1500;
+const MOST_POINTS = 800;
 const LOG_P = "−log<sub>10</sub> p";
 const KINDS = [
   { name: "Not significant", colour: COLOURS.grey, symbol: "circle-open", has: (row) => !PAIRS.significant[row] && !isLost(row) },

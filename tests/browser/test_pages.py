@@ -1,0 +1,165 @@
+import csv
+import shutil
+from xml.etree import ElementTree
+
+import polars as pl
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+from screenmr.report import formats
+from screenmr.report.site import page_name
+from tests.browser.chromium import complaints, resize
+from tests.browser.conftest import screenmr
+from tests.report.scans import HOSTILE
+
+pytestmark = pytest.mark.browser
+PAIR_PLOTS = {"forest-plot", "ellipse-plot", "scatter-plot", "loo-plot", "sensitivity-plot"}
+
+
+@pytest.fixture
+def pairs(project):
+    return pl.read_parquet(project / "results" / "pairs.parquet")
+
+
+def find(browser, selector):
+    return browser.find_element("css selector", selector)
+
+
+def until(browser, condition):
+    return WebDriverWait(browser, 10, poll_frequency=0.05).until(lambda _: condition())
+
+
+def texts(browser, selector):
+    return browser.execute_script(
+        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
+    )
+
+
+def column(browser, title):
+    position = texts(browser, "#pairs thead th").index(title) + 1
+    return texts(browser, f"#pairs tbody td:nth-child({position})")
+
+
+def drawn(browser):
+    script = (
+        "return [...document.querySelectorAll('.plot')].filter(e => e.querySelector('.point')).map(e => e.id)"
+    )
+    return set(browser.execute_script(script))
+
+
+def downloaded(browser, folder, pattern):
+    return until(browser, lambda: next((path for path in folder.glob(pattern) if path.stat().st_size), None))
+
+
+def open_pair(browser, project, exposure, outcome):
+    browser.get((project / "results" / "report" / "pairs" / page_name(exposure, outcome)).as_uri())
+
+
+def test_the_scan_page_draws_every_tested_pair(browser, pairs):
+    assert drawn(browser) == {"phenome-plot", "comparison-plot", "qq-plot"}
+    assert len(texts(browser, "#comparison-plot .point")) == pairs["p"].count()
+    assert "<a href=x>Heart</a>" in texts(browser, "#phenome-plot .xtick")
+    menu = Select(find(browser, "#phenome-exposure"))
+    for index in range(2):
+        menu.select_by_index(index)
+        exposure = texts(browser, "#phenome-plot .gtitle")[0]
+        assert menu.first_selected_option.text.startswith(exposure)
+        assert len(texts(browser, "#phenome-plot .point")) == len(pairs.filter(exposure=exposure))
+
+
+def test_the_table_opens_on_the_strongest_pairs(browser, pairs):
+    best = pairs.filter(status="tested").sort("neg_log10_p", descending=True).head(15).to_dicts()
+    assert column(browser, "Valid p") == [formats.p_value(row["p"], row["neg_log10_p"]) for row in best]
+    for row, shown in zip(best, column(browser, "Effect (95% CI)"), strict=True):
+        odds = row["model"] == "logistic"
+        value, limits = formats.estimate(row["beta"], row["ci_low"], row["ci_high"], odds=odds)
+        assert shown == f"{'OR ' * odds}{value} ({limits})"
+
+
+def test_search_and_filters(browser, pairs):
+    find(browser, "#search").send_keys("BLOOD press")
+    assert column(browser, "Outcome") == ["Blood pressure"] * 2
+    Select(find(browser, "#filter-exposure")).select_by_visible_text(HOSTILE[0])
+    assert column(browser, "Exposure") == [HOSTILE[0]]
+    Select(find(browser, "#filter-result")).select_by_visible_text("Not tested")
+    assert texts(browser, "#pairs tbody td") == ["No pair matches."]
+
+
+def test_sorting_puts_missing_values_last_both_ways(browser, pairs):
+    Select(find(browser, "#filter-exposure")).select_by_visible_text("bmi")
+    heading = browser.find_element("xpath", "//table[@id='pairs']//th[.='Ordinary p']")
+    for descending in (False, True):
+        heading.click()
+        expected = pairs.filter(exposure="bmi").sort("p_naive", descending=descending, nulls_last=True)
+        shown = [formats.p_value(p) for p in expected["p_naive"]]
+        until(browser, lambda shown=shown: column(browser, "Ordinary p") == shown)
+    assert shown[-1] == formats.MISSING
+
+
+@pytest.mark.parametrize("name", HOSTILE)
+def test_a_link_leads_to_the_pairs_page_and_names_stay_text(browser, name):
+    Select(find(browser, "#filter-exposure")).select_by_visible_text("bmi")
+    assert not texts(browser, "img, .plot a")
+    next(link for link in browser.find_elements("css selector", "#pairs a") if link.text == name).click()
+    until(browser, lambda: drawn(browser) == PAIR_PLOTS)
+    assert texts(browser, "h1") == [f"bmi → {name}"]
+    assert texts(browser, "#variant-table td")[0] == "<i>v0"
+    assert "<i>v0" in texts(browser, "#loo-plot .ytick")
+    assert not texts(browser, "img, i, .plot a")
+    find(browser, "header a").click()
+    until(browser, lambda: "qq-plot" in drawn(browser))
+
+
+def test_a_point_leads_to_its_page(browser):
+    point = find(browser, "#comparison-plot .trace:last-child .point")
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", point)
+    ActionChains(browser).move_to_element(point).pause(0.3).click().perform()
+    until(browser, lambda: drawn(browser) == PAIR_PLOTS)
+    assert texts(browser, "h1") == ["bmi → Blood pressure"]
+
+
+def test_the_download_holds_every_row_and_no_formula(browser, downloads, pairs):
+    find(browser, "#download").click()
+    with downloaded(browser, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
+        rows = {(row["exposure"], row["outcome"]): row for row in csv.DictReader(handle)}
+    assert len(rows) == len(pairs) and ("bmi", "=1+1") not in rows
+    for pair in pairs.to_dicts():
+        row = rows[pair["exposure"], "'=1+1" if pair["outcome"] == "=1+1" else pair["outcome"]]
+        assert not row["outcome_label"].startswith("=")
+        for name in ("n", "beta", "ci_low", "q", "beta_mr", "p", "p_naive"):
+            expected = pytest.approx(pair[name], rel=6e-3 if name.startswith("p") else 1e-6, abs=0)
+            assert (float(row[name]) if row[name] else None) == expected
+
+
+def test_a_plot_is_saved_as_svg(browser, project, downloads):
+    open_pair(browser, project, "bmi", "disease")
+    find(browser, "#forest-plot + .save").click()
+    root = ElementTree.parse(downloaded(browser, downloads, "bmi-on-disease-estimates.svg")).getroot()
+    assert root.tag.endswith("svg") and "Odds ratio per unit" in "".join(root.itertext())
+
+
+def test_one_file_works_away_from_the_report(browser, project, pairs, tmp_path):
+    exposure, outcome = pairs.filter(status="screened_out").select("exposure", "outcome").row(0)
+    screenmr(project, "report", exposure, outcome)
+    browser.get(shutil.move(project / page_name(exposure, outcome), tmp_path / "pair.html").as_uri())
+    assert drawn(browser) == PAIR_PLOTS
+    assert "was not tested" in find(browser, "#answer").text
+
+
+def test_nothing_overflows_a_phone(browser, project):
+    resize(browser, 360, 740)
+    fits = "return document.documentElement.scrollWidth <= document.documentElement.clientWidth"
+    assert until(browser, lambda: browser.execute_script(fits))
+    open_pair(browser, project, "bmi", "sbp")
+    assert browser.execute_script(fits)
+
+
+def test_no_sample_is_named(project):
+    files = [path for path in (project / "results").rglob("*") if path.is_file()]
+    assert len(files) > 20 and not [path for path in files if b"person0" in path.read_bytes()]
+
+
+def test_an_error_in_a_page_would_be_noticed(browser):
+    browser.execute_script("console.error('on purpose')")
+    assert "on purpose" in "".join(complaints(browser))
