@@ -1,0 +1,86 @@
+"""What reading the inputs turned up, gathered so that the user sees all of it at once."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from screenmr.errors import InputError
+from screenmr.io.names import examples
+from screenmr.store import file_sha256
+
+MAX_PROBLEMS = 100
+
+
+class Findings:
+    """Notes and warnings are published: they never hold a sample ID or a person's value. Problems may."""
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self._texts: dict[str, dict[str, list[str]]] = {"notes": {}, "warnings": {}}
+
+    def note(self, text: str, name: str | None = None) -> None:
+        """Record a fact. The names given with the same text are listed together after it."""
+        self._add("notes", text, name)
+
+    def warn(self, text: str, name: str | None = None) -> None:
+        self._add("warnings", text, name)
+
+    def _add(self, kind: str, text: str, name: str | None) -> None:
+        logging.getLogger(__name__).info("%s %s", text, name or "")
+        self._texts[kind].setdefault(text, []).extend([name] if name else [])
+
+    def messages(self) -> dict[str, list[str]]:
+        return {
+            kind: [
+                f"{text} {examples(sorted(set(names)), 20)}." if names else text
+                for text, names in found.items()
+            ]
+            for kind, found in self._texts.items()
+        }
+
+    def extend(self, other: "Findings") -> None:
+        self.problems += other.problems
+        for kind, found in other._texts.items():
+            for text, names in found.items():
+                self._texts[kind].setdefault(text, []).extend(names)
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Keep an InputError for later, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+    def stop_if_problems(self) -> None:
+        problems = list(dict.fromkeys(self.problems))
+        if len(problems) > MAX_PROBLEMS:
+            problems[MAX_PROBLEMS:] = [f"There are {len(problems) - MAX_PROBLEMS:,} more problems."]
+        if problems:
+            raise InputError(*problems)
+
+
+def start_checksums(files: list[tuple[str, str]]) -> Callable[[], list[dict[str, Any]]]:
+    """Hash each (role, path) while the caller parses. The function returned waits for the result."""
+    future: Future[list[dict[str, Any]]] = Future()
+
+    def work() -> None:
+        try:
+            unique = list(dict.fromkeys(files))
+            sums = {path: file_sha256(path) for path in {path for _, path in unique}}
+            future.set_result(
+                [
+                    {"role": role, "path": path, "sha256": sums[path], "bytes": Path(path).stat().st_size}
+                    for role, path in unique
+                ]
+            )
+        except OSError as error:
+            future.set_exception(InputError(f"Cannot read {error.filename}: {error.strerror}."))
+
+    # A daemon, so that bad input is reported without waiting for a large .bed to be hashed.
+    threading.Thread(target=work, daemon=True).start()
+    return future.result

@@ -1,0 +1,90 @@
+"""Turn cells of text into numbers, leaving as a word whatever could be read in two ways."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import polars as pl
+
+# What a file uses for decimals. "comma" is seen in the file; "declared_comma" is also set in the config.
+Mark = Literal["point", "comma", "declared_comma", "unknown"]
+
+MISSING = ("", "na", "n/a", "n.a.", "nan", "-nan", "null", ".", "#n/a", "#na", "#nv", "#null!", "<na>", "\\n")
+# These mean missing among numbers, but may be a real level of a text column.
+MISSING_AMONG_NUMBERS = ("none", "missing", "nr", "-", "--", "?", "\u2013", "\u2014")
+
+EXPONENT = r"([eE][+-]?\d+)?"
+EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+WITH_COMMA = rf"^[+-]?\d*,\d+{EXPONENT}$"
+COMMA_GROUPS = r"^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$"
+POINT_GROUPS = r"^[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"
+SPACE_GROUPS = "^[+-]?[1-9]\\d{0,2}([ '\u00a0\u202f\u2009\u2019]\\d{3})+([.,]\\d+)?$"
+DECIMAL_HINT = "If it is a number, set decimal to point or comma."
+
+
+def decimal_mark(cells: Iterable[str], *, separator: str, setting: str) -> Mark:
+    """Judge from the cells that can be read in only one way. The setting decides where they do not."""
+    either = re.compile(EITHER_WAY)
+    comma = re.compile(f"{WITH_COMMA}|{POINT_GROUPS}")
+    point = re.compile(rf"^[+-]?\d*\.\d+{EXPONENT}$|{COMMA_GROUPS}")
+    clear = [
+        cell for cell in map(str.strip, cells) if ("," in cell or "." in cell) and not either.match(cell)
+    ]
+    commas, points = (sum(1 for cell in clear if pattern.match(cell)) for pattern in (comma, point))
+    if setting == "comma" and (commas or not points):
+        return "declared_comma"
+    if setting == "point" and (points or not commas):
+        return "point"
+    if commas != points:
+        return "comma" if commas > points else "point"
+    return "comma" if separator == ";" else "unknown"
+
+
+def trimmed(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_chars().str.strip_chars("\u200b")
+
+
+def parse_numbers(cells: pl.Series, mark: Mark) -> tuple[pl.Series, pl.Series]:
+    """Return each cell's number and each cell's word. At most one is set; a missing cell has neither."""
+    numbers = cells.cast(pl.Float64, strict=False).fill_nan(None)
+    if mark in ("comma", "declared_comma"):
+        numbers = numbers.set(cells.str.contains(EITHER_WAY).fill_null(False), None)
+    words = pl.Series(dtype=pl.String).extend_constant(None, len(cells))
+    hard = (numbers.is_null() & cells.is_not_null()).arg_true()
+    if hard.is_empty():
+        return numbers, words
+    rest = cells.gather(hard).to_frame("cell")
+    word = trimmed(pl.col("cell"))
+    distinct = (
+        rest.unique()
+        .with_columns(word=pl.when(~word.str.to_lowercase().is_in(MISSING)).then(word))
+        .with_columns(number=_respelled(pl.col("word"), mark).cast(pl.Float64, strict=False).fill_nan(None))
+        .with_columns(word=pl.when(pl.col("number").is_null()).then("word"))
+    )
+    rest = rest.join(distinct, on="cell", how="left", maintain_order="left")
+    return numbers.scatter(hard, rest["number"]), words.scatter(hard, rest["word"])
+
+
+def _respelled(word: pl.Expr, mark: Mark) -> pl.Expr:
+    text = word.str.replace_all("[\u2212\u2013]", "-").str.replace(r'^="(.*)"$|^\'(.+)$', "${1}${2}")
+    has = text.str.contains
+    comma_decimal = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
+    point_decimal = text.str.replace_all(",", "", literal=True)
+    nothing = pl.lit(None, pl.String)
+    either = {
+        "point": point_decimal,
+        "declared_comma": comma_decimal,
+        "comma": pl.when(has(",")).then(comma_decimal),
+        "unknown": pl.when(~has(",")).then(text),
+    }
+    return (
+        pl.when(has(EITHER_WAY))
+        .then(either[mark])
+        .when(has(SPACE_GROUPS))
+        .then(text.str.replace_all(r"[^\d.,+-]", "").str.replace(",", "."))
+        .when(has(COMMA_GROUPS))
+        .then(point_decimal)
+        .when(has(f"{WITH_COMMA}|{POINT_GROUPS}"))
+        .then(nothing if mark == "point" else comma_decimal)
+        .otherwise(text)
+    )
