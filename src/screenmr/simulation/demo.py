@@ -38,7 +38,7 @@ class Cohort:
 
 
 def write_demo(folder: Path, *, seed: int = 1) -> None:
-    """Write cohort.bed/.bim/.fam, and phenotypes, covariates, instruments, external and truth .tsv."""
+    """Write cohort.bed/.bim/.fam, and phenotypes, covariates, instruments, external, truth, traits .tsv."""
     rng = np.random.default_rng(seed)
     population = _draw_population(rng)
     main, discovery, external = (_draw_cohort(rng, population, n) for n in (N_MAIN, N_DISCOVERY, N_EXTERNAL))
@@ -64,18 +64,13 @@ def write_demo(folder: Path, *, seed: int = 1) -> None:
         "instruments": _instruments(rng, population, discovery, variants),
         "external": _external(rng, external),
         "truth": _truth(external),
+        "traits": _table(
+            [(name, trait.label, trait.unit, trait.category) for name, trait in TRAITS.items()],
+            ["trait", "label", "unit", "category"],
+        ),
     }
     for name, table in tables.items():
         table.write_csv(folder / f"{name}.tsv", separator="\t", null_value="NA")
-
-
-def trait_descriptions() -> dict[str, dict[str, str]]:
-    """The label, category and unit of each demo trait."""
-    return {
-        name: {"label": trait.label, "category": trait.category}
-        | ({"unit": trait.unit} if trait.unit else {})
-        for name, trait in TRAITS.items()
-    }
 
 
 def _draw_population(rng: np.random.Generator) -> Population:
