@@ -15,7 +15,6 @@ from pathlib import Path
 from screenmr.errors import InputError
 from screenmr.pipeline.fingerprint import code_key
 from screenmr.pipeline.lock import acquire
-from screenmr.pipeline.session import relax_snakemake
 from screenmr.simulation.catalogue import (
     DEFAULT_SEED,
     EXPERIMENTS,
@@ -29,8 +28,7 @@ QUICK = str(config.get("quick", False)).lower() == "true"
 SEED = int(config.get("seed", DEFAULT_SEED))
 TABLES_CODE = code_key("screenmr.simulation.tables")
 
-relax_snakemake(workflow)
-if workflow.is_main_process and workflow.executor_plugin is not None and not workflow.dryrun:
+if workflow.is_main_process and not workflow.output_settings.dryrun:
     try:
         LOCK = acquire(Path(".snakemake/screenmr.lock"), what=Path.cwd())
     except InputError as error:

@@ -57,6 +57,7 @@ def _snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequenc
         flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile", "--executor")) for flag in flags
     )
     command = [sys.executable, "-m", "snakemake", *ours, *([] if chosen else ["--cores", "all"])]
+    command += ["--workflow-profile", str(bundled("workflow/profiles/default"))]
     command += ["--snakefile", str(bundled(f"workflow/{snakefile}")), "--directory", str(folder), *flags]
     sys.stdout.flush()
     os.execv(sys.executable, command)

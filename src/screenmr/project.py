@@ -12,7 +12,7 @@ def init_project(folder: Path, *, demo: bool) -> Path:
     config = folder / "config" / "config.yaml"
     profiles = bundled("workflow/profiles")
     files = {config: bundled("config/config.yaml" if demo else "config/template.yaml")}
-    files |= {folder / "profiles" / path.relative_to(profiles): path for path in profiles.rglob("*.yaml")}
+    files |= {folder / "profiles" / path.relative_to(profiles): path for path in profiles.glob("slurm/*")}
     for target, source in files.items():
         if target.exists() and target.read_bytes() != source.read_bytes():
             raise InputError(f"{target} already exists. Move it away, or name another folder.")

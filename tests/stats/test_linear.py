@@ -219,6 +219,7 @@ def test_an_instrument_unrelated_to_the_exposure_gives_no_ratio():
         ({"genotypes": np.ones((5, 2))}, "one row for each"),
         ({"weights": [1.0]}, "one for each variant"),
         ({"covariates": np.full(600, np.nan)}, "missing values"),
+        ({"covariates": np.append(np.inf, np.ones(599))}, "infinite"),
         ({"clusters": [1, 2]}, "2 labels"),
         ({"logistic": True}, "coded 0, 1"),
     ],

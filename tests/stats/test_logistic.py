@@ -90,7 +90,7 @@ def test_a_strong_effect_on_a_rare_disease_converges():
     x = rng.lognormal(size=20_000)
     y = (rng.logistic(size=20_000) + 0.6 * x > 10).astype(float)
     expected = sm.GLM(y, sm.add_constant(x), family=sm.families.Binomial()).fit(tol=1e-12).params[1]
-    assert fit_pairs(x, y, logistic=True)["beta_xy"][0] == pytest.approx(expected, rel=1e-7)
+    assert fit_pairs(x, y, logistic=True, min_cases=20)["beta_xy"][0] == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.filterwarnings("error")

@@ -24,17 +24,16 @@ class Session:
         try:
             self.scan = Scan(_configure(workflow, config))
             if workflow.is_main_process:
-                dry = workflow.executor_plugin is None or workflow.dryrun
+                dry = workflow.output_settings.dryrun
                 self.locks = folders.claim(self.scan, dry=dry)
                 if not dry:
-                    atexit.register(self._close)
+                    atexit.register(self._close, workflow)
         except (InputError, OSError) as error:
             # Snakemake would print an exception with a traceback.
             print(describe(error), file=sys.stderr, flush=True)
             os._exit(1)
         self.work = str(self.scan.store.work)
         self.request = cache(lambda key: self.scan.store.json(f"{key}.json"))
-        relax_snakemake(workflow)
 
     def target(self, checkpoints: Any) -> Callable[[Any], str]:
         return lambda _: self.scan.target(lambda step, key: getattr(checkpoints, step).get(key=key))
@@ -54,9 +53,11 @@ class Session:
     def runtime(self, wildcards: Any, attempt: int) -> int:
         return resources.runtime_minutes(self.request(wildcards.key), attempt)
 
-    def _close(self) -> None:
+    def _close(self, workflow: Any) -> None:
         """Have the last word, after Snakemake's own messages."""
         scan = self.scan
+        if workflow.executor_plugin is None:
+            return  # --dag, --lint and the like
         if self.failed:
             errors = sorted(
                 {path.read_text(encoding="utf-8") for path in (scan.store.work / "errors").glob("*")}
@@ -68,14 +69,6 @@ class Session:
             print("", *lines, sep="\n", file=sys.stderr)
         elif scan.final and Path(scan.final).exists() and (manifest := results.read_manifest(scan.output)):
             print("", *closing_lines(manifest, scan.output), sep="\n")
-
-
-def relax_snakemake(workflow: Any) -> None:
-    """Let a killed run resume unaided: our own lock replaces Snakemake's, and half-done jobs run again."""
-    if workflow.execution_settings is not None:
-        workflow.execution_settings.lock = False
-    if workflow.dag_settings is not None:
-        workflow.dag_settings.force_incomplete = True
 
 
 def _configure(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,8 @@ _RANK_TOLERANCE = 1e-9
 
 
 def is_binary(values: np.ndarray) -> bool:
+    if not np.isin(np.nan_to_num(values[:16]), (0, 1)).all():
+        return False
     zeros, ones = values == 0, values == 1
     return bool(zeros.any() and ones.any() and (zeros | ones | np.isnan(values)).all())
 
@@ -45,8 +47,7 @@ class Outcomes:
         for i, column in enumerate(self.raw):
             np.equal(column, column, out=self.present[i])
             self.absent.append(np.flatnonzero(~self.present[i]))
-            self.values[i] = column
-            self.scale[i] = _standardise(self.values[i], self.absent[i])
+            self.scale[i] = _standardise(column, self.absent[i], self.values[i])
 
     def take(self, index: np.ndarray) -> Outcomes:
         """Return the outcomes at these increasing positions."""
@@ -92,7 +93,8 @@ class Design:
         self.k = self.instruments.shape[1]
         columns = np.empty((r + 1 + self.k, n))
         columns[:r], columns[r], columns[r + 1 :] = basis, self.exposure, self.instruments.T
-        scales = [_standardise(column, absent) for column in columns[r:]]
+        columns[r:, absent] = np.nan
+        scales = [_standardise(column, absent, column) for column in columns[r:]]
         self.scale = scales[0]
         slopes = np.linalg.solve(basis @ basis.T, basis @ columns[r:].T)
         self.z = np.empty((n, len(columns)))
@@ -142,20 +144,24 @@ def _starts(labels: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
 
 
-def _standardise(column: np.ndarray, absent: np.ndarray) -> float:
-    """Centre and scale in place, zero the absent rows, and return the scale. A constant becomes zero."""
+def _standardise(column: np.ndarray, absent: np.ndarray, out: np.ndarray) -> float:
+    """Write the column roughly centred, with unit mean square and zeros where absent. Return the scale.
+
+    The intercept removes the rest of the mean. The centre is one of the column's own values, which leaves
+    a constant exactly zero and keeps the digits of a trait with a large mean.
+    """
     count = len(column) - len(absent)
-    column[absent] = 0
-    if count == 0:
-        return 1.0
-    # Subtracting one of its own values first is exact for a constant, and keeps the digits of a large mean.
-    first = np.flatnonzero(absent != np.arange(len(absent)))
-    column -= column[first[0] if len(first) else len(absent)]
-    column[absent] = 0
-    column -= column.sum() / count
-    column[absent] = 0
-    scale = float(np.sqrt(column @ column / count)) or 1.0
-    column *= 1 / scale
+    some = np.sort(column[:: max(len(column) // 64, 1)])
+    if np.isnan(some[0]):
+        some = np.sort(column)
+    np.subtract(column, some[np.count_nonzero(some == some) // 2], out=out)
+    out[absent] = 0
+    scale = float(np.sqrt(out @ out / max(count, 1))) or 1.0
+    if not np.isfinite(scale):
+        raise ValueError(
+            "a trait or covariate has infinite or absurdly large values: use NaN for a missing one"
+        )
+    out *= 1 / scale
     return scale
 
 
@@ -167,9 +173,9 @@ def _basis(covariates: np.ndarray, absent: np.ndarray) -> np.ndarray:
         return np.empty((0, n))
     columns = np.empty((p + 1, n))
     columns[0], columns[1:] = 1, covariates.T
-    columns[0, absent] = 0
+    columns[0, absent], columns[1:, absent] = 0, np.nan
     for column in columns[1:]:
-        _standardise(column, absent)
+        _standardise(column, absent, column)
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if squares[0] > 1e-6 * squares[-1]:
         return (vectors * np.sqrt(count / squares)).T @ columns

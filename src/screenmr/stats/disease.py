@@ -63,7 +63,7 @@ def _products(
                 phi[1] += weight[:, [j]] * _influence(fits[j + 1], z[[*range(r), r + 1 + j]], y)
                 phi[2] += weight[:, [j]] / gg * g * (x - m.gx[:, [j]] / gg * g)
         phi *= m.rows[:, chunk]
-        add_products(total, phi, cluster_starts)
+        add_products(total, list(phi), cluster_starts)
     return total * m.n.astype(float) ** 2
 
 

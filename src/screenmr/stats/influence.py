@@ -1,17 +1,20 @@
 """Sums of products of influence functions, shared by the linear and logistic fits."""
 
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 
-def add_products(total: np.ndarray, phi: np.ndarray, cluster_starts: np.ndarray | None) -> None:
-    """Add to the upper triangle of `total` (m, m, B) the products of `phi` (m, B, rows), summed over rows.
+def add_products(total: np.ndarray, phi: Sequence[np.ndarray], cluster_starts: np.ndarray | None) -> None:
+    """Add to the upper triangle of `total` (m, m, B) the products of m arrays (B, rows), summed over rows.
 
     With clusters, the functions are summed within each cluster first.
     """
     if cluster_starts is not None:
-        phi = np.add.reduceat(phi, cluster_starts, axis=2)
-    for i in range(len(phi)):
-        total[i, i:] += (phi[i:, :, None, :] @ phi[i, :, :, None])[:, :, 0, 0]
+        phi = [np.add.reduceat(one, cluster_starts, axis=1) for one in phi]
+    for i, j in combinations_with_replacement(range(len(phi)), 2):
+        total[i, j] += (phi[i][:, None, :] @ phi[j][:, :, None])[:, 0, 0]
 
 
 def omega(total: np.ndarray, n: np.ndarray, shift: np.ndarray | None) -> dict[str, np.ndarray]:

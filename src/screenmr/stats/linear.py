@@ -47,6 +47,7 @@ def fit_linear(design: Design, outcomes: Outcomes, m: Moments) -> dict[str, np.n
             design,
             outcomes.values[some],
             m.rows[some],
+            m.n[some],
             np.concatenate([x[some], fitted[some]]),
             None if instrument is None or shift is None else (instrument[some], shift[some, None]),
         )
@@ -59,6 +60,7 @@ def _products(
     design: Design,
     y: np.ndarray,
     rows: np.ndarray,
+    n: np.ndarray,
     coefficients: np.ndarray,
     estimate: tuple[np.ndarray, np.ndarray] | None,
 ) -> np.ndarray:
@@ -74,16 +76,23 @@ def _products(
         both = coefficients @ z[: design.rank + 1]
         x, e = both[:width], both[width:]
         np.subtract(y[:, chunk], e, out=e)
+        e *= present
+        if estimate is None:
+            x *= e
+            add_products(total, [x], cluster_starts)
+            continue
+        instrument, shift = estimate
+        t = instrument @ z
+        u = t * e
+        e *= x
         x *= present
-        phi = np.empty((size, *x.shape))
-        np.multiply(x, e, out=phi[0])
-        if estimate is not None:
-            instrument, shift = estimate
-            t = np.matmul(instrument, z, out=phi[1])
-            np.multiply(t, x, out=phi[2])
-            phi[2] -= present
-            t *= e
-            t += shift
-            t *= present
-        add_products(total, phi, cluster_starts)
+        t *= x
+        if cluster_starts is not None:
+            u += shift * present
+            t -= present
+        add_products(total, [e, u, t], cluster_starts)
+    if estimate is not None and design.cluster_starts is None:
+        # Sample by sample, centring T e and T x only takes n times the product of their means from the sums.
+        means = np.array([-estimate[1][:, 0], np.ones(width)])
+        total[1:, 1:] -= n * means * means[:, None]
     return total

@@ -68,7 +68,7 @@ def pair_moments(design: Design, outcomes: Outcomes) -> Moments:
     lost = own < _CANCELLED * source
     imprecise |= lost[:, 0] & design.usable[r] | (lost[:, 1:] & used).any(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        imprecise |= ~(yy - with_y[:, 0] ** 2 / own[:, 0] > _CANCELLED * raw_yy)
+        imprecise |= ~(yy - with_y[:, 0] ** 2 / own[:, 0] > _CANCELLED * np.maximum(raw_yy, n * 1e-3))
     return Moments(
         rows=rows,
         n=n,

@@ -58,8 +58,8 @@ def fit_pairs(
     and the keys of SCREEN_FIELDS and ESTIMATE_FIELDS.
     """
     x = np.asarray(exposure, dtype=float)
-    if x.ndim != 1 or not len(x) or np.isinf(x).any():
-        raise ValueError("exposure must be one-dimensional, not empty, and without infinite values")
+    if x.ndim != 1 or not len(x):
+        raise ValueError("exposure must be one-dimensional and not empty")
     y = _matrix("outcomes", outcomes, len(x))
     c = None if covariates is None else _matrix("covariates", covariates, len(x))
     if c is not None and np.isnan(c).any():
@@ -211,6 +211,4 @@ def _matrix(name: str, values: ArrayLike, n: int) -> np.ndarray:
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or len(matrix) != n:
         raise ValueError(f"{name} must have one row for each of the {n} samples, not shape {matrix.shape}")
-    if np.isinf(matrix).any():
-        raise ValueError(f"{name} has infinite values: use NaN for a missing one")
     return matrix

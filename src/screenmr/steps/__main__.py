@@ -33,9 +33,7 @@ def main() -> int:
     except InputError as error:
         message = str(error)
     except (OSError, MemoryError) as error:
-        message = (
-            f"{step} stopped: {str(error) or 'out of memory'}. Mend that and run the same command again."
-        )
+        message = f"{step} stopped: {str(error) or 'out of memory'}. Mend that and run again."
     except Exception as error:
         logging.getLogger("screenmr").info("The step failed", exc_info=True)
         message = f"{step} failed: {type(error).__name__}: {error}. The details are in {args.log}."
