@@ -65,7 +65,6 @@ def _driver(project, downloads):
 def browser(_driver, project):
     """The scan page, freshly opened. Any console error or network request fails the test."""
     resize(_driver, 1280, 900)
-    _driver.get("about:blank")
     _driver.get((project / "results" / "report" / "index.html").as_uri())
     yield _driver
     assert complaints(_driver) == []

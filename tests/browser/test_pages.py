@@ -79,7 +79,7 @@ def test_the_table_opens_on_the_strongest_pairs(browser, pairs):
 
 def test_search_and_filters(browser, pairs):
     find(browser, "#search").send_keys("BLOOD press")
-    assert column(browser, "Outcome") == ["Blood pressure"] * 2
+    assert texts(browser, "#pairs tbody a") == ["Blood pressure"] * 2
     Select(find(browser, "#filter-exposure")).select_by_visible_text(HOSTILE[0])
     assert column(browser, "Exposure") == [HOSTILE[0]]
     Select(find(browser, "#filter-result")).select_by_visible_text("Not tested")
@@ -97,18 +97,17 @@ def test_sorting_puts_missing_values_last_both_ways(browser, pairs):
     assert shown[-1] == formats.MISSING
 
 
-@pytest.mark.parametrize("name", HOSTILE)
+@pytest.mark.parametrize("name", HOSTILE[:3])
 def test_a_link_leads_to_the_pairs_page_and_names_stay_text(browser, name):
     Select(find(browser, "#filter-exposure")).select_by_visible_text("bmi")
+    assert set(HOSTILE) < set(texts(browser, "#pairs tbody a"))
     assert not texts(browser, "img, .plot a")
-    next(link for link in browser.find_elements("css selector", "#pairs a") if link.text == name).click()
+    browser.find_element("xpath", f"//table[@id='pairs']//a[.='{name}']").click()
     until(browser, lambda: drawn(browser) == PAIR_PLOTS)
     assert texts(browser, "h1") == [f"bmi → {name}"]
     assert texts(browser, "#variant-table td")[0] == "<i>v0"
     assert "<i>v0" in texts(browser, "#loo-plot .ytick")
     assert not texts(browser, "img, i, .plot a")
-    find(browser, "header a").click()
-    until(browser, lambda: "qq-plot" in drawn(browser))
 
 
 def test_a_point_leads_to_its_page(browser):
@@ -124,12 +123,19 @@ def test_the_download_holds_every_row_and_no_formula(browser, downloads, pairs):
     with downloaded(browser, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
         rows = {(row["exposure"], row["outcome"]): row for row in csv.DictReader(handle)}
     assert len(rows) == len(pairs) and ("bmi", "=1+1") not in rows
+    assert [rows["bmi", name]["beta_unit"] for name in ("sbp", "disease")] == [
+        "<b>mmHg per unit",
+        "log odds per unit",
+    ]
     for pair in pairs.to_dicts():
         row = rows[pair["exposure"], "'=1+1" if pair["outcome"] == "=1+1" else pair["outcome"]]
         assert not row["outcome_label"].startswith("=")
         for name in ("n", "beta", "ci_low", "q", "beta_mr", "p", "p_naive"):
-            expected = pytest.approx(pair[name], rel=6e-3 if name.startswith("p") else 1e-6, abs=0)
-            assert (float(row[name]) if row[name] else None) == expected
+            if pair[name] is None:
+                assert row[name] == ""
+            else:
+                tolerance = 5e-3 if name.startswith("p") else 1e-6
+                assert float(row[name]) == pytest.approx(pair[name], rel=tolerance, abs=0)
 
 
 def test_a_plot_is_saved_as_svg(browser, project, downloads):

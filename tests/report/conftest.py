@@ -24,7 +24,7 @@ def extended(tmp_path_factory):
         mismatch_summary=mismatch | {"between_study_sd": 0.02, "between_study_sd_used": 0.02},
         manifest={
             "alerts": ["The external slopes differ from ours."],
-            "covariates": ["age", "sex"],
+            "covariates": ["age", "centre=north", "centre=south"],
             "previous": {"scan": "before", "finished": "2025-12-01T00:00:00Z"},
         },
     )

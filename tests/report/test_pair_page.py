@@ -30,6 +30,12 @@ def test_a_result_that_is_not_significant_is_inconclusive(built):
     assert " SD (95% CI" in page.text("answer"), "a standardised trait is no longer in its own unit"
 
 
+def test_a_discovery_of_the_ordinary_test_alone_is_pointed_out(built):
+    assert built.row("bmi", "noise")["q_naive"] < 0.05 < built.row("bmi", "noise")["q"]
+    assert "would have called this pair significant" in built.page("bmi", "noise").text()
+    assert "would have called" not in built.page("bmi", "confounded").text()
+
+
 def test_binary_outcomes_get_odds_ratios_or_risk_differences(built, extended):
     assert "change the probability of disease" in built.page("bmi", "disease").text("answer")
     sentence, pair = extended.page("bmi", "disease").text("answer"), extended.row("bmi", "disease")
@@ -50,7 +56,7 @@ def test_cautions_reach_the_sentence(built, exposure, outcome, caution):
 
 
 def test_every_flag_has_its_words_and_a_reversed_direction_is_a_caution(built):
-    pair = {"flags": ";".join(FLAGS), "test": "conditional"}
+    pair = {"flags": ";".join(FLAGS), "test": "conditional", "estimator": "score"}
     methods = {"heterogeneity": {"p": None}, "direction": {"p": 0.001, "statistic": -3.3}}
     *flags, direction = wording.cautions(Scan(built.results), pair, methods)
     assert [caution.detail for caution in flags] == list(FLAGS.values())

@@ -25,7 +25,7 @@ def test_alerts_stand_above_the_answer(extended):
 @pytest.mark.parametrize(
     "phrase",
     [
-        "adjustment for age and sex",
+        "adjustment for age and centre.",
         "logistic regression",
         "For 2 exposures, per-variant Wald ratios",
         "clusters defined by FID",

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from screenmr.columns import FLAGS, PAIR_COLUMNS, STATUSES
-from screenmr.report.scan import Scan
+from screenmr.report.scan import Scan, Trait
 from screenmr.report.site import trait_token
 from screenmr.stats.normal import two_sided_log_p
 
@@ -51,8 +51,14 @@ def pairs_script(scan: Scan, paged: pl.DataFrame) -> str:
     }
     for side in keys:
         traits = [scan.traits[name] for name in columns[side]["levels"]]
-        data[side] = [[trait.label, trait.category, trait_token(trait.name)] for trait in traits]
+        data[side] = [
+            [trait.label, trait.category, _unit(trait), trait_token(trait.name)] for trait in traits
+        ]
     return f"const PAIR_DATA = {json.dumps(data, separators=(',', ':'))};\n"
+
+
+def _unit(trait: Trait) -> str:
+    return "0/1" if trait.binary else trait.unit or "unit"
 
 
 def _packed(values: np.ndarray) -> dict[str, Any]:

@@ -51,8 +51,11 @@ class Scan:
         estimated = self.pairs.select(wanted).drop_nulls("beta_mr")
         exposures = estimated.group_by("estimator").agg(pl.col("exposure").n_unique())
         transforms = Counter(trait["transform"] for trait in self.manifest["traits"].values())
+        covariates = self.manifest["covariates"]
         return {
             "exposures": dict(exposures.rows()),
+            # A categorical covariate is listed once for each of its levels, as name=level.
+            "covariates": list(dict.fromkeys(name.partition("=")[0] or name for name in covariates)),
             "logistic": (estimated["model"] == "logistic").any(),
             "binary": any(trait.binary for trait in self.traits.values()),
             "overlap": (estimated["overlap"] > 0).sum(),

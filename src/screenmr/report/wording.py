@@ -33,9 +33,13 @@ class Caution(NamedTuple):
 def cautions(scan: Scan, pair: Row, methods: dict[str, Row]) -> list[Caution]:
     """Return the pair's flags, and what the scan as a whole and the sensitivity analyses add to them."""
     flags = [flag for flag in (pair["flags"] or "").split(";") if flag]
-    found = [Caution(_SHORT_FLAGS.get(flag, flag.replace("_", " ")), FLAGS[flag]) for flag in flags]
+    details = FLAGS
+    if pair["estimator"] == "ivw" and pair["n_variants"] > 1:
+        details = FLAGS | {"weak_instrument": "The mean F is below 10. Give weights and use the score."}
+    found = [Caution(_SHORT_FLAGS.get(flag, flag.replace("_", " ")), details[flag]) for flag in flags]
     mismatch = scan.summary["mismatch"]
-    if pair["test"] == "decorrelated" and mismatch and mismatch["overdispersed"]:
+    relies_on_external = pair["test"] == "decorrelated" and "external_mismatch" not in flags
+    if relies_on_external and mismatch and mismatch["overdispersed"]:
         detail = "The decorrelated test relies on their agreement. Compare it with the conditional test."
         found.append(Caution("external slopes differ from this cohort's across the scan", detail))
     heterogeneity, direction = methods["heterogeneity"], methods["direction"]

@@ -54,14 +54,16 @@ class VariantAnalysis:
         covariates: np.ndarray | None = None,
         clusters: np.ndarray | None = None,
     ) -> None:
-        present = ~np.isnan(exposure)
-        self.sd = np.array([column[present].std() for column in genotypes.T])
-        self.weights = None if weights is None else weights * self.sd
         self.order = cluster_order(clusters)
         self.design = Design(
             exposure, binary=False, covariates=covariates, instruments=genotypes, clusters=clusters
         )
-        self.gram = self.design.z.T @ self.design.z
+        design, first = self.design, self.design.rank + 1
+        self.gram = design.z.T @ design.z
+        # A column z of the design is a residual of g divided by some scale s, so z'g = s z'z.
+        products = np.einsum("ik,ik->k", design.z[:, first:], design.instruments)
+        self.scales = products / np.where(design.usable, design.squares, 1)[first:]
+        self.weights = None if weights is None else weights * self.scales
 
     def analyse(self, outcome: np.ndarray, *, logistic: bool = False) -> Sensitivity:
         """Analyse an outcome (n,) whose pair has an estimate. NaN marks a missing value."""
@@ -71,8 +73,8 @@ class VariantAnalysis:
             found = (_logistic if logistic else _linear)(pair, weights)
             direction = _direction(pair, weights)
         used = np.flatnonzero(pair.used)[found.kept]
-        unit, sd = self.design.scale, self.sd[used]
-        beta_x, se_x, beta_y, se_y = (values[found.kept] / sd for values in found.effects)
+        unit, scales = self.design.scale, self.scales[used]
+        beta_x, se_x, beta_y, se_y = (values[found.kept] / scales for values in found.effects)
         return Sensitivity(
             n=pair.n,
             n_units=int(pair.n_units),

@@ -15,19 +15,31 @@ const variants = { ...DATA.variants };
 for (const [key, text] of Object.entries(variants.numbers)) variants[key] = text.split(" ").map(Number);
 const indices = variants.id.map((_, k) => k);
 
+// Round odds ratios between two log odds: even steps over a short range, multiples over a long one.
+function oddsTicks(low, high) {
+  const [from, to] = [Math.exp(low), Math.exp(high)];
+  const series = (count, make) => Array.from({ length: count }, (_, i) => make(i)).flat();
+  let ticks;
+  if (high - low < 1.7) {
+    const unit = 10 ** Math.floor(Math.log10((to - from) / 5));
+    const step = unit * [1, 2, 5, 10].find((multiple) => multiple * unit >= (to - from) / 6);
+    ticks = series(8, (i) => (Math.ceil(from / step) + i) * step);
+  } else {
+    const decades = Math.ceil((high - low) / Math.LN10 / 5);
+    const first = Math.floor(low / Math.LN10 / decades);
+    ticks = series(8, (i) => (high - low < 5.5 ? [1, 2, 5] : [1]).map((multiple) => multiple * 10 ** ((first + i) * decades)));
+  }
+  ticks = ticks.filter((tick) => tick >= from && tick <= to).map((tick) => Number(tick.toPrecision(12)));
+  return { tickvals: ticks.map(Math.log), ticktext: ticks.map((tick) => (tick < 1e-3 || tick > 1e5 ? number(tick, 1) : String(tick))) };
+}
+
 // Effects are plotted as logs and labelled as odds ratios, so that no interval can overflow.
 function effectAxis(limits) {
   const [low, high] = [Math.min(DATA.null, ...limits), Math.max(DATA.null, ...limits)];
-  const settings = { range: [low - 0.05 * (high - low), high + 0.05 * (high - low)], showgrid: false };
-  if (DATA.odds && high - low < 600) {
-    const step = (high - low) / 4;
-    const digits = Math.max(1, 1 - Math.floor(Math.log10(step)));
-    const steps = [-4, -3, -2, -1, 0, 1, 2, 3, 4].map((i) => DATA.null + i * step);
-    const ratios = [...new Set(steps.map((x) => Number(Math.exp(x).toPrecision(Math.min(digits, 12)))))];
-    Object.assign(settings, { tickvals: ratios.map(Math.log), ticktext: ratios.map((x) => (x < 1e-3 || x > 1e5 ? number(x, 1) : String(x))) });
-  }
-  const title = DATA.odds && !settings.tickvals ? `${DATA.axis} (log)` : DATA.axis;
-  return axis(escaped(title), { ticks: "outside", ...settings });
+  const range = [low - 0.05 * (high - low), high + 0.05 * (high - low)];
+  const ratios = DATA.odds && high - low < 600;
+  const title = DATA.odds && !ratios ? `${DATA.axis} (log)` : DATA.axis;
+  return axis(escaped(title), { ticks: "outside", range, showgrid: false, ...(ratios ? oddsTicks(...range) : {}) });
 }
 
 function intervalTrace(lines, y, { colour = COLOURS.grey, symbol = "circle" }, size) {

@@ -20,7 +20,7 @@ for (const [name, column] of Object.entries(PAIR_DATA.columns)) {
 delete PAIR_DATA.columns;
 
 const [EXPOSURES, OUTCOMES] = ["exposure", "outcome"].map((side) =>
-  PAIR_DATA[side].map(([label, category, token], code) => ({ name: LEVELS[side][code], label, category, token, code })),
+  PAIR_DATA[side].map(([label, category, unit, token], code) => ({ name: LEVELS[side][code], label, category, unit, token, code })),
 );
 const collator = new Intl.Collator("en", { numeric: true });
 const byLabel = (a, b) => collator.compare(a.label, b.label);
@@ -34,7 +34,7 @@ const isTested = (row) => row < PAIR_DATA.tested;
 const isOdds = (row) => level("model", row) === "logistic";
 const isLost = (row) => isTested(row) && PAIRS.naive[row] === 1 && !PAIRS.significant[row];
 const pageOf = (row) => (PAIRS.page[row] ? `pairs/${exposureOf(row).token}_${outcomeOf(row).token}.html` : null);
-const spaced = (name) => name.replaceAll("_", " ");
+const spaced = (name) => name.replaceAll("_", " ").replace("ivw", "IVW");
 
 function effectOf(row) {
   if (!isTested(row)) return MISSING;

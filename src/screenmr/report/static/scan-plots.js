@@ -50,36 +50,43 @@ function openOnClick({ plot }) {
   });
 }
 
-// Outcomes side by side by category, with a gap between categories. Positions run from 0 to 1.
+// Outcomes side by side by category, at positions from 0 to 1. A category's width goes with the square root
+// of its size, so that thousands of imaging traits do not crowd out a dozen diseases.
 function phenomeLayout() {
   const groups = new Map(CATEGORIES.map((category) => [category, []]));
   for (const trait of OUTCOMES) groups.get(trait.category).push(trait);
-  const gap = Math.max(1, OUTCOMES.length / 60);
-  const total = OUTCOMES.length + gap * groups.size;
+  const total = [...groups.values()].reduce((sum, traits) => sum + Math.sqrt(traits.length), 0);
   const position = new Float64Array(OUTCOMES.length);
-  let start = 0;
+  let to = 0;
   const bands = [...groups].map(([category, traits]) => {
-    traits.sort(byLabel).forEach((trait, i) => (position[trait.code] = (start + gap / 2 + i + 0.5) / total));
-    const from = start / total;
-    start += traits.length + gap;
-    return { label: category || (groups.size > 1 ? "Other" : "Outcomes"), from, to: start / total };
+    const [from, width] = [to, Math.sqrt(traits.length) / total];
+    traits.sort(byLabel).forEach((trait, i) => (position[trait.code] = from + width * (0.02 + (0.96 * (i + 0.5)) / traits.length)));
+    to += width;
+    return { label: category || (groups.size > 1 ? "Other" : "Outcomes"), from, to };
   });
   return { position, bands };
 }
 
-// Name the strongest results, as long as their labels stay clear of each other.
+// Name the strongest results, each on whichever side is clear of their points and of the other names.
 function phenomeLabels(rows, x, y, top, width) {
-  const placed = [];
-  for (const row of rows.slice(0, 30)) {
+  const pixel = 1 / (width - 70);
+  const strongest = Array.from(rows.slice(0, 40));
+  const taken = strongest.map((row) => ({ from: x(row) - 4 * pixel, to: x(row) + 4 * pixel, y: y(row) }));
+  const clear = (box) =>
+    box.from > 0 && box.to < 1 && !taken.some((other) => other.from < box.to && box.from < other.to && Math.abs(other.y - box.y) < 0.04 * top);
+  const notes = [];
+  for (const row of strongest) {
     const text = shortened(outcomeOf(row).label, 26);
-    const length = (text.length * 6.2 + 16) / (width - 70);
-    const left = x(row) + length > 1;
-    const box = { from: x(row) - (left ? length : 0.01), to: x(row) + (left ? 0.01 : length), y: y(row) / top };
-    if (placed.some((other) => other.from < box.to && box.from < other.to && Math.abs(other.y - box.y) < 0.055)) continue;
-    const note = { text: escaped(text), x: x(row), y: y(row), xanchor: left ? "right" : "left", xshift: left ? -6 : 6 };
-    placed.push({ ...box, note: { ...note, showarrow: false, font: { size: 11 } } });
+    const [near, far] = [6 * pixel, (text.length * 6 + 10) * pixel];
+    const box = [
+      { from: x(row) + near, to: x(row) + far, y: y(row), side: { xanchor: "left", xshift: 6 } },
+      { from: x(row) - far, to: x(row) - near, y: y(row), side: { xanchor: "right", xshift: -6 } },
+    ].find(clear);
+    if (!box || notes.length === 12) continue;
+    taken.push(box);
+    notes.push({ text: escaped(text), x: x(row), y: y(row), showarrow: false, font: { size: 11 }, ...box.side });
   }
-  return placed.slice(0, 10).map((box) => box.note);
+  return notes;
 }
 
 function phenome(exposure, { position, bands }, width) {
@@ -109,7 +116,7 @@ function phenome(exposure, { position, bands }, width) {
     name: `${exposure.name} phenome`,
     traces: [floor, ...traces],
     layout: {
-      height: 400,
+      height: width < 600 ? 520 : 400,
       showlegend: true,
       title: { text: escaped(shortened(exposure.label, Math.floor((width - 100) / 8))), x: 0, xref: "paper", font: { size: 13 } },
       xaxis: axis("", { range: [0, 1], showgrid: false, tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => escaped(shortened(text, 24))), tickfont: { size: 11 } }),

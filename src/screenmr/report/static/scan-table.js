@@ -4,19 +4,36 @@
 const html = (tag, text, properties) => element(tag, text, properties).outerHTML;
 const flagsOf = (row) => level("flags", row).split(";").filter(Boolean);
 
+function unitOf(row) {
+  const [from, to] = [exposureOf(row).unit, outcomeOf(row).unit];
+  const change = isOdds(row) ? "log odds" : to === "0/1" ? "risk difference" : to;
+  return from === "0/1" ? `${change} if exposed` : `${change} per ${from}`;
+}
+
 function traitColumn(title, side, traits) {
   const rank = new Uint32Array(traits.length);
   [...traits].sort(byLabel).forEach((trait, i) => (rank[trait.code] = i));
   const cell = (row) => {
     const { label, name } = traits[PAIRS[side][row]];
     const href = side === "outcome" && pageOf(row);
-    return href ? html("a", label, { href, title: name }) : html("span", label, { title: name });
+    const text = element(href ? "a" : "span", "", href ? { href, title: name } : { title: name });
+    // Names such as Biochem.Tot.Cholesterol may wrap after their punctuation.
+    text.append(...label.match(/[^._]*[._]|[^._]+/g).flatMap((part) => [part, element("wbr", "")]));
+    const context = side === "outcome" ? html("span", `${exposureOf(row).label} →`, { className: "phone-only" }) : "";
+    return context + text.outerHTML;
   };
   return { title, meaning: side, cell, key: (row) => rank[PAIRS[side][row]] };
 }
 
 function numberColumn(title, meaning, values, format, sign = 1) {
   return { title, meaning, className: "number dt-right", cell: (row) => format(values[row]), key: (row) => sign * values[row] };
+}
+
+function effectCell(row) {
+  if (!isTested(row)) return MISSING;
+  const [value, limits] = effectOf(row).split(/(?=\()/);
+  const title = isOdds(row) ? unitOf(row).replace("log odds", "odds ratio") : unitOf(row);
+  return html("span", value, { title }) + html("span", limits, { title, className: "limits" });
 }
 
 function resultCell(row) {
@@ -32,7 +49,7 @@ function resultCell(row) {
 const COLUMNS = [
   traitColumn("Exposure", "exposure", EXPOSURES),
   traitColumn("Outcome", "outcome", OUTCOMES),
-  { title: `Effect (${Number((100 * (1 - DATA.alpha)).toPrecision(10))}% CI)`, meaning: "beta", className: "number dt-right", cell: effectOf, key: (row) => +PAIRS.beta[row] },
+  { title: `Effect (${Number((100 * (1 - DATA.alpha)).toPrecision(10))}% CI)`, meaning: "beta", className: "number dt-right", cell: effectCell, key: (row) => +PAIRS.beta[row] },
   numberColumn("Valid p", "p", PAIRS.neg_log10_p, pValue, -1),
   numberColumn("q", "q", PAIRS.q, (q) => pValue(-Math.log10(q))),
   { title: "Result", meaning: "significant", cell: resultCell, key: (row) => (PAIRS.significant[row] ? -3 : isLost(row) ? -2 : isTested(row) ? -1 : PAIRS.status[row]) },
@@ -93,6 +110,7 @@ function downloadCsv(rows) {
     category: coded("outcome", texts(OUTCOMES.map((trait) => trait.category))),
     ...Object.fromEntries(["status", "flags", "model", "test"].map((name) => [name, coded(name)])),
     ...Object.fromEntries(["n", "beta", "ci_low", "ci_high"].map((name) => [name, numeric(name)])),
+    beta_unit: (row) => csvText(unitOf(row)),
     p: p("neg_log10_p"),
     q: numeric("q"),
     significant: (row) => PAIRS.significant[row] === 1,
