@@ -143,3 +143,28 @@ def test_direction_agrees_with_regressions_and_the_jackknife(score):
     assert found.z == pytest.approx(np.sqrt(found[:2]) @ [1, -1] / se, rel=0.03)
     reverse = VariantAnalysis(y, genotypes=g, weights=weights if score else None).analyse(x).direction
     assert reverse.z == pytest.approx(-found.z)
+
+
+@pytest.mark.parametrize("logistic", [False, True])
+@pytest.mark.parametrize("weights", [None, np.ones(1)])
+def test_a_pair_with_no_usable_variant_gives_empty_results(logistic, weights):
+    x, y, *_ = cohort(binary=logistic)
+    found = VariantAnalysis(x, genotypes=1.0 * np.isnan(y)[:, None], weights=weights).analyse(
+        y, logistic=logistic
+    )
+    assert len(found.used) == len(found.loo_beta) == 0 and np.isnan(found.direction.z)
+
+
+def test_logistic_effects_survive_a_one_sex_outcome_and_a_centre_without_cases():
+    x, y, g, c, _, _ = cohort(binary=True)
+    sex, centre = np.arange(len(x)) % 2, np.arange(len(x)) < 100
+    y[centre], y[sex == 1] = 0, np.nan
+    found = VariantAnalysis(x, genotypes=g, covariates=np.column_stack([c, sex, centre])).analyse(
+        y, logistic=True
+    )
+    # Such a centre says nothing about the other coefficients.
+    rows = ~np.isnan(x + y) & ~centre
+    for k in range(g.shape[1]):
+        fit = sm.Logit(y[rows], sm.add_constant(np.column_stack([c, g[:, k]])[rows])).fit(disp=0)
+        assert found.effects.beta_y[k] == pytest.approx(fit.params[-1], abs=1e-6)
+        assert found.effects.se_y[k] == pytest.approx(fit.bse[-1], rel=1e-3)

@@ -75,7 +75,7 @@ def by_cluster(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
 def inverse_root(matrix: np.ndarray) -> np.ndarray:
     """Return W, of as many columns as `matrix` has rank, such that W W' is its pseudo-inverse."""
     values, vectors = np.linalg.eigh(matrix)
-    kept = values > NEGLIGIBLE * values[-1]
+    kept = values > NEGLIGIBLE * values.max(initial=0)
     return vectors[:, kept] / np.sqrt(values[kept])
 
 
