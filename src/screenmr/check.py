@@ -41,7 +41,7 @@ def run_check(config: dict[str, Any]) -> int:
         store = _Unsaved(folder).create()
         phenotypes, samples = _phenotypes(config, store, findings)
         genotypes = _genotypes(config, store, samples, findings)
-    estimators = {}
+    estimators: dict[str, str] = {}
     if phenotypes and genotypes:
         with findings.attempt():
             estimators, warnings = choose_exposures(config, phenotypes, genotypes)

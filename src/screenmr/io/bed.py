@@ -34,7 +34,8 @@ def check_bed(fileset: Fileset, *, n_samples: int, n_variants: int) -> None:
             cause = "It is cut short, or the" if size < expected else "The"
             raise InputError(
                 f"{path} has {size:,} bytes, but the {n_variants:,} variants of {fileset.variants} and the "
-                f"{n_samples:,} samples of {fileset.samples} need {expected:,}. {cause} three files do not belong together."
+                f"{n_samples:,} samples of {fileset.samples} need {expected:,}. {cause} three files do not "
+                "belong together."
             )
         # A .fam short of up to three lines needs the same size, but leaves calls where padding should be.
         padding = set()
@@ -43,8 +44,8 @@ def check_bed(fileset: Fileset, *, n_samples: int, n_variants: int) -> None:
             padding.add(handle.read(1)[0] >> 2 * (n_samples % 4))
         if len(padding) > 1:
             raise InputError(
-                f"{path} has genotypes for more people than the {n_samples:,} of {fileset.samples}. Restore the "
-                "original sample file, and leave people out with keep or remove."
+                f"{path} has genotypes for more people than the {n_samples:,} of {fileset.samples}. Restore "
+                "the original sample file, and leave people out with keep or remove."
             )
 
 

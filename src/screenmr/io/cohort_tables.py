@@ -61,9 +61,8 @@ class CohortTables:
         chosen = self._choose("covariates.columns", covariates["columns"], in_covariates)
         if covariates["columns"] == "all":
             chosen = [name for name in chosen if name != cluster and self.rules[name].get("type") != "skip"]
-        self.covariates = [
-            in_covariates[name] for name in in_covariates if name in {*chosen, *self.categorical}
-        ]
+        # In an order of their own, so that moving a column changes no result.
+        self.covariates = [in_covariates[name] for name in sorted({*chosen, *self.categorical}, key=_natural)]
 
         self.outcomes = self._choose("outcomes", settings["outcomes"], in_phenotypes)
         wanted = {*self.outcomes, *self._exposures(list(in_phenotypes))}
@@ -158,8 +157,9 @@ class CohortTables:
                 if (differ := np.abs(part - gathered) > 0).any():
                     parsed = self.parsed[path]
                     raise InputError(
-                        f"{parsed.table.place(parsed.lines[own[differ.argmax()]])}: {source.name!r} is also in "
-                        f"{source.paths[0]}, with other values for {differ.sum():,} people. Rename one column."
+                        f"{parsed.table.place(parsed.lines[own[differ.argmax()]])}: {source.name!r} is also "
+                        f"in {source.paths[0]}, with other values for {differ.sum():,} people. Rename one "
+                        "column."
                     )
                 empty = np.isnan(gathered)
                 gathered, rows = np.where(empty, part, gathered), np.where(empty, own + start, rows)
@@ -168,3 +168,8 @@ class CohortTables:
         gathered[np.flatnonzero(np.isnan(gathered))] = np.nan
         gathered += 0.0
         return gathered, rows
+
+
+def _natural(name: str) -> tuple[str, str]:
+    """A sort key under which PC2 comes before PC10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name.casefold()), name

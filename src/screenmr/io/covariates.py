@@ -70,9 +70,9 @@ def design_matrix(
             present = np.unique(values).astype(int)
             if len(present) > min(MAX_LEVELS, max(n // 2, 2)):
                 raise InputError(
-                    f"The covariate {covariate.name!r} has {len(present):,} levels among {who} ({n:,}). The limit "
-                    f"is {MAX_LEVELS}, or half the samples. Leave it out of covariates.columns; for families, "
-                    "use cluster."
+                    f"The covariate {covariate.name!r} has {len(present):,} levels among {who} ({n:,}). The "
+                    f"limit is {MAX_LEVELS}, or half the samples. Leave it out of covariates.columns; for "
+                    "families, use cluster."
                 )
             columns += [values == level for level in present[1:]]
             names += [f"{covariate.name}={covariate.levels[level]}" for level in present[1:]]
@@ -109,7 +109,8 @@ def cluster_codes(labels: pl.Series, *, name: str, who: str, findings: Findings)
     unlabelled = labels.is_null().to_numpy()
     if unlabelled.any():
         findings.warn(
-            f"{unlabelled.sum():,} of {who} have no cluster label in {name!r}. Each is taken to be related to nobody."
+            f"{unlabelled.sum():,} of {who} have no cluster label in {name!r}. Each is taken to be related "
+            "to nobody."
         )
     codes = labels.rank("dense").cast(pl.Int64).fill_null(0).to_numpy(writable=True) - 1
     codes[unlabelled] = codes.max() + 1 + np.arange(unlabelled.sum())

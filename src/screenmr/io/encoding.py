@@ -23,3 +23,16 @@ def marked_encoding(start: bytes) -> str | None:
     if max(even, odd) > len(head) // 4 and min(even, odd) <= len(head) // 40:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
+
+
+def _as_legacy(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(LEGACY), error.end
+
+
+codecs.register_error("screenmr.legacy", _as_legacy)
+
+
+def decode_mixed(data: bytes) -> str:
+    """Read as UTF-8 what is valid, and each other byte as Windows-1252. Pasting leaves files with both."""
+    return data.decode("utf-8", errors="screenmr.legacy")

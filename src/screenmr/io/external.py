@@ -9,7 +9,7 @@ from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.layout import column_key
 from screenmr.io.names import as_list, examples, nearest
-from screenmr.io.table import Table, unless_missing
+from screenmr.io.table import Table, canonical_names, unless_missing
 
 Z_95 = 1.959963984540054
 TEXTS = {"exposure": "exposure", "outcome": "outcome", "study": "study", "scale": "scale"}
@@ -69,7 +69,8 @@ def read_external(
         reasons = unused.unique(maintain_order=True).head(10 * MAX_SUGGESTIONS).to_list()
         first = sorted(reasons, key=lambda reason: "nearest" not in reason)[:3]
         findings.warn(
-            f"{len(unused):,} of {rows.height:,} external rows serve no pair. For example: {'; '.join(first)}."
+            f"{len(unused):,} of {rows.height:,} external rows serve no pair. For example: "
+            f"{'; '.join(first)}."
         )
     return ExternalTable(rows, findings.messages()["warnings"])
 
@@ -92,15 +93,16 @@ def _open(path: str, settings: Mapping[str, Any], findings: Findings) -> tuple[T
         )
     if table.find("nsnp"):
         raise InputError(
-            f"{path} holds MR estimates. external needs the observational slope of each outcome on its exposure, "
-            "from an ordinary regression in other people."
+            f"{path} holds MR estimates. external needs the observational slope of each outcome on its "
+            "exposure, from an ordinary regression in other people."
         )
     found = {key: table.find(*names.split()) for key, names in (TEXTS | NUMBERS).items()}
     columns = {key: name for key, name in found.items() if name}
     has = set(columns)
     if not has & {"beta", "odds_ratio"} or not (has & {"se", "n"} or has >= {"ci_low", "ci_high"}):
         raise InputError(
-            f"{path} needs beta or odds_ratio, and se, n, or ci_low and ci_high. It has {examples(table.columns, 12)}."
+            f"{path} needs beta or odds_ratio, and se, n, or ci_low and ci_high. It has "
+            f"{examples(table.columns, 12)}."
         )
     return table, columns
 
@@ -130,7 +132,7 @@ def _read(path: str, settings: Mapping[str, Any], findings: Findings) -> pl.Data
 
     beta, se, n, low, high, scale = (pl.col(key) for key in ("beta", "se", "n", "ci_low", "ci_high", "scale"))
     frame = frame.with_columns(
-        pl.col("exposure", "outcome").str.normalize("NFC"),
+        canonical_names("exposure", "outcome"),
         unless_missing("study"),
         unless_missing("scale").str.to_lowercase().str.replace_all(r"[\s-]+", "_"),
     )
@@ -191,14 +193,14 @@ def _check_duplicates(rows: pl.DataFrame, findings: Findings) -> None:
     for _, same in zip(range(10), twice.group_by(content, maintain_order=True), strict=False):
         first, second = same[1].head(2).iter_rows(named=True)
         findings.problems.append(
-            f"{second['file']}, line {second['line']}: a duplicate of {first['file']}, line {first['line']}, which "
-            "would count one study twice. Delete it."
+            f"{second['file']}, line {second['line']}: a duplicate of {first['file']}, line {first['line']}, "
+            "which would count one study twice. Delete it."
         )
     named = rows.drop_nulls("study").select("exposure", "outcome", "study")
     if named.is_duplicated().any() or rows.select("exposure", "outcome", "beta", "se").is_duplicated().any():
         findings.warn(
-            "Some external rows of one pair share a study's name or its numbers. They are pooled as independent "
-            "studies: if they are the same people, keep one."
+            "Some external rows of one pair share a study's name or its numbers. They are pooled as "
+            "independent studies: if they are the same people, keep one."
         )
 
 

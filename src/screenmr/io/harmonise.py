@@ -103,7 +103,7 @@ def clump(
             leads.append((row, unit))
             if len(leads) * unit.nbytes > MAX_CLUMP_BYTES:
                 raise InputError(
-                    f"Clumping keeps over {len(leads):,} variants of {row['exposure']!r} on one chromosome, more "
-                    "than fit in its 1 GB. Lower clump.p or clump.r2."
+                    f"Clumping keeps over {len(leads):,} variants of {row['exposure']!r} on one chromosome, "
+                    "more than fit in its 1 GB. Lower clump.p or clump.r2."
                 )
     return dropped

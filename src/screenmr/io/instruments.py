@@ -13,7 +13,7 @@ from screenmr.io.findings import Findings
 from screenmr.io.instrument_formats import InstrumentFile, open_instruments
 from screenmr.io.names import canonical, examples, select
 from screenmr.io.sources import instrument_files
-from screenmr.io.table import Table, unless_missing
+from screenmr.io.table import Table, canonical_names, unless_missing
 
 SCHEMA: dict[str, Any] = {
     **dict.fromkeys(("exposure", "variant", "alias", "chrom"), pl.String),
@@ -42,7 +42,8 @@ def read_instruments(settings: Mapping[str, Any], findings: Findings) -> tuple[p
             names |= found
     if settings["instrument_columns"] and mapped and not any(mapped):
         findings.problems.append(
-            f"instrument_columns: no file of instruments has all of {examples(settings['instrument_columns'].values(), 12)}."
+            "instrument_columns: no file of instruments has all of "
+            f"{examples(settings['instrument_columns'].values(), 12)}."
         )
     chosen, _ = select(settings["exposures"], sorted(names))
     return pl.concat(frames).filter(pl.col("exposure").is_in(chosen)), chosen
@@ -79,7 +80,8 @@ def _read(
     clump = apply == "always" or (apply == "auto" and file.whole)
     if clump and not ({"p", "neg_log10_p"} & set(file.columns) or {"beta", "se"} <= set(file.columns)):
         raise InputError(
-            f"{table.path} has no p-values to clump on. Name them in instrument_columns, or set clump.apply to never."
+            f"{table.path} has no p-values to clump on. Name them in instrument_columns, or set clump.apply "
+            "to never."
         )
     parts, names, n_rows, n_additive, n_without_p = [], set(), 0, 0, 0
     for frame in table.frames(file.columns):
@@ -112,7 +114,8 @@ def _read(
     frame = pl.concat(parts, rechunk=True)
     if clump:
         findings.note(
-            f"{table.path} ({file.format}): {frame['passes'].sum():,} of {n_additive:,} variants have p at most "
+            f"{table.path} ({file.format}): {frame['passes'].sum():,} of {n_additive:,} variants have p at "
+            "most "
             f"{threshold:g}." + (f" {n_without_p:,} have no p-value." if n_without_p else "")
         )
     if exposure is not None:
@@ -120,12 +123,12 @@ def _read(
             frame = frame.filter(pl.col("exposure") == exposure)
         elif len(names) > 1:
             raise InputError(
-                f"{table.path} is given for {exposure!r}, but its rows are for {examples(sorted(names))}. Use "
-                "the trait's name in its exposure column, or split the file."
+                f"{table.path} is given for {exposure!r}, but its rows are for {examples(sorted(names))}. "
+                "Use the trait's name in its exposure column, or split the file."
             )
         frame, names = frame.with_columns(exposure=pl.lit(exposure)), {exposure}
     return _standardised(frame, file, findings).with_columns(clump=clump).select(list(SCHEMA)).cast(
-        SCHEMA
+        pl.Schema(SCHEMA)
     ), names
 
 
@@ -133,7 +136,7 @@ def _named(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
     if frame["exposure"].has_nulls():
         line = frame.filter(pl.col("exposure").is_null())["line"][0]
         raise InputError(f"{table.place(line)}: the exposure is empty. Fill it in on every row.")
-    return frame.with_columns(pl.col("exposure").str.normalize("NFC"))
+    return frame.with_columns(canonical_names("exposure"))
 
 
 def _numbers(frame: pl.DataFrame, file: InstrumentFile, key: str, *, finite: bool = True) -> pl.Series:
@@ -218,7 +221,7 @@ def _standardised(frame: pl.DataFrame, file: InstrumentFile, findings: Findings)
     _require(frame, file, "se", se >= 0, "positive")
     _require(frame, file, "pos", pos == pos.round(), "a whole number of bases")
     frame = frame.with_columns(eaf, se.replace(0, None), position(pos), beta=_weights(frame, file, findings))
-    texts = ("variant", "alias", "chrom", "effect_allele", "other_allele", "inferred_allele", "ref", "alt")
+    texts = ["variant", "alias", "chrom", "effect_allele", "other_allele", "inferred_allele", "ref", "alt"]
     texts += (*NOT_ADDITIVE, "dosage_1_weight")
     frame = frame.with_columns(
         unless_missing(key) if key in frame.columns else pl.lit(None, pl.String).alias(key) for key in texts

@@ -44,6 +44,9 @@ def find_header(lines: list[str], recognise: Recogniser) -> Layout | None:
             rows = _rows(lines[start + length :], separator, len(columns))
             _name_extra_column(columns, rows)
             fit = _fit(rows, len(columns), separator)
+            # Splitting a tab-separated file at spaces could shift cells, so that must fit clearly better.
+            if separator == " " and best and best[1].columns == columns and best[0] > 0.75:
+                continue
             # A title may happen to hold a column's name; the real header is then still to come.
             if any(recognise(row) and row != header for row in rows[:5]):
                 fit -= 1
@@ -85,7 +88,7 @@ def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
 
 def _rows(lines: list[str], separator: str, width: int) -> list[list[str]]:
     count = min(SAMPLE_ROWS, max(SAMPLE_CELLS // width, 10))
-    sample = lines[: 2 * count]
+    sample = [line for line in lines[: 2 * count] if not line.startswith("# ")]
     if separator == " ":
         # With exactly one space between fields, two in a row enclose an empty cell.
         exact = all(line.count(" ") == width - 1 for line in sample if line)

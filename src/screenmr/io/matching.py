@@ -229,6 +229,6 @@ def _warn_of_unmatched_positions(matched: pl.DataFrame, findings: Findings) -> N
     for path, n, found, by_id in counts.sort("file").iter_rows():
         if n >= 5 and not by_id and found < n / 5:
             findings.warn(
-                f"{path} may be on another genome build than the genotypes: no ID matches, and only {found:,} of "
-                f"{n:,} positions do. Use a file on the cohort's build."
+                f"{path} may be on another genome build than the genotypes: no ID matches, and only "
+                f"{found:,} of {n:,} positions do. Use a file on the cohort's build."
             )

@@ -8,7 +8,7 @@ from unicodedata import normalize
 
 def canonical(name: str) -> str:
     """Return one spelling for names that look the same: macOS writes an accent as two code points."""
-    return normalize("NFC", name).strip()
+    return normalize("NFC", name).replace("\u00a0", " ").strip()
 
 
 def matching(pattern: str, names: Iterable[str]) -> list[str]:

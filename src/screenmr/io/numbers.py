@@ -66,7 +66,9 @@ def parse_numbers(cells: pl.Series, mark: Mark) -> tuple[pl.Series, pl.Series]:
 
 
 def _respelled(word: pl.Expr, mark: Mark) -> pl.Expr:
-    text = word.str.replace_all("[\u2212\u2013]", "-").str.replace(r'^="(.*)"$|^\'(.+)$', "${1}${2}")
+    full_width = word.str.contains("^[\uff0b-\uff19]+$")
+    text = pl.when(full_width).then(word.str.normalize("NFKC")).otherwise(word)
+    text = text.str.replace_all("[\u2212\u2013]", "-").str.replace(r'^="(.*)"$|^\'(.+)$', "${1}${2}")
     has = text.str.contains
     comma_decimal = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
     point_decimal = text.str.replace_all(",", "", literal=True)

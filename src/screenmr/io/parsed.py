@@ -19,6 +19,7 @@ from screenmr.progress import progress
 
 MEMORY_BYTES = 400 * 2**20  # for all tables together; the rest goes to disk
 MAX_WORDS = 50  # distinct words remembered of a column; one with more is text whatever they are
+SUMMARY_ROWS = ["total", "totals", "grand total", "sum", "mean", "average"]
 OTHER_WORD = "(other text)"
 # A word is kept as a NaN whose low bits are its number in the column's list, from 1.
 QUIET_NAN, PAYLOAD = np.uint64(0x7FF8 << 48), np.uint64(0xFFFFFFFF)
@@ -117,7 +118,17 @@ class ParsedTable:
         if column_key(table.columns[id_positions["iid"]]) in named and self.ids.unique_iids:
             self.ids = self.ids.without_fid()
 
+        # A spreadsheet's row of totals would make a 0/1 trait look continuous.
+        self._summaries = self.ids.frame["iid"].str.to_lowercase().is_in(SUMMARY_ROWS).arg_true().to_numpy()
+        if len(self._summaries):
+            table.findings.note("A row of totals or means was left out of:", table.path)
+
     def column(self, name: str) -> Column:
+        column = self._column(name)
+        column.numbers[self._summaries] = np.nan
+        return column
+
+    def _column(self, name: str) -> Column:
         position, origins = self.table.position(name), [(self.table, self.lines)]
         if position in self._texts:
             numbers, text = parse_numbers(self._frame[str(position)], self.table.mark)

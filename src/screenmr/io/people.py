@@ -95,16 +95,20 @@ def withdrawn(people: Ids, lists: Sequence[Ids], findings: Findings) -> np.ndarr
                 f"{near:,} IDs of {ids.source} differ from those of {people.source} only in case, leading "
                 "zeros or a final .0, so those people would not be removed. Write the IDs alike."
             )
-        elif (
-            ids.has_fid
-            and spare.height == len(ids)
-            and spare["fid"].is_in(people.frame["iid"].implode()).any()
-        ):
+    return removed
+
+
+def question_unmatched_removals(people: Ids, lists: Sequence[Ids], findings: Findings) -> None:
+    """Removing nobody is right if the biobank has already taken them out, but may be a misread list."""
+    for ids in filter(len, lists):
+        if ids.has_fid and ids.frame["fid"].is_in(people.frame["iid"].implode()).any():
             findings.problems.append(
                 f"{ids.source} has IIDs in its first column, but two columns mean FID and IID. Give it a "
                 "header that names the IID column."
             )
-    return removed
+        findings.warn(
+            "No ID in remove is that of a sample. Check that the cohort's IDs are used in:", ids.source
+        )
 
 
 def external_people(lists: Sequence[Ids]) -> Group:

@@ -31,14 +31,15 @@ class Pgen:
             )
         except RuntimeError as error:
             raise InputError(
-                f"{self.path} is damaged, or does not belong with the {n_variants:,} variants of {fileset.variants} "
-                f"and the {n_samples:,} samples of {fileset.samples}. Pgenlib says: {str(error).strip()}"
+                f"{self.path} is damaged, or does not belong with the {n_variants:,} variants of "
+                f"{fileset.variants} and the {n_samples:,} samples of {fileset.samples}. Pgenlib says: "
+                f"{str(error).strip()}"
             ) from None
         self.read(n_variants - 1, 0)  # fails if the file is cut short
 
     def read(self, index: int, allele: int) -> np.ndarray:
         """Return an allele's counts (samples,), as float32 with NaN or as int8 with -1 for missing."""
-        values = np.empty(self.n_samples, np.int8 if index in self.multiallelic else np.float32)
+        values: np.ndarray = np.empty(self.n_samples, np.int8 if index in self.multiallelic else np.float32)
         try:
             if index in self.multiallelic:  # the format has no dosages for these yet
                 self.reader.read(index, values, allele)

@@ -40,22 +40,25 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
     data, lengths = records.data, np.diff(records.ends, prepend=0)
     starts = records.ends - lengths
     suspect = (records.fields != width) | (lengths == records.fields)
+    raw = np.frombuffer(data, np.uint8)
+    suspect |= raw[starts] == ord("#")
     header = (layout.header or "").encode() + b"\n"
     if layout.header:
         header = _single_spaced(header) if separator == b" " else header
-        suspect |= (lengths == len(header)) & (np.frombuffer(data, np.uint8)[starts] == header[0])
+        suspect |= (lengths == len(header)) & (raw[starts] == header[0])
     if len(lengths) < records.n_lines:
         findings.warn("Some quoted cells span lines. If that is not meant, look for a stray quote in:", path)
     if not suspect.any():
         return records
 
     pieces, done, kept = [], 0, np.ones(len(starts), bool)
-    trimmed = _was_trimmed(data, separator)
+    trimmed = _was_trimmed(records, separator, width)
     for i in np.flatnonzero(suspect):
         row, extra = data[starts[i] : records.ends[i] - 1], int(records.fields[i]) - width
         pieces.append(data[done : starts[i]])
         done = records.ends[i]
-        if not row.strip(separator + b' \t"') or row + b"\n" == header or (extra and row.startswith(b"#")):
+        comment = row.startswith((b"#", b"```") if extra else b"# ")
+        if comment or not row.strip(separator + b' \t"') or row + b"\n" == header:
             kept[i] = False
             continue
         if extra > 0 and row.rstrip(b" ").endswith(separator * extra):
@@ -75,9 +78,14 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
     return Records(data, np.cumsum(lengths[kept]), records.fields[kept], records.lines[kept], records.n_lines)
 
 
-def _was_trimmed(data: bytes, separator: bytes) -> bool:
+def _was_trimmed(records: Records, separator: bytes, width: int) -> bool:
     """Whether short rows can be put down to an editor that strips empty cells from the ends of lines."""
-    return separator != b" " and separator + b"\n" not in data and separator + b"NA" + separator not in data
+    short = np.count_nonzero((records.fields > 1) & (records.fields < width))
+    if separator == b" " or not short:
+        return False
+    if any(separator + sign in records.data for sign in (b"\n", b"NA\n", b"NA" + separator)):
+        return False
+    return short >= 3 or separator * 2 in records.data
 
 
 def _ragged(path: str, line: int, width: int, extra: int, layout: Layout) -> str:

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -81,7 +82,7 @@ def external_sources(config: Settings) -> tuple[Settings, list[str]]:
     return {key: config[key] for key in ("external", *TEXT_KEYS)}, _unique(paths)
 
 
-def instrument_files(settings: Settings) -> list[tuple[str | None, str]]:
+def instrument_files(settings: Mapping[str, Any]) -> list[tuple[str | None, str]]:
     """Return (exposure, path) for each file to read. The exposure is None where the file names its own."""
     instruments = settings["instruments"]
     if not isinstance(instruments, dict):

@@ -1,5 +1,6 @@
 """One way in for every table: text in any dialect, or Parquet, read in blocks of bounded size."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -211,7 +212,7 @@ class Table:
             stray |= numbers.is_infinite().fill_null(False)
         if stray.any():
             row = frame.filter(stray).row(0, named=True)
-            hint = DECIMAL_HINT if set(row[column]) <= set("0123456789.,+-eE") else "Write a number or NA."
+            hint = DECIMAL_HINT if re.fullmatch(r"[+-]?[\d.,]+", row[column]) else "Write a number or NA."
             more = f" {stray.sum() - 1:,} more rows are like it." if stray.sum() > 1 else ""
             raise InputError(f"{self.place(row['line'])}: {name} is {quoted(row[column])}. {hint}{more}")
         return numbers.alias(column)
@@ -231,3 +232,8 @@ def as_text(column: pl.Series) -> pl.Series:
 def unless_missing(name: str) -> pl.Expr:
     """A text column, with the spellings of a missing value made null."""
     return pl.when(~pl.col(name).str.to_lowercase().is_in(MISSING)).then(name).alias(name)
+
+
+def canonical_names(*columns: str) -> pl.Expr:
+    """Columns of trait names, spelled as `names.canonical` spells them."""
+    return pl.col(*columns).str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)

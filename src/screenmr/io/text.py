@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from screenmr.errors import InputError
-from screenmr.io.encoding import LEGACY, marked_encoding
+from screenmr.io.encoding import decode_mixed, marked_encoding
 from screenmr.io.findings import Findings
 
 MAX_LINE_BYTES = 32 * 2**20
@@ -51,26 +51,23 @@ def _clean(chunk: bytes, path: str, encoding: str, findings: Findings) -> bytes:
     try:
         chunk.decode()
     except UnicodeError:
-        legacy = LEGACY if encoding == "auto" else encoding
         if encoding == "auto":
             findings.warn(
                 "Not UTF-8, so read as Windows-1252. If accents or other scripts look wrong, set encoding:",
                 path,
             )
-        return b"\n".join(_recoded(line, legacy, path) for line in chunk.split(b"\n"))
+        return _recoded(chunk, encoding, path)
     return chunk
 
 
-def _recoded(line: bytes, legacy: str, path: str) -> bytes:
-    for encoding in ("utf-8", legacy):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeError:
-            continue
-    raise InputError(
-        f"{path} is neither UTF-8 nor {legacy}, at {line[:60]!r}. Set encoding (such as shift_jis, gbk or "
-        "cp1250), or save it as UTF-8."
-    )
+def _recoded(chunk: bytes, encoding: str, path: str) -> bytes:
+    try:
+        return (decode_mixed(chunk) if encoding == "auto" else chunk.decode(encoding)).encode()
+    except UnicodeError:
+        raise InputError(
+            f"{path} is neither UTF-8 nor {'Windows-1252' if encoding == 'auto' else encoding}. Set encoding "
+            "(such as shift_jis, gbk or cp1250), or save it as UTF-8."
+        ) from None
 
 
 def _transcoded(path: str, size: int) -> Iterator[bytes]:
@@ -125,11 +122,11 @@ def _open(path: str, stack: ExitStack) -> Any:
     if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
         import bz2
 
-        return stack.enter_context(bz2.open(raw))  # noqa: SIM115
+        return stack.enter_context(bz2.open(raw))
     if start.startswith(b"\xfd7zXZ"):
         import lzma
 
-        return stack.enter_context(lzma.open(raw))  # noqa: SIM115
+        return stack.enter_context(lzma.open(raw))
     if start.startswith(b"PK\x03\x04"):
         from zipfile import ZipFile
 

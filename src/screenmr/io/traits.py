@@ -169,7 +169,8 @@ def check_numbers(column: Column, findings: Findings) -> None:
     if np.isinf(low) or np.isinf(high):
         row = int(np.isinf(values).argmax())
         raise InputError(
-            f"{column.place(row)}: {column.name!r} is infinite. Correct it, or list Inf and -Inf under missing."
+            f"{column.place(row)}: {column.name!r} is infinite. Correct it, or list Inf and -Inf under "
+            "missing."
         )
     if low < 0 and low.is_integer() and _biobank_codes(values):
         findings.warn(

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from screenmr.errors import InputError
-from screenmr.io.encoding import LEGACY, marked_encoding
+from screenmr.io.encoding import decode_mixed, marked_encoding
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 20
@@ -42,12 +42,13 @@ def _decode(path: str | Path) -> str:
         raise InputError(f"{path} is over the config limit of 4 MB. Describe traits in a trait_table.")
     encoding = marked_encoding(data)
     try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+        text = data.decode(encoding) if encoding else decode_mixed(data)
     except UnicodeError:
-        if encoding:
-            raise InputError(f"{path} is not valid {encoding}. Save it as UTF-8.") from None
-    logging.getLogger(__name__).warning("%s is not UTF-8 and was read as Windows-1252.", path)
-    return data.decode(LEGACY, errors="replace")
+        raise InputError(f"{path} is not valid {encoding or 'UTF-8'}. Save it as UTF-8.") from None
+    if not encoding and text.encode() != data:
+        logging.getLogger(__name__).warning("%s is not UTF-8 and was read as Windows-1252.", path)
+    # Text copied from a web page has no-break spaces, which YAML does not take for spaces.
+    return text.lstrip("\ufeff").replace("\u00a0", " ")
 
 
 def _check_limits(text: str, path: str | Path) -> None:
@@ -65,7 +66,7 @@ def _check_limits(text: str, path: str | Path) -> None:
             anchors[anchor] = (values - before, depth - len(parents))
         elif isinstance(event, yaml.AliasEvent):
             if any(parent[0] == event.anchor for parent in parents):
-                raise InputError(f"{path}, line {event.start_mark.line + 1}: an alias refers to itself.")
+                raise InputError(f"{path}: the alias *{event.anchor} refers to itself.")
             size, height = anchors.get(event.anchor, (1, 0))
             values, depth = values + size, depth + height
         elif isinstance(event, yaml.ScalarEvent):

@@ -106,8 +106,8 @@ class GenotypeIngest:
         r2 = r2_threshold(options["r2"], n)
         if r2 > options["r2"]:
             self.findings.warn(
-                f"Clumping used r2 {r2:.2g}, not {options['r2']:g}: among {n:,} samples, independent variants "
-                f"have an r2 of about {1 / n:.2g} by chance."
+                f"Clumping used r2 {r2:.2g}, not {options['r2']:g}: among {n:,} samples, independent "
+                f"variants have an r2 of about {1 / n:.2g} by chance."
             )
         ordered = self._with_calls(
             candidates.sort("exposure", "cohort_chrom", maintain_order=True), "Variants clumped"
@@ -233,8 +233,9 @@ class GenotypeIngest:
             gaps = (used["eaf"] - used["cohort_eaf"]).abs().drop_nulls()
             if (gaps > FREQUENCY_GAP).sum() > max(len(gaps) / 4, 1):
                 self.findings.warn(
-                    f"Many effect-allele frequencies differ from the cohort's by over {FREQUENCY_GAP}. Check the "
-                    "ancestry, which allele is the effect allele, and that eaf is not the minor allele's, for:",
+                    f"Many effect-allele frequencies differ from the cohort's by over {FREQUENCY_GAP}. Check "
+                    "the ancestry, which allele is the effect allele, and that eaf is not the minor "
+                    "allele's, for:",
                     name,
                 )
 

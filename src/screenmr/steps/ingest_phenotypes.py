@@ -18,7 +18,15 @@ from screenmr.io.ids import Ids, match, read_id_list
 from screenmr.io.names import as_list, canonical
 from screenmr.io.numbers import MISSING
 from screenmr.io.parsed import Spill
-from screenmr.io.people import Group, external_people, genotyped, listed, refuse_overlap, withdrawn
+from screenmr.io.people import (
+    Group,
+    external_people,
+    genotyped,
+    listed,
+    question_unmatched_removals,
+    refuse_overlap,
+    withdrawn,
+)
 from screenmr.io.sources import find_filesets
 from screenmr.io.traits import NotATraitError, interpret, transformed
 from screenmr.progress import progress
@@ -135,8 +143,8 @@ class PhenotypeIngest:
             raise InputError()
 
         removed = [withdrawn(group.ids, self.lists["remove"], findings) for group in self.groups]
-        if any(map(len, self.lists["remove"])) and not any(gone.any() for gone in removed):
-            findings.warn("No ID in remove is that of a sample. Check that it uses the cohort's IDs.")
+        if not any(gone.any() for gone in removed):
+            question_unmatched_removals(analysed.ids, self.lists["remove"], findings)
         for group, gone in zip(self.groups, removed, strict=True):
             filters = {"phenotyped": group.in_any(self.tables.phenotype_paths)}
             if group is analysed and self.lists["keep"]:
@@ -195,8 +203,8 @@ class PhenotypeIngest:
             related = families.is_duplicated().sum()
             if analysed and related and families.n_unique() > 1:
                 self.findings.warn(
-                    f"{related:,} analysed samples share an FID with another, but cluster is not set. If they "
-                    "are relatives the tests reject too often: set cluster: FID."
+                    f"{related:,} analysed samples share an FID with another, but cluster is not set. If "
+                    "they are relatives the tests reject too often: set cluster: FID."
                 )
             return None
         if source:

@@ -1,0 +1,112 @@
+"""A small cohort on disk whose true values are known, and the two ingest steps run on it."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from screenmr.config import resolve_config
+from screenmr.errors import InputError
+from screenmr.io.sources import genotype_sources, phenotype_sources
+from screenmr.steps import ingest_genotypes, ingest_phenotypes
+from screenmr.store import Store, read_json
+
+SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
+HEADER = "exposure\tvariant\teffect_allele\tother_allele\tbeta"
+
+
+def needs(tool):
+    return pytest.mark.skipif(not shutil.which(tool), reason=f"{tool} is not installed")
+
+
+def plink(tool, *arguments):
+    subprocess.run(
+        [tool, *map(str, arguments), "--threads", "1", "--memory", "640"], check=True, capture_output=True
+    )
+
+
+def write(path, content):
+    Path(path).write_bytes(content.encode() if isinstance(content, str) else content)
+    return str(path)
+
+
+def write_bed(prefix, counts, samples, variants, separator="\t"):
+    """`counts` is (variants, samples), of the first allele, -1 missing. A variant is (chrom, id, pos, a1, a2)."""
+    codes = np.array([3, 2, 0, 1], np.uint8)[counts]
+    codes = np.pad(codes, ((0, 0), (0, -len(samples) % 4))).reshape(len(counts), -1, 4)
+    write(
+        f"{prefix}.bed",
+        b"\x6c\x1b\x01" + (codes << np.array([0, 2, 4, 6])).sum(axis=2).astype(np.uint8).tobytes(),
+    )
+    people = [(s, s) if isinstance(s, str) else s for s in samples]
+    write(f"{prefix}.fam", "".join(separator.join([*p, "0", "0", "1", "NA"]) + "\n" for p in people))
+    write(
+        f"{prefix}.bim",
+        "".join(separator.join(map(str, [c, i, 0, p, a, b])) + "\n" for c, i, p, a, b in variants),
+    )
+
+
+class Cohort:
+    """Files in the working directory: g.bed/.bim/.fam, p.tsv (traits x and y) and i.tsv. IDs sort in order."""
+
+    def __init__(self, n=41):
+        rng = np.random.default_rng(0)
+        self.ids = [f"s{i:04d}" for i in range(n)]
+        self.counts = rng.binomial(2, 0.25, (6, n))
+        self.counts[0, 3] = -1
+        self.variants = [(1 + j // 3, f"rs{j}", 100 * (j + 1), "A", "G") for j in range(6)]
+        self.x, self.y = rng.normal(10, 2, n).round(3), rng.normal(0, 1, n).round(3)
+        self.y[2] = np.nan
+        self.store = Store("work").create()
+        self.write_genotypes()
+        self.write_table("p.tsv", x=self.x, y=self.y)
+        write("i.tsv", f"{HEADER}\nx\trs0\tA\tG\t0.5\nx\trs4\tG\tA\t0.25\n")
+
+    def write_genotypes(self):
+        write_bed("g", self.counts, self.ids, self.variants)
+
+    def write_table(self, path, ids=None, **columns):
+        """Write columns of any cells; a short list repeats."""
+        ids = ids or self.ids
+        rows = [[str(cells[i % len(cells)]) for cells in columns.values()] for i in range(len(ids))]
+        lines = ["\t".join(["IID", *columns])] + [
+            "\t".join([i, *row]) for i, row in zip(ids, rows, strict=True)
+        ]
+        return write(path, "\n".join(lines).replace("\tnan", "\tNA") + "\n")
+
+    def config(self, **keys):
+        return resolve_config({"genotypes": "g", "phenotypes": "p.tsv", "instruments": "i.tsv"} | keys)
+
+    def phenotypes(self, **keys):
+        settings, _ = phenotype_sources(self.config(**keys))
+        ingest_phenotypes.run({"settings": settings}, self.store, Path("phenotypes.json"))
+        return read_json(Path("phenotypes.json"))
+
+    def genotypes(self, samples=None, **keys):
+        settings, _ = genotype_sources(self.config(**keys))
+        request = {"settings": settings, "samples": samples or self.store.put_json(self.ids)}
+        ingest_genotypes.run(request, self.store, Path("genotypes.json"))
+        return read_json(Path("genotypes.json"))
+
+    def values(self, catalog, name, field="values"):
+        return self.store.array(catalog["traits"][name][field])
+
+    def calls(self, catalog, name="x"):
+        return self.store.array(catalog["exposures"][name]["genotypes"])
+
+    def fates(self, catalog):
+        return pl.DataFrame(self.store.json(catalog["fates"]))
+
+
+def refusal(function, *arguments, **keys):
+    with pytest.raises(InputError) as caught:
+        function(*arguments, **keys)
+    return str(caught.value)
+
+
+def said(catalog, kind="warnings"):
+    return "\n".join(catalog[kind])

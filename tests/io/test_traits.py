@@ -1,0 +1,155 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from tests.io.helpers import SHARED, needs_shared, refusal, said, write
+
+NAN = np.nan
+
+
+@pytest.mark.parametrize(
+    ("cells", "rules", "case", "values"),
+    [
+        ([0, 1, "NA"], {}, "1", [0, 1, NAN]),
+        ([1, 2, -9], {}, "2", [0, 1, NAN]),
+        ([1, 2], {"case": "1"}, "1", [1, 0]),
+        ([1, 2], {"type": "continuous"}, None, [1, 2]),
+        ([3, 7], {}, None, [3, 7]),
+        ([3, 7], {"type": "binary"}, "7", [0, 1]),
+        ([0, 1, 2], {"missing": [0]}, "2", [NAN, 0, 1]),
+        (["control", "case"], {}, "case", [0, 1]),
+        (["Yes", "no", "yes", "?"], {}, "Yes", [1, 0, 1, NAN]),
+        (["TRUE", "FALSE"], {}, "TRUE", [1, 0]),
+        (["None", "Any"], {}, "Any", [0, 1]),
+        (["F", "M"], {}, "M", [0, 1]),
+        (["F", "M"], {"case": "f"}, "F", [1, 0]),
+        (["Yes", "No", "Do not know"], {"missing": ["do not know"]}, "Yes", [1, 0, NAN]),
+        ([1.5, -1, -3, 4], {"missing": [-1, -3]}, None, [1.5, NAN, NAN, 4]),
+        ([-12, -9, 4], {"not_missing": [-9]}, None, [-12, -9, 4]),
+        ([1.5, "-Inf", "<LOD", 2], {"missing": ["-Inf", "<LOD"]}, None, [1.5, NAN, NAN, 2]),
+    ],
+)
+def test_coding(cohort, cells, rules, case, values):
+    cohort.write_table("p.tsv", t=cells)
+    catalog = cohort.phenotypes(traits={"t": rules})
+    assert (catalog["traits"]["t"]["binary"], catalog["traits"]["t"]["case_level"]) == (
+        case is not None,
+        case,
+    )
+    assert_array_equal(cohort.values(catalog, "t")[: len(values)], values)
+    assert not catalog["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "warning"),
+    [
+        ([-12.5, -9, 3], "-9 was read as missing"),
+        ([0, 5, -1, -3], "UK Biobank"),
+        ([0, 5, -818], "UK Biobank"),
+        ([0, 1, 2, -9], "as in PLINK"),
+        ([20, 30, -999], "-999 lies far"),
+        (["Yes", "No", "Prefer not to answer"], "other answers"),
+        (["12%", "13%", "15%"], "mixed with text"),
+    ],
+)
+def test_suspect_codes_are_warned_of(cohort, cells, warning):
+    cohort.write_table("p.tsv", x=cohort.x, t=cells)
+    (message,) = cohort.phenotypes()["warnings"]
+    assert warning in message
+    assert message.endswith("'t'.")
+
+
+def test_every_bad_column_is_named_with_its_row(cohort):
+    cohort.write_table("p.tsv", a=[1, 2, 3, "high"], b=[1, "inf"], c=[0, 1, 2], d=[1, 0, 2], e=["u", "v"])
+    rules = {"c": {"type": "binary"}, "d": {"transform": "log"}, "e": {"case": "w"}}
+    message = refusal(cohort.phenotypes, traits=rules)
+    for part in (
+        "line 5: 'a' is numeric, but has 'high'",
+        "line 3: 'b' is infinite",
+        "'c' is declared binary",
+    ):
+        assert part in message
+    assert "line 3: 'd' has no log" in message
+    assert "case level of 'e' is 'w'" in message
+    assert "Did you mean 'a'" in refusal(cohort.phenotypes, traits={"A": {"type": "skip"}})
+
+
+def test_text_and_dates_are_skipped_and_listed(cohort):
+    columns = {"day": ["2020-01-02", "2021-03-04"], "icd": ["4019", "4280", "250", "V103", "E8326"]}
+    cohort.write_table("p.tsv", x=cohort.x, name=cohort.ids, odd=[1, 2, "?!"], **columns)
+    catalog = cohort.phenotypes(traits={"odd": {"type": "skip"}})
+    assert catalog["outcomes"] == ["x"]
+    assert {column["name"] for column in catalog["skipped"]} == {"name", "odd", "day", "icd"}
+    assert "cannot be an outcome (dates" in refusal(cohort.phenotypes, outcomes=["day"])
+
+
+def test_a_row_of_totals_does_not_change_a_type(cohort):
+    cohort.write_table("p.tsv", [*cohort.ids, "Total"], ill=[0, 1] * 20 + [0, 20])
+    assert cohort.phenotypes()["traits"]["ill"]["binary"]
+
+
+def test_transforms(cohort):
+    tied = np.round(cohort.y)
+    cohort.write_table("p.tsv", z=cohort.y, log=cohort.x, rank=tied, ill=[0, 1])
+    rules = {
+        "log": {"transform": "log"},
+        "*": {"transform": "standardize"},
+        "rank": {"transform": "inverse-normal"},
+    }
+    catalog = cohort.phenotypes(traits=rules)
+    assert_allclose(cohort.values(catalog, "z"), stats.zscore(cohort.y, ddof=1, nan_policy="omit"))
+    assert_allclose(cohort.values(catalog, "log"), np.log(cohort.x))
+    ranks = stats.rankdata(tied, nan_policy="omit")
+    assert_allclose(cohort.values(catalog, "rank"), stats.norm.ppf((ranks - 0.375) / 40.25), atol=1e-14)
+    assert set(cohort.values(catalog, "ill")) == {0, 1}
+    assert catalog["traits"]["z"]["sd"] == pytest.approx(1)
+
+
+def test_descriptions_come_from_a_table_and_the_config(cohort):
+    write("d.csv", 'Trait,Label,Unit,Category\nx,"Mass, lean",kg,Body\ny,Why,NA,\ngone,G,,\n')
+    catalog = cohort.phenotypes(trait_table="d.csv", traits={"y": {"label": "Mine"}})
+    described = [(t["label"], t["unit"], t["category"]) for t in catalog["traits"].values()]
+    assert described == [("Mass, lean", "kg", "Body"), ("Mine", None, None)]
+    assert "'gone'" in said(catalog, "notes")
+
+
+def test_editing_one_trait_renames_no_other(cohort):
+    before = cohort.phenotypes()["traits"]
+    cohort.write_table("p.tsv", new=["a", "b"], y=cohort.y, x=[" 1", "2", "n/a", "3"])
+    after = cohort.phenotypes()["traits"]
+    assert after["y"] == before["y"]
+    assert after["x"]["values"] != before["x"]["values"]
+
+
+def test_only_the_chosen_outcomes_and_the_exposures_are_read(cohort):
+    cohort.write_table("p.tsv", x=cohort.x, y=cohort.y, bad=[1, 2, "oops"])
+    for keys in ({}, {"exposures": ["x"]}, {"instruments": {"x": "i.tsv"}}):
+        catalog = cohort.phenotypes(outcomes=["y*"], **keys)
+        assert (list(catalog["traits"]), catalog["outcomes"]) == (["x", "y"], ["y"])
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("file", "name", "first", "binary", "skipped"),
+    [
+        (
+            "ukb_dummy.tsv",
+            "21001-0.0",
+            [20.1115, 30.1536, 22.8495, NAN],
+            "31-0.0",
+            {"53-0.0", "41270-0.0", "40001-0.0"},
+        ),
+        ("ukbtools.tab", "f.189.0.0", [10.81, 6.95, 6.19, 4.49], "f.31.0.0", set()),
+        ("phesant_phenotypes.csv", "x22000_0_0", [-1, 1, -1], "x31_0_0", {"x41_0_0"}),
+        ("regenie_phenotypes.txt", "Y1", [1, 0, 0], "Y2", set()),
+    ],
+)
+def test_real_layouts(cohort, file, name, first, binary, skipped):
+    cohort.ids, cohort.counts = list("123456"), cohort.counts[:, :6]
+    cohort.write_genotypes()
+    catalog = cohort.phenotypes(phenotypes=str(SHARED / "formats" / file))
+    assert_array_equal(cohort.values(catalog, name)[: len(first)], first)
+    assert catalog["traits"][binary]["binary"]
+    assert skipped <= {column["name"] for column in catalog["skipped"]}
+    assert ("UK Biobank" in said(catalog)) or not file.startswith("ukb")

@@ -1,0 +1,125 @@
+import json
+import re
+
+import pytest
+import yaml
+
+from screenmr.bundle import bundled
+from screenmr.config import key_paths, load_config, resolve_config, schema
+from tests.io.helpers import refusal, write
+
+MINIMAL = "genotypes: g\nphenotypes: p\ninstruments: i\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    return lambda content: load_config(write(tmp_path / "config.yaml", content))
+
+
+def test_defaults_name_no_file_and_resolving_twice_changes_nothing(load):
+    config = load(MINIMAL + "output: out/\nscreen:\ncovariates: c\n")
+    assert (config["external"], config["truth"], config["work"]) == (None, None, "out.work")
+    assert config["screen"] == {"alpha": 0.05, "correction": "none"}
+    assert config["covariates"] == {"file": "c", "columns": "all", "categorical": []}
+    assert resolve_config(json.loads(json.dumps(config))) == config
+
+
+def test_names_stay_text_and_numbers_become_numbers(load):
+    text = "outcomes: [007, 1.10, no, 1e3, 2020-01-01, 12:30]\ntraits: {010: {case: yes}}\nclump: {p: 5e-8}\n"
+    config = load(MINIMAL + text + "min_n: 1e3\nreport: {enabled: no}\n")
+    assert config["outcomes"] == ["007", "1.10", "no", "1e3", "2020-01-01", "12:30"]
+    assert config["traits"] == {"010": {"case": "yes"}}
+    assert (config["clump"]["p"], config["min_n"], config["report"]["enabled"]) == (5e-8, 1000, False)
+
+
+def test_a_config_parsed_by_another_reader():
+    config = resolve_config(yaml.safe_load(MINIMAL + "outcomes: [21001]\nclump: {p: 5e-8}"))
+    assert (config["outcomes"], config["clump"]["p"]) == (["21001"], 5e-8)
+    assert "in quotes" in refusal(resolve_config, yaml.safe_load(MINIMAL + "outcomes: [1.10]"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(load, encoding):
+    assert load((MINIMAL + "outcomes: [Größe]\n").replace("\n", "\r\n").encode(encoding))["outcomes"] == [
+        "Größe"
+    ]
+
+
+def test_anchors_and_merges(load):
+    config = load(MINIMAL + "traits:\n  a: &u {missing: [-1], unit: g}\n  b: {<<: *u, unit: kg}\n")
+    assert config["traits"]["b"] == {"missing": [-1], "unit": "kg"}
+
+
+def test_every_problem_is_reported_at_once(load):
+    message = refusal(
+        load, "genotypes: g\nphenotype: p\nscreen: {alfa: 1, alpha: 2}\ngamma0: 1\nestimator: egger\n"
+    )
+    for part in (
+        "Did you mean 'phenotypes'",
+        "instruments is required",
+        "Did you mean 'alpha'",
+        "at most 1",
+        "ivw",
+    ):
+        assert part in message
+    assert "test.gamma0" in message
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("min_n: 5\nmin_n: 6\n", "line 5: 'min_n' is already set on line 4"),
+        ("test: {method: decorrelated}\n", "needs external"),
+        ("test: {gamma0: .nan}\n", "must be a number"),
+        ("screen: {alpha: 1e999}\n", "must be a number"),
+        ("screen:\n  alpha: 0,05\n", "decimal point"),
+        ("screen:\n\talpha: 0.05\n", "not tabs"),
+        ("mismatch: {between_study_sd: big}\n", "or estimate"),
+        ("work: results/private\n", "separate folders"),
+        ("encoding: klingon\n", "unknown"),
+        ("---\nmin_n: 5\n", "several YAML documents"),
+        ("a: &a [*a]\n", "refers to itself"),
+        pytest.param("a: " + "[" * 25 + "]" * 25, "20 levels", id="nesting"),
+        pytest.param(
+            "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(30)),
+            "20 levels",
+            id="chain",
+        ),
+        pytest.param(
+            "a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 10}]\n" for i in range(9)),
+            "500,000",
+            id="aliases",
+        ),
+        pytest.param("a: " + "[" * 100_000, "nest", id="endless"),
+        pytest.param("#" * 2**22, "4 MB", id="size"),
+    ],
+)
+def test_refusals(load, text, message):
+    assert message in refusal(load, MINIMAL + text)
+
+
+def test_the_template_states_the_defaults_and_its_examples_are_valid(load):
+    text = bundled("config/template.yaml").read_text()
+    config = load(text)
+    assert config == resolve_config({key: config[key] for key in schema()["required"]})
+    assert load(re.sub(r"(?m)^#(?=\w|  )", "", text))["traits"]["crp"]["transform"] == "log"
+
+
+def test_the_readme_has_every_key_with_its_default():
+    rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| (.*?) \|", bundled("config/README.md").read_text()))
+    keys = list(key_paths(schema()))
+    assert set(rows) <= set(keys)
+    for key in keys:
+        rule = schema()
+        for part in key.split("."):
+            rule = rule["additionalProperties"] if part == "NAME" else rule["properties"][part]
+        assert key in rows or "properties" in rule
+        if rule.get("default") not in (None, {}):
+            assert yaml.safe_load(rows[key].strip("`")) == rule["default"], key
+
+
+def test_the_worked_example_is_valid(load):
+    (example,) = re.findall(
+        r"(?s)```yaml\n(# UK Biobank.*?)```", (bundled("config").parent / "docs/inputs.md").read_text()
+    )
+    assert load(example)["binary_model"] == "logistic"
