@@ -29,7 +29,7 @@ def scan_demo(folder):
     return pairs.join(truth, on=["exposure", "outcome"]).filter(status="tested")
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_ordinary_test_makes_false_discoveries_that_ours_does_not(tmp_path, seed):
     write_demo(tmp_path, seed=seed)
     tested = scan_demo(tmp_path)

@@ -31,6 +31,10 @@ def test_sides():
     assert [verdict([620], side=side)["passed"] for side in ("equal", "at_most", "at_least")] == [0, 0, 1]
 
 
+def test_a_one_sided_check_names_the_cell_nearest_its_limit():
+    assert verdict([100, 480, 300], side="at_most")["worst_cell"] == "cell = 1"
+
+
 def test_a_control_passes_only_if_it_is_caught():
     assert verdict([500, 900], control=True)["passed"]
     assert not verdict([500, 510], control=True)["passed"]

@@ -17,7 +17,7 @@ C = stats.norm.isf(0.025)
 @pytest.mark.parametrize("gamma", [0.0, -0.7])
 def test_closed_forms_are_exact_on_a_whole_population(alpha, gamma):
     # Every combination of these levels occurs once, so the columns are exactly independent.
-    levels = [[0, 0, 0, 1, 2], [0, 1, 1, 2]][: len(alpha)] + [[-1, -1, -1, 3], [0, 0, 0, 0, 2], [-1, 0, 4]]
+    levels = [*[[0, 0, 0, 1, 2], [0, 1, 1, 2]][: len(alpha)], [-1, -1, -1, 3], [0, 0, 0, 0, 2], [-1, 0, 4]]
     people = np.array(list(product(*levels)), dtype=float)
     g, (u, e1, e2) = people[:, :-3], people[:, -3:].T
     x = g @ alpha + u + e1

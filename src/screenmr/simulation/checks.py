@@ -38,6 +38,11 @@ _REFERENCE = pl.coalesce(
 _SHRINKAGE = col("rms_error") / col("rms_error").sort_by("n").first().over(
     "errors", "instruments", "quantity"
 )
+_PACKAGE_POWER, _FULL_POWER = (
+    col("events").filter(col("test") == test).sum().over("k", col("gamma") > 0)
+    for test in ("u2_package", "u2")
+)
+_SIGNED_POWER_RATIO = (_PACKAGE_POWER / _FULL_POWER) ** col("gamma").sign()
 _AT_5, _DIFFERS = col("level") == LEVEL, col("difference") > 0
 _AGREEING = ~_DIFFERS & (col("pattern") == "normal")
 _NOT_RARE = col("design") != "low-frequency variant"
@@ -81,6 +86,8 @@ CHECKS = [
           "omega11", _rejects("u2_classical"), NOMINAL, control=True),
     Check("omega22_null", "At gamma = 0, U2 holds 5% with either omega22.",
           "omega22", _rejects("u2", "u2_package") & (col("gamma") == 0), NOMINAL),
+    Check("omega22_sign", "Package-style omega22 costs power for gamma > 0 and adds some for gamma < 0.",
+          "omega22", _rejects("u2", "u2_package") & (col("gamma") != 0), Below(_SIGNED_POWER_RATIO, 0.999)),
     Check("relatives", "With `cluster`, the tests hold 5% in 500 sibships.",
           "relatives", VALID & col("cluster") & (col("families") == 500), NOMINAL),
     Check("relatives_ignored", "Without it they do not.",
@@ -108,8 +115,11 @@ CHECKS = [
           "mismatch", _rejects("u2_ignored") & _DIFFERS, NOMINAL, control=True),
     Check("mismatch_conditional", "It leaves the conditional test alone.",
           "mismatch", _rejects("conditional") & _AGREEING, NOMINAL),
-    Check("between_study_sd", "A given or estimated SD restores 5% when the differences are normal.",
+    Check("between_study_sd", "A given or estimated SD restores the size when the differences are normal.",
           "mismatch", _rejects("u2_given_sd", "u2_estimated_sd") & (col("pattern") == "normal"), NOMINAL),
+    Check("between_study_sd_sparse", "It does not at p = 0.001 when a few pairs differ greatly.",
+          "mismatch", _rejects("u2_estimated_sd") & (col("pattern") == "sparse") & ~_AT_5, NOT_ABOVE,
+          control=True),
     Check("mismatch_false_flags", "`external_mismatch` flags 1% of selected pairs when the studies agree.",
           "mismatch", _measure("flags", "external_mismatch") & _AGREEING, Rate(0.01)),
     Check("mismatch_warning", "At least 99% of scans warn when the slopes differ by 0.005 or more.",

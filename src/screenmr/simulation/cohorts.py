@@ -7,6 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from screenmr.progress import progress
 from screenmr.simulation import tally
 from screenmr.simulation.tally import THRESHOLD, Fit, Row
 from screenmr.stats.decorrelated import difference_variance
@@ -68,7 +69,7 @@ def relatives(
 ) -> list[Row]:
     """Sibships of four, with and without `cluster`. The external study has as many unrelated people."""
     rows = []
-    for families, correlation in designs:
+    for families, correlation in progress(designs, "designs"):
         fits: dict[bool, list[Fit]] = {False: [], True: []}
         studies = []
         for _ in range(replications // OUTCOMES):
@@ -91,7 +92,7 @@ def relatives(
 def overlap(rng: np.random.Generator, replications: int, *, n: int = 2_000) -> list[Row]:
     """An external study of n people, a share of whom are in the main sample, with and without `n_overlap`."""
     fits, studies = [], defaultdict(list)
-    for _ in range(replications // OUTCOMES):
+    for _ in progress(range(replications // OUTCOMES), "exposures"):
         (genotype, _, x), y = _unrelated(rng, 2 * n, 0.3), _noise(rng, 2 * n)
         fits.append(fit_pairs(x[:n], y[:n], genotypes=genotype[:n]))
         for share in (0.0, 0.2, 0.4, 0.6, 0.8):
@@ -122,7 +123,7 @@ def same_biobank(rng: np.random.Generator, replications: int, *, n: int = 1_500)
         "other people, age left out": (slice(n, 3 * n), False),
     }
     fits, slopes = [], defaultdict(list)
-    for _ in range(replications // OUTCOMES):
+    for _ in progress(range(replications // OUTCOMES), "exposures"):
         genotype, _, x = _unrelated(rng, 3 * n, 0.3)
         age = rng.standard_normal(3 * n)
         x, y = x + 0.25 * age, _noise(rng, 3 * n) + 0.25 * age[:, None]
@@ -193,6 +194,7 @@ def _mismatch_rows(design: Row, fit: Fit, study: Fit, sd: float, scans: int) -> 
     warned = np.array([dispersion(scan)[2] for scan in np.split(z, scans)])
     return [
         *tally.rejections(design, p_values, selected),
+        *tally.rejections(design, p_values, selected, level=0.001),
         *tally.rejections(design, {"u2_unflagged": p_values["u2_ignored"]}, selected & ~flagged),
         tally.count(design, "flags", "external_mismatch", flagged[selected], selected),
         tally.count(design, "flags", "overdispersed_scan", warned, selected),

@@ -5,6 +5,7 @@ from math import comb
 import numpy as np
 from scipy.special import expit, logit
 
+from screenmr.progress import progress
 from screenmr.simulation import tally
 from screenmr.simulation.grouped import Groups, fit_groups
 from screenmr.simulation.tally import Fit, Row
@@ -47,7 +48,7 @@ def disease(rng: np.random.Generator, replications: int, *, design: str) -> list
     """No minimum of cases is applied: these rows are the evidence for that minimum."""
     rows = []
     for prevalence, counts in EXPECTED_CASES.items():
-        for cases in counts:
+        for cases in progress(counts, f"sizes at prevalence {prevalence:g}"):
             for confounded in (False, True):
                 # Most confounded pairs pass the screen, so a tenth as many give as many tests.
                 size = replications // 10 if confounded else replications

@@ -1,6 +1,7 @@
 """Figures of the experiments that go past the paper: size given selection, without and with each remedy."""
 
 import polars as pl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
@@ -54,15 +55,18 @@ def disease(tables: Tables) -> Figure:
             panel.label_outer()
         column[0].set_title(design.capitalize())
         log_x(column[1], [10, 50, 200, 1000])
-    for panel, ticks in zip(
-        axes[:, 0], ([0, 0.025, 0.05, 0.1, 0.2, 0.4], [0, 0.001, 0.003, 0.01, 0.03, 0.1]), strict=True
-    ):
-        panel.set_yscale("symlog", linthresh=ticks[1], linscale=0.3)
-        panel.set_ylim(0, 1.5 * ticks[-1])
-        panel.set_yticks(ticks)
-        panel.yaxis.set_minor_formatter(NullFormatter())
-        percent(panel)
+    _log_above(axes[0, 0], [0, 0.025, 0.05, 0.1, 0.2, 0.3])
+    _log_above(axes[1, 0], [0, 0.001, 0.003, 0.01, 0.03, 0.1])
     return finish(figure)
+
+
+def _log_above(axes: Axes, ticks: list[float]) -> None:
+    """A rate axis that is linear up to the second tick, so that it can show zero."""
+    axes.set_yscale("symlog", linthresh=ticks[1], linscale=0.3)
+    axes.set_ylim(0, 1.7 * ticks[-1])
+    axes.set_yticks(ticks)
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    percent(axes)
 
 
 def mismatch(tables: Tables) -> Figure:
@@ -71,24 +75,28 @@ def mismatch(tables: Tables) -> Figure:
         "constant": "The same in every pair",
         "sparse": "In 5% of pairs",
     }
-    figure, axes = grid(2, 3, "An external study whose true slopes differ", sharex=True, sharey="row")
-    for top, bottom, (pattern, title) in zip(*axes, titles.items(), strict=True):
+    figure, axes = grid(3, 3, "An external study whose true slopes differ", sharex=True, sharey="row")
+    for column, (pattern, title) in zip(axes.T, titles.items(), strict=True):
         table = tables["mismatch"].filter(pattern=pattern)
-        curves(top, table, "difference", "u2_ignored", "u2_given_sd", "u2_estimated_sd", "conditional")
-        nominal(top)
-        top.set_title(title)
+        for panel, level in zip(column[:2], (0.05, 0.001), strict=True):
+            tests = ("u2_ignored", "u2_given_sd", "u2_estimated_sd", "conditional")
+            curves(panel, table.filter(level=level), "difference", *tests)
+            nominal(panel, level)
         for flag, label, style in (
             ("external_mismatch", "selected pairs flagged", "o-"),
             ("overdispersed_scan", "scans that warn", "s--"),
         ):
             rows = table.filter(test=flag)
-            bottom.plot(
-                rows["difference"], rows["rate"], style, color=GREY, markersize=4, linewidth=1.1, label=label
+            column[2].plot(
+                rows["difference"], rows["rate"], style, color=GREY, ms=4, linewidth=1.1, label=label
             )
-        percent(bottom)
-        bottom.set(xlabel="RMS difference, at n = m = 400,000", xticks=[0, 0.005, 0.01, 0.02])
-    axes[0, 0].set(ylabel=SIZE, ylim=(0, None))
-    axes[1, 0].set_ylabel("detection")
+        percent(column[2])
+        column[0].set_title(title)
+        column[2].set(xlabel="RMS difference, at n = m = 400,000", xticks=[0, 0.005, 0.01, 0.02])
+    axes[0, 0].set(ylabel="size of a 5% test", ylim=(0, None))
+    axes[1, 0].set_ylabel("size of a 0.1% test")
+    _log_above(axes[1, 0], [0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3])
+    axes[2, 0].set_ylabel("detection")
     return finish(figure)
 
 

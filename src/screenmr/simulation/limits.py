@@ -40,7 +40,10 @@ class Rate:
         if "undefined" in cells.columns:
             lost = pl.col("undefined").fill_null(0) > MOST_UNDEFINED * pl.col("trials")
             observed = pl.when(lost).then(np.nan).otherwise(observed)
-        return cells.with_columns(observed=observed, low=low / trials, high=high / trials)
+        limits = {"low": low / trials, "high": high / trials}
+        if self.side != "equal":
+            limits["low" if self.side == "at_most" else "high"] = np.full(len(cells), np.nan)
+        return cells.with_columns(observed=observed, **limits)
 
 
 @dataclass(frozen=True)
@@ -69,12 +72,12 @@ class Below:
     limit: float
 
     def __call__(self, cells: pl.DataFrame) -> pl.DataFrame:
-        return cells.with_columns(observed=self.value, target=0.0, low=0.0, high=self.limit)
+        return cells.with_columns(observed=self.value, target=0.0, low=np.nan, high=self.limit)
 
 
 @dataclass(frozen=True)
 class Check:
-    """A claim about the rows `where` of a table.
+    """A claim about the rows `where` of a table. `limits` gives each its `low` and `high`, NaN if open.
 
     A `control` applies the limits to something known to be wrong, and passes only if they catch it.
     """
@@ -94,14 +97,18 @@ class Check:
         if cells.is_empty():
             return verdict
         observed, target, low, high = cells.select("observed", "target", "low", "high").to_numpy().T
-        outside = ~((low <= observed) & (observed <= high))
-        room = np.where(observed > target, high - target, target - low)
-        reach = np.nan_to_num(np.abs(observed - target) / np.maximum(room, 1e-12), nan=np.inf)
+        outside = (
+            np.isnan(observed + target) | np.isnan(np.fmin(low, high)) | (observed < low) | (observed > high)
+        )
+        above, below = (np.maximum(room, 1e-12) for room in (high - target, target - low))
+        reach = np.fmax((observed - target) / above, (target - observed) / below)
+        undecided = np.isnan(reach)
+        reach[undecided] = -np.inf if self.control else np.inf
         worst = cells.row(int(np.lexsort((reach, outside))[-1]), named=True)
         # A table's design comes first, up to its counts.
         design = table.columns[: table.columns.index("replications")]
         where = ", ".join(f"{name} = {_text(worst[name])}" for name in design if worst[name] is not None)
-        caught = bool(np.any(outside & np.isfinite(observed)))
+        caught = bool(np.any(outside & ~undecided))
         verdict |= {"passed": caught if self.control else not outside.any(), "outside": int(outside.sum())}
         return (
             verdict

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from screenmr.simulation.plotting import (
     BLUE,
     GREY,
-    ORANGE,
     VERMILION,
     curves,
     finish,
@@ -141,16 +140,19 @@ def omega22(tables: Tables) -> Figure:
     figure, axes = grid(2, 4, r"Full against package-style $\omega_{22}$: power given selection")
     for row, ((k,), table) in zip(axes, tables["omega22"].group_by("k", maintain_order=True), strict=True):
         for panel, ((m,), rows) in zip(row[:3], table.group_by("m", maintain_order=True), strict=True):
-            curves(panel, rows, "gamma", "conditional", "u2_package", "u2")
+            curves(panel, rows, "gamma", "u2", "u2_package", "conditional")
             nominal(panel)
             panel.set(title=f"{_estimator(k)}, m = {m:,}", ylim=(0, 1.03))
             panel.tick_params(labelleft=panel is row[0])
         row[0].set_ylabel("rejection rate")
-        once = table.filter(test="u2").unique("gamma", keep="first", maintain_order=True)
-        row[3].plot(once["gamma"], once["ratio_formula"], color="#d4d4d4", linewidth=5, label="closed form")
-        row[3].plot(once["gamma"], once["ratio"], "D", color=ORANGE, markersize=3.5)
-        nominal(row[3], 1)
-        row[3].set_title(r"package / full $\omega_{22}$")
+        gaps = table.pivot("test", index=["m", "gamma"], values="rate")
+        for ((m,), rows), style in zip(
+            gaps.group_by("m", maintain_order=True), ("-", "--", ":"), strict=True
+        ):
+            row[3].plot(rows["gamma"], rows["u2_package"] - rows["u2"], style, color=GREY, label=f"m = {m:,}")
+        row[3].axhline(0, color="black", linewidth=0.6)
+        percent(row[3])
+        row[3].set_title("Package-style minus full")
         for panel in row:
-            panel.set_xlabel(r"effect $\gamma$")
+            panel.set(xlabel=r"effect $\gamma$", xticks=[-0.1, 0, 0.1])
     return finish(figure)

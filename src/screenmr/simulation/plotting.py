@@ -28,6 +28,8 @@ STYLES = {
     "ar_u2": ("Anderson-Rubin U2", SKY, "P"),
     "ar_conditional": ("Anderson-Rubin conditional", PURPLE, "v"),
 }
+# Curves that coincide stay visible if the one drawn first has the larger marker.
+MARKER_SIZES = {"u1": 9, "u2_given_sd": 10, "u2": 5.5, "u2_estimated_sd": 5.5, "ar_u2": 7, "u2_package": 5}
 
 
 def grid(rows: int, columns: int, title: str, **sharing: Any) -> tuple[Figure, np.ndarray]:
@@ -50,7 +52,7 @@ def curves(
             label=label + suffix,
             color=colour,
             marker=marker,
-            markersize=4,
+            markersize=MARKER_SIZES.get(test, 4),
             markerfacecolor="white" if hollow else colour,
             linestyle="--" if hollow else "-",
             linewidth=1.1,

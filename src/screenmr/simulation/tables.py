@@ -56,7 +56,7 @@ def _one_row_a_design(table: pl.DataFrame) -> pl.DataFrame:
 
 
 def write_table(table: pl.DataFrame, path: Path) -> None:
-    table.write_csv(path, separator="\t", null_value="NA")
+    table.fill_nan(None).write_csv(path, separator="\t", null_value="NA")
 
 
 def read_tables(folder: Path) -> dict[str, pl.DataFrame]:
