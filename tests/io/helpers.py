@@ -35,7 +35,7 @@ def write(path, content):
 
 
 def write_bed(prefix, counts, samples, variants, separator="\t"):
-    """`counts` is (variants, samples), of the first allele, -1 missing. A variant is (chrom, id, pos, a1, a2)."""
+    """`counts` (variants, samples) are of a1, -1 missing. A variant is (chrom, id, pos, a1, a2)."""
     codes = np.array([3, 2, 0, 1], np.uint8)[counts]
     codes = np.pad(codes, ((0, 0), (0, -len(samples) % 4))).reshape(len(counts), -1, 4)
     write(
@@ -51,7 +51,7 @@ def write_bed(prefix, counts, samples, variants, separator="\t"):
 
 
 class Cohort:
-    """Files in the working directory: g.bed/.bim/.fam, p.tsv (traits x and y) and i.tsv. IDs sort in order."""
+    """In the working directory: g.bed/.bim/.fam, p.tsv (traits x and y) and i.tsv. IDs sort in order."""
 
     def __init__(self, n=41):
         rng = np.random.default_rng(0)

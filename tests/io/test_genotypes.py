@@ -13,7 +13,7 @@ from tests.io.helpers import HEADER, SHARED, needs, needs_shared, plink, refusal
 
 
 def exported(*source):
-    """plink2's own counts, as {(variant, counted allele): values}, with the samples in the order of their IDs."""
+    """plink2's own counts, as {(variant, counted allele): values}, in the order of the IDs."""
     plink("plink2", *source, "--export", "A", "--out", "raw")
     table = pl.read_csv("raw.raw", separator="\t", null_values="NA", infer_schema=False).sort("IID")
     return table["IID"].to_list(), {

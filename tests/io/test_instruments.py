@@ -15,15 +15,20 @@ from tests.io.helpers import HEADER, SHARED, Cohort, needs, needs_shared, plink,
 # The variant rs1 at 1:200: allele A raises the trait by log 2, with p = 1e-10.
 LOG2 = math.log(2)
 FORMATS = {
-    "TwoSampleMR": f"Phenotype SNP beta se effect_allele other_allele eaf pval\nx rs1 {LOG2} 0.1 A G 0.25 1e-10",
-    "format_data": f"SNP,beta.exposure,effect_allele.exposure,other_allele.exposure,exposure\nrs1,{LOG2},a,g,x",
+    "TwoSampleMR": "Phenotype SNP beta se effect_allele other_allele eaf pval\n"
+    f"x rs1 {LOG2} 0.1 A G 0.25 1e-10",
+    "format_data": "SNP,beta.exposure,effect_allele.exposure,other_allele.exposure,exposure\n"
+    f"rs1,{LOG2},a,g,x",
     "PGS": f"#weight_type=NR\nrsID\teffect_allele\teffect_weight\thm_chr\thm_pos\n\tA\t{LOG2}\t1\t200",
     "PGS ratios": "#weight_type=OR\nrsID\teffect_allele\tother_allele\teffect_weight\nrs1\tA\tG\t2",
-    "SSF": "chromosome base_pair_location effect_allele other_allele odds_ratio neg_log_10_p_value\n1 200 A G 2 10",
+    "SSF": "chromosome base_pair_location effect_allele other_allele odds_ratio neg_log_10_p_value\n"
+    "1 200 A G 2 10",
     "PLINK 2": "#CHROM POS ID REF ALT A1 TEST OR P\n1 200 . A G A ADD 2 1e-10\n1 200 . A G A age 9 1e-20",
     "regenie": f"CHROM GENPOS ID ALLELE0 ALLELE1 TEST BETA LOG10P\n1 200 v G A ADD {LOG2} 10",
-    "BOLT": f"SNP CHR BP GENPOS ALLELE1 ALLELE0 P_LINREG BETA P_BOLT_LMM\nv 1 200 0.1 A G 0.5 {LOG2} 1.0E-400",
-    "FinnGen": f"#chrom\tpos\tref\talt\trsids\tpval\tmlogp\tbeta\tsebeta\n1\t9\tG\tA\trs99,rs1\t0\t400\t{LOG2}\t0.1",
+    "BOLT": "SNP CHR BP GENPOS ALLELE1 ALLELE0 P_LINREG BETA P_BOLT_LMM\n"
+    f"v 1 200 0.1 A G 0.5 {LOG2} 1.0E-400",
+    "FinnGen": "#chrom\tpos\tref\talt\trsids\tpval\tmlogp\tbeta\tsebeta\n"
+    f"1\t9\tG\tA\trs99,rs1\t0\t400\t{LOG2}\t0.1",
     "p = 0": f"chromosome base_pair_location effect_allele other_allele beta p_value\nchr1 200 A G {LOG2} 0",
     "position in the ID": f"variant effect_allele other_allele beta\nchr1:200:G:A A G {LOG2}",
 }

@@ -53,7 +53,8 @@ def test_disagreeing_ids(cohort):
 
 @pytest.mark.parametrize(
     "text",
-    ["s0001\ns0005\n", "s0005 s0005\r\ns0001\ts0001", "#FID\tIID\n0\ts0001\n0\ts0005\n", "eid,why\ns0001,a\ns0005,b\n",
+    ["s0001\ns0005\n", "s0005 s0005\r\ns0001\ts0001", "#FID\tIID\n0\ts0001\n0\ts0005\n",
+     "eid,why\ns0001,a\ns0005,b\n",
      "\ufeff# chosen\ns0001\n\ns0005\ns0001\n", "s0001,\ns0005,\n", "0 s0001 0 0 1 -9\n0 s0005 0 0 1 -9\n"],
 )  # fmt: skip
 def test_keep_and_remove(cohort, text):

@@ -14,7 +14,7 @@ import pytest
 from backports import zstd
 from numpy.testing import assert_array_equal
 
-from screenmr.io import parsed, table
+from screenmr.io import parsed, records, table
 from screenmr.io.numbers import parse_numbers
 from tests.io.helpers import refusal, said, write
 
@@ -160,6 +160,13 @@ def test_rows_that_lost_their_empty_last_cells(cohort):
     assert "line 11" in refusal(
         cohort.phenotypes, phenotypes=write("cut", Path("p.tsv").read_text().replace("\t\n", "\n"))
     )
+
+
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 128, 1000])
+def test_separators_are_counted_across_word_boundaries(size):
+    for share in (0.3, 1):
+        mask = np.random.default_rng(size).random(size) < share
+        assert_array_equal(records._count_before(mask, np.arange(1, size + 1)), np.cumsum(mask))
 
 
 def test_an_endless_line_is_refused(cohort):

@@ -1,9 +1,9 @@
 """Open the phenotype and covariate files, and work out which of their columns play which part."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ class CohortTables:
         """Open each file once, however it is spelled and however many parts it plays."""
         opened = []
         for given in paths:
-            path = next((known for known in self.tables if os.path.samefile(known, given)), given)  # noqa: PTH121
+            path = next((known for known in self.tables if Path(known).samefile(given)), given)
             with self.findings.attempt():
                 self.tables[path] = self.tables.get(path) or Table(
                     path,

@@ -45,6 +45,7 @@ SCALES = {
 VARIANT_COLUMNS = {"snp", "rsid", "rsids", "variant", "variant_id", "effect_allele", "effect_allele.exposure"}
 VARIANT_COLUMNS |= {"allele1", "a1", "base_pair_location", "markername"}
 MAX_SUGGESTIONS = 200  # unknown names for which a near one is sought
+MAX_COMPARISONS = 100_000  # fewer are, when there are many traits to compare each with
 
 
 class ExternalTable(NamedTuple):
@@ -209,7 +210,7 @@ def _problem(rows: pl.DataFrame, exposures: list[str], outcomes: list[str]) -> p
     traits = {*exposures, *outcomes}
 
     def unknown(role: str, known: list[str]) -> pl.Expr:
-        reasons, budget = {}, MAX_SUGGESTIONS
+        reasons, budget = {}, min(MAX_SUGGESTIONS, 10 + MAX_COMPARISONS // max(len(known), 1))
         for name in sorted(set(rows[role].unique()) - set(known)):
             close = nearest(name, known) if name not in traits and (budget := budget - 1) >= 0 else []
             reasons[name] = f"{name!r} is not an {role} of this scan" + (

@@ -58,7 +58,7 @@ def _read_fam(path: str, settings: Mapping[str, Any], findings: Findings) -> Ids
 def variant_frames(
     fileset: Fileset, *, settings: Mapping[str, Any], findings: Findings
 ) -> Iterator[pl.DataFrame]:
-    """Stream a .bim or .pvar as `index id chrom pos ref alt`. A .bim's fifth column is `alt`, its sixth `ref`."""
+    """Stream a .bim or .pvar as `index id chrom pos ref alt`. A .bim has `alt` before `ref`."""
     keys = ("chrom", "pos", "id", "ref", "alt")
     table = Table(
         fileset.variants,

@@ -64,8 +64,8 @@ def _id_keys(name: str) -> pl.Expr:
 def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: Findings) -> pl.DataFrame:
     """Add to each instrument the cohort's record, or a reason why there is none.
 
-    New columns: `fileset index` (where), `allele` (the effect allele's number there, 0 for ref), `multiallelic`,
-    `palindromic`, `matched_by`, `flipped` (strand), and `cohort_` + `id chrom pos effect other`.
+    New columns: `fileset index` (where), `allele` (the effect allele's number there, 0 for ref),
+    `multiallelic palindromic matched_by`, `flipped` (strand), and `cohort_` + `id chrom pos effect other`.
     """
     instruments = instruments.with_row_index("row")
     wanted = instruments.filter(pl.col("reason").is_null())

@@ -114,11 +114,24 @@ def _split(chunk: bytes, separator: bytes) -> Records | None:
         is_separator &= ~quoted
         last = last[~quoted[newlines]]
     ends = newlines[last] + 1
-    starts = np.concatenate([[0], ends[:-1]])
-    # 16-bit sums are several times faster, and cannot overflow on lines this short.
-    counter = np.uint16 if (ends - starts).max() < 2**16 else np.uint32
-    fields = np.add.reduceat(is_separator.view(np.uint8), starts, dtype=counter).astype(np.int64) + 1
+    fields = np.diff(_count_before(is_separator, ends), prepend=0) + 1
     return Records(chunk, ends, fields, np.concatenate([[0], last[:-1] + 1]), len(newlines))
+
+
+def _count_before(mask: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Return mask[:offset].sum() for each offset. Taking 64 flags a word is much faster than reduceat."""
+    packed = np.packbits(mask, bitorder="little")
+    words = np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
+    word, bit = np.divmod(offsets, 64)
+    return np.cumsum(_bits_set(words))[word] - _bits_set(words[word] >> bit.astype(np.uint64))
+
+
+def _bits_set(words: np.ndarray) -> np.ndarray:
+    """Count each word's ones by adding neighbours: pairs, then nibbles, then bytes. NumPy 1 has no ufunc."""
+    words = words - ((words >> 1) & 0x5555555555555555)
+    words = (words & 0x3333333333333333) + ((words >> 2) & 0x3333333333333333)
+    words = (words + (words >> 4)) & 0x0F0F0F0F0F0F0F0F
+    return ((words * 0x0101010101010101) >> 56).astype(np.int64)
 
 
 def _single_spaced(chunk: bytes) -> bytes:

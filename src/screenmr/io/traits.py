@@ -69,7 +69,7 @@ def interpret(column: Column, rules: Rules, findings: Findings) -> Trait:
     kind = rules.get("type", "auto")
     words = words_present(column)
     if words and (kind == "continuous" or is_numeric(column, words)):
-        require_numbers(column, words)
+        require_numbers(column, words, otherwise="set traits.NAME.type to skip")
     elif words:
         return _from_words(column, words, rules, findings)
     values = column.numbers
@@ -145,7 +145,7 @@ def is_numeric(column: Column, words: dict[int, int]) -> bool:
     return len(numbers) > sum(real.values()) or (len(real) <= 3 and len(np.unique(numbers[:10_000])) > 10)
 
 
-def require_numbers(column: Column, words: dict[int, int], *, otherwise: str = "") -> None:
+def require_numbers(column: Column, words: dict[int, int], *, otherwise: str) -> None:
     """Raise InputError at the first word that does not mean missing."""
     stray = [code for code in words if column.words[code].lower() not in MISSING_AMONG_NUMBERS]
     if not stray:
@@ -155,7 +155,7 @@ def require_numbers(column: Column, words: dict[int, int], *, otherwise: str = "
     word = column.words[column.codes[rows[0]]]
     others = [column.words[code] for code in stray if column.words[code] != word]
     more = f" {len(rows):,} rows are not numbers" + (f", with {examples(others)} too." if others else ".")
-    remedy = f"Correct it, list it under missing or traits.NAME.missing, or {otherwise or 'set traits.NAME.type to skip'}."
+    remedy = f"Correct it, list it under missing or traits.NAME.missing, or {otherwise}."
     raise InputError(
         f"{column.place(rows[0])}: {column.name!r} is numeric, but has {quoted(word)}."
         f"{more if len(rows) > 1 else ''} {DECIMAL_HINT if DECIMAL.fullmatch(word) else remedy}"

@@ -174,7 +174,7 @@ class PhenotypeIngest:
         for (source, _), values in zip(covariates, columns, strict=True):
             absent = np.isnan(values)
             complete &= ~absent
-            text = f"The covariate {source.name!r} is missing for {absent.sum():,} of {group.who} ({len(group):,})"
+            text = f"The covariate {source.name!r} is missing for {absent.sum():,} of {group.who}"
             if absent.all():
                 self.findings.problems.append(f"{text}. Leave it out of covariates.columns.")
             elif absent.any():
