@@ -79,7 +79,7 @@ def test_packed_columns_are_the_pairs_table(built):
     keys = pl.DataFrame({name: unpacked(name) for name in ("exposure", "outcome")})
     expected = keys.join(built.pairs, on=keys.columns, maintain_order="left")
     assert len(expected) == len(built.pairs) and unpacked("status") == expected["status"].to_list()
-    assert unpacked("beta").tolist() == expected["beta"].drop_nulls().to_list()
+    assert unpacked("beta").tolist() == expected["beta"].drop_nulls().cast(pl.Float32).to_list()
     assert np.all(np.diff(unpacked("neg_log10_p")) <= 0)
     np.testing.assert_allclose(10.0 ** -unpacked("log_p_naive").astype(float), expected["p_naive"], rtol=1e-4)
 

@@ -66,7 +66,7 @@ def harmonised_frame(scan: Scan, variants: list[Row], analysed: list[tuple[Row, 
         return pl.Series(values).gather(owner)
 
     pairs = [pair for pair, _ in analysed]
-    frequencies = pl.Series(_ten_digits(np.array([variant["eaf"] for variant in variants], dtype=float)))
+    frequencies = pl.Series(_rounded(np.array([variant["eaf"] for variant in variants], dtype=float), 4))
     columns: Row = {"SNP": of_variant("variant"), "chr": of_variant("chrom"), "pos": of_variant("pos")}
     for side, symbol in (("exposure", "x"), ("outcome", "y")):
         beta, se = effects(f"beta_{symbol}"), effects(f"se_{symbol}")
@@ -77,8 +77,8 @@ def harmonised_frame(scan: Scan, variants: list[Row], analysed: list[tuple[Row, 
         columns[side] = columns[f"id.{side}"] = of_pair([pair[side] for pair in pairs])
         columns |= {f"{key}.{side}": of_variant(key) for key in ("effect_allele", "other_allele")}
         columns[f"eaf.{side}"] = frequencies.fill_nan(None).gather(used)
-        numbers = {"beta": beta, "se": se, "pval": two_sided_p(beta / se)}
-        columns |= {f"{key}.{side}": _ten_digits(values) for key, values in numbers.items()}
+        columns |= {f"beta.{side}": _rounded(beta, 10), f"se.{side}": _rounded(se, 10)}
+        columns[f"pval.{side}"] = _rounded(two_sided_p(beta / se), 4)
         columns |= {
             f"samplesize.{side}": of_pair([pair["n"] for pair in pairs]),
             f"units.{side}": of_pair(units),
@@ -101,9 +101,9 @@ def write_exports(folder: Path, sensitivity: list[pl.DataFrame], harmonised: lis
         write_tsv(frame, folder / f"{name}.tsv")
 
 
-def _ten_digits(values: np.ndarray) -> np.ndarray:
+def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
     """Round, because harmonised.tsv is the largest file of a large report."""
-    return np.array(("%.10g " * len(values) % tuple(values.tolist())).split(), dtype=float)
+    return np.array((f"%.{digits}g " * len(values) % tuple(values.tolist())).split(), dtype=float)
 
 
 def _schema(columns: dict[str, Column]) -> dict[str, Any]:

@@ -58,7 +58,7 @@ def render_pair(
         "axis": wording.effect_axis(exposure, outcome, odds=odds),
         "units": [exposure.unit, "log odds" if odds else outcome.unit],
         "estimates": list(estimates.values()),
-        "answer": answer,
+        "answer": answer["kind"],
         "checks": list(checks.values()),
         "eggerIntercept": methods["egger_intercept"]["estimate"],
         "geometry": geometry,

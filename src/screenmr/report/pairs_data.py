@@ -38,7 +38,9 @@ def pairs_script(scan: Scan, paged: pl.DataFrame) -> str:
         **{name: _float(pairs[name]) for name in ("beta_xy", "f_stat", "beta_mr")},
         "log_p_xy": _log_p(pairs["beta_xy"] / pairs["se_xy"]),
         "log_p_naive": _log_p((pairs["beta_mr"] - scan.gamma0) / pairs["se_package"]),
-        **{name: tested[name].to_numpy().astype("<f8") for name in (*_TESTED_ONLY, "q")},
+        **{name: _float(tested[name]) for name in ("beta", "ci_low", "ci_high")},
+        # Single precision would lose a small q, and the leading digits of a very small p.
+        **{name: tested[name].to_numpy().astype("<f8") for name in ("neg_log10_p", "q")},
         "significant": _flag(tested["significant"]),
         "naive": _flag(tested["q_naive"] <= scan.alpha),
         "page": _flag(tested["page"]),

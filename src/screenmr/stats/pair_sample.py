@@ -69,7 +69,13 @@ class PairSample:
 
 def by_cluster(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
     """Sum rows within clusters, so that what remains is independent."""
-    return values if starts is None else np.add.reduceat(values, starts, axis=0)
+    if starts is None:
+        return values
+    # A sparse product is several times faster than np.add.reduceat when clusters are small.
+    from scipy.sparse import csr_array
+
+    n = len(values)
+    return csr_array((np.ones(n), np.arange(n), np.append(starts, n)), shape=(len(starts), n)) @ values
 
 
 def inverse_root(matrix: np.ndarray) -> np.ndarray:

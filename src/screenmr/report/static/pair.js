@@ -205,5 +205,5 @@ draw("forest-plot", () => forest(DATA.estimates, "estimates"));
 draw("ellipse-plot", ellipse);
 draw("scatter-plot", scatter);
 draw("loo-plot", leaveOneOut);
-draw("sensitivity-plot", () => forest([...DATA.checks, DATA.answer], "sensitivity"));
+draw("sensitivity-plot", () => forest([...DATA.checks, DATA.estimates.find((line) => line.kind === DATA.answer)], "sensitivity"));
 if (byId("variant-table")) fillVariantTable(byId("variant-table"));
