@@ -1,4 +1,8 @@
-# The workflow lives in workflow/Snakefile, which marks its own default target.
-
-
 include: "workflow/Snakefile"
+
+
+# An included file's first rule is not a default target: without this one, a run would do nothing and succeed.
+rule scan:
+    input:
+        rules.all.input,
+    default_target: True

@@ -2,6 +2,7 @@
 # `screenmr init DIR` writes a commented config for your own data.
 genotypes: demo/cohort
 phenotypes: demo/phenotypes.tsv
+trait_table: demo/traits.tsv  # labels, units and categories for the report
 covariates:
   file: demo/covariates.tsv
   columns: [age, sex, "PC*"]

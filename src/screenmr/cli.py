@@ -93,6 +93,6 @@ def _parser() -> argparse.ArgumentParser:
         "reproduce", "Run the validation experiments and draw their figures.", epilog=_PASSED_ON
     )
     reproduce.add_argument("--out", type=Path, required=True, metavar="DIR")
-    reproduce.add_argument("--quick", action="store_true", help="fewer and smaller replications")
+    reproduce.add_argument("--quick", action="store_true", help="fewer replications")
     reproduce.add_argument("--seed", type=int, help="draw other random numbers")
     return parser

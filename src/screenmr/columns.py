@@ -84,7 +84,7 @@ FLAGS = {
     "weak_instrument": "F is below 10. Prefer the Anderson-Rubin p-values.",
     "ivw_bias": "IVW's expected bias exceeds 0.3 standard errors. Give weights and use the score.",
     "few_cases": "Too few cases for the normal approximation, above all for small p-values.",
-    "few_clusters": "Fewer than 50 clusters: the robust errors may be too small.",
+    "few_clusters": "Fewer than 200 clusters: the robust errors may be too small.",
     "dominant_cluster": "One cluster holds more than a tenth of the samples.",
     "external_mismatch": "Our slope and the external one differ beyond chance. Prefer p_conditional.",
     "external_units": "The external standard error does not fit the study's size: check its units.",

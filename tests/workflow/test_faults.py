@@ -23,12 +23,16 @@ def start(study, *, report=False):
     return subprocess.Popen(study.command(report=report), cwd=study.folder, start_new_session=True, **quiet)
 
 
-def wait_for_step(study, process, step):
-    """Return once a job of this step has opened its log."""
-    logs, began = study.folder / "results.work" / "logs" / step, time.time_ns()
-    while not any(path.stat().st_mtime_ns > began for path in logs.glob("*.log")):
-        assert process.poll() is None, f"the run ended before {step}"
+def wait_for_step(study, process, steps):
+    """Return the first of these steps in which a job opens its log."""
+    logs, began = study.folder / "results.work" / "logs", time.time_ns()
+    while process.poll() is None:
+        for step in steps:
+            with contextlib.suppress(FileNotFoundError):
+                if any(path.stat().st_mtime_ns > began for path in (logs / step).glob("*.log")):
+                    return step
         time.sleep(0.002)
+    pytest.fail(f"the run ended before {steps}")
 
 
 def assert_one_scan(study):
@@ -45,22 +49,15 @@ def test_a_run_killed_in_every_step_finishes(tmp_path):
     (study.folder / "withdrawn.txt").write_text("person0001\n")
     study.config["remove"] = "withdrawn.txt"
 
-    killed = []
-    for step in STEPS:
+    remaining = list(STEPS)
+    while remaining:
         process = start(study, report=True)
-        try:
-            wait_for_step(study, process, step)
-            killed.append(step)
-        except AssertionError:
-            # A sibling step may have finished beside the one killed last, leaving nothing to kill.
-            assert process.returncode == 0
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        remaining.remove(wait_for_step(study, process, remaining))
+        os.killpg(process.pid, signal.SIGKILL)
         process.wait()
-        if step != "publish_results":
+        if remaining:
             assert snapshot(study.results) == before
         assert_one_scan(study)
-    assert killed == list(STEPS)
 
     study.run(report=True)
     resumed = study.tables()
@@ -74,7 +71,7 @@ def test_a_run_killed_in_every_step_finishes(tmp_path):
 def test_a_second_run_leaves_a_live_one_alone_and_follows_a_dead_one(tmp_path):
     study = Study(tmp_path / "study")
     first = start(study)
-    wait_for_step(study, first, "ingest_genotypes")
+    wait_for_step(study, first, ["ingest_genotypes"])
     first.send_signal(signal.SIGSTOP)
     try:
         for flags in ([], ["--config", "min_n=50"]):

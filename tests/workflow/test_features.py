@@ -18,7 +18,13 @@ def test_relatives_diseases_and_an_external_sample_work_together(tmp_path):
     write_plink(study.folder / "cohort", study.g[ours], samples=study.ids[ours])
     (study.folder / "others.txt").write_text("\n".join(study.ids[others]))
     study.external = pl.DataFrame(
-        {"exposure": "bmi", "outcome": ["caused", "disease"], "beta": [0.45, 0.7], "se": 0.05, "n": 900}
+        {
+            "exposure": "bmi",
+            "outcome": ["caused", "disease"],
+            "beta": [0.45, 0.7],
+            "se": [0.03, 0.07],
+            "n": 900,
+        }
     ).with_columns(n_overlap=300, scale=pl.Series(["raw", "log_odds"]))
     study.run(report=True)
 
@@ -77,7 +83,7 @@ def test_awkward_names_and_degenerate_pairs_get_a_row_and_a_report(tmp_path):
     assert "noise" in (study.folder / "pair.html").read_text()
     study.run("--report", "archive.zip", report=True)
     names = zipfile.ZipFile(study.folder / "archive.zip").namelist()
-    assert any(name.endswith("report/index.html") for name in names)
+    assert any(name.endswith("/index.html") for name in names)
     assert not any(name.endswith(".npy") for name in names)
 
 

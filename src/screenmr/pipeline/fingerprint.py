@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 from screenmr.store import digest, file_sha256
@@ -36,6 +35,8 @@ def code_key(module: str) -> str:
 
 @cache
 def version(distribution: str) -> str:
+    from importlib import metadata  # slow to load, and most jobs never ask
+
     try:
         return metadata.version(distribution)
     except metadata.PackageNotFoundError:

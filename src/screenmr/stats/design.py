@@ -158,9 +158,7 @@ def _standardise(column: np.ndarray, absent: np.ndarray, out: np.ndarray) -> flo
     out[absent] = 0
     scale = float(np.sqrt(out @ out / max(count, 1))) or 1.0
     if not np.isfinite(scale):
-        raise ValueError(
-            "a trait or covariate has infinite or absurdly large values: use NaN for a missing one"
-        )
+        raise ValueError("a trait or covariate is infinite, or too large to square: use NaN if missing")
     out *= 1 / scale
     return scale
 

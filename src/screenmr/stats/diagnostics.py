@@ -5,7 +5,7 @@ import numpy as np
 WEAK_F = 10
 # A bias of 0.3 standard errors takes the size of a 5% test to 6%.
 MATERIAL_BIAS = 0.3
-FEW_CLUSTERS = 50
+FEW_CLUSTERS = 200
 DOMINANT_SHARE = 0.1
 FEW_CASES = 200
 

@@ -12,7 +12,7 @@ from screenmr.store import Store, read_json, write_json
 from screenmr.tables.fits import PAIR, associations
 from screenmr.tables.pairs import tested_pairs
 from screenmr.tables.summary import alerts, summarise
-from screenmr.tables.write import write_tsv
+from screenmr.tables.write import write_parquet, write_tsv
 
 
 def run(request: dict[str, Any], store: Store, out: Path) -> None:
@@ -22,7 +22,7 @@ def run(request: dict[str, Any], store: Store, out: Path) -> None:
     genotypes = result_of(store, request["genotypes"])
 
     out.mkdir()
-    pairs.write_parquet(out / "pairs.parquet")
+    write_parquet(pairs, out / "pairs.parquet")
     write_tsv(pairs.with_columns(pl.col("flags").replace("", None)), out / "pairs.tsv")
     write_tsv(associations(pairs), out / "associations.tsv")
     write_tsv(pl.DataFrame(store.json(genotypes["fates"]), strict=False), out / "instruments.tsv")

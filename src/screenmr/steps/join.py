@@ -13,7 +13,7 @@ from screenmr.store import Store, file_sha256, write_json
 from screenmr.tables.external import as_studies, join_external
 from screenmr.tables.fits import associations, combine_fits, describe_pairs, fit_frame
 from screenmr.tables.summary import require_estimates
-from screenmr.tables.write import write_tsv
+from screenmr.tables.write import write_parquet, write_tsv
 
 
 def run(request: dict[str, Any], store: Store, out: Path) -> None:
@@ -42,7 +42,7 @@ def run(request: dict[str, Any], store: Store, out: Path) -> None:
         warnings.append(f"{count:,} external rows were not used: {reason}. They are listed in external.tsv.")
 
     out.mkdir()
-    pairs.write_parquet(out / "joined.parquet", compression="lz4")
+    write_parquet(pairs, out / "joined.parquet")
     write_tsv(fates, out / "external.tsv")
     inputs = [
         {"role": "external", "path": path, "sha256": file_sha256(path), "bytes": signature[0]}
