@@ -107,7 +107,9 @@ def _coerce(value: Any, rule: Any) -> Any:
         elif SPELLINGS.get(word, word) in rule.get("enum", ()):
             return SPELLINGS.get(word, word)
     if isinstance(value, float) and {"number", "integer"} & set(kinds):
-        return str(value) if not math.isfinite(value) else int(value) if value.is_integer() else value
+        if not math.isfinite(value):
+            return str(value)  # so that the schema refuses it
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
     if type(value) is int and "string" in kinds and "number" not in kinds:
         return str(value)
     return value

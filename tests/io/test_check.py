@@ -30,6 +30,14 @@ def test_problems_of_every_input_are_reported_at_once(cohort, capsys):
     assert "41  genotyped" in captured.out
 
 
+def test_an_unreadable_file_does_not_hide_the_problems_of_others(cohort, capsys):
+    cohort.write_table("p.tsv", x=[1, 2, 3, "tall"])
+    keys = {"covariates": write("c", "IID age\na 1\na 2\n"), "keep": write("k", "a b\nc d\ne\n")}
+    assert run_check(cohort.config(**keys)) == 1
+    err = capsys.readouterr().err
+    assert all(part in err for part in ("'tall'", "c, line 3: ID", "k, line 3"))
+
+
 def test_every_missing_file_is_listed(cohort, capsys):
     assert (
         run_check(cohort.config(genotypes="h", phenotypes="p.csv", instruments="j", external="f", keep="k"))

@@ -38,9 +38,11 @@ class CohortTables:
         self.parsed: dict[str, ParsedTable] = {}
         self.skipped: dict[str, str] = {}
         covariates = settings["covariates"] or {"file": None, "columns": [], "categorical": []}
+        known = len(findings.problems)
         self.phenotype_paths = self._open(as_list(settings["phenotypes"]))
         self.covariate_paths = self._open(as_list(covariates["file"])) or self.phenotype_paths
-        findings.stop_if_problems()
+        if len(findings.problems) > known:
+            findings.stop_if_problems()
         in_phenotypes, in_covariates = (
             self._columns(self.phenotype_paths),
             self._columns(self.covariate_paths),
@@ -133,13 +135,19 @@ class CohortTables:
         texts = [*self.covariates, *([self.cluster] if self.cluster else [])]
         for path, table in self.tables.items():
             with self.findings.attempt():
-                self.parsed[path] = ParsedTable(
+                parsed = ParsedTable(
                     table,
                     traits=[source.name for source in self.traits if path in source.paths],
                     texts=[source.name for source in texts if path in source.paths],
                     settings=self.settings,
                     spill=spill,
                 )
+                if not len(parsed.ids):
+                    raise InputError(f"{path} has a header but no rows.")
+                self.parsed[path] = parsed
+        # The other files' columns can still be judged, so that their problems are reported too.
+        self.traits = [source for source in self.traits if set(source.paths) <= set(self.parsed)]
+        self.covariates = [source for source in self.covariates if set(source.paths) <= set(self.parsed)]
 
     def column(self, source: Source) -> Column:
         return Column.stack([self.parsed[path].column(source.name) for path in source.paths])

@@ -35,7 +35,8 @@ class Pgen:
                 f"{fileset.variants} and the {n_samples:,} samples of {fileset.samples}. Pgenlib says: "
                 f"{str(error).strip()}"
             ) from None
-        self.read(n_variants - 1, 0)  # fails if the file is cut short
+        if n_variants:
+            self.read(n_variants - 1, 0)  # fails if the file is cut short
 
     def read(self, index: int, allele: int) -> np.ndarray:
         """Return an allele's counts (samples,), as float32 with NaN or as int8 with -1 for missing."""

@@ -19,7 +19,6 @@ from screenmr.io.numbers import (
     DECIMAL_HINT,
     MISSING,
     MISSING_AMONG_NUMBERS,
-    Mark,
     decimal_mark,
     parse_numbers,
     trimmed,
@@ -77,7 +76,6 @@ class Table:
     ) -> None:
         self.path, self.findings, self.encoding = path, findings, settings["encoding"]
         self.title: list[str] = []
-        self.mark: Mark = "point"
         try:
             with Path(path).open("rb") as handle:
                 self.parquet = handle.read(4) == b"PAR1"
@@ -91,8 +89,8 @@ class Table:
                 raise InputError(f"{path} needs {expected}. Its columns are {examples(self.schema, 8)}.")
         else:
             self.layout = self._find_layout(recognise, expected, separators)
-            cells = (cell for row in self.layout.rows for cell in row)
-            self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings["decimal"])
+        cells = (cell for row in self.layout.rows for cell in row)
+        self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings["decimal"])
         self.columns = self.layout.columns
         if len(self.columns) > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS:,} columns, the limit. Is each row a person?")

@@ -61,10 +61,12 @@ class PhenotypeIngest:
             cleanup.callback(remove, scratch)
             spill = Spill(scratch)
             cleanup.callback(spill.close)
-            self._read(spill)
+            complete = self._read(spill)
             models: list[dict[str, Any]] = []
             covariates = self._covariates()
             with self.findings.attempt():
+                if not complete:
+                    raise InputError  # its causes are among the findings
                 self._choose_people()
                 models = [self._model(group, covariates) for group in self.groups]
                 if len(self.groups) > 1:
@@ -98,7 +100,8 @@ class PhenotypeIngest:
             **self.findings.messages(),
         }
 
-    def _read(self, spill: Spill) -> None:
+    def _read(self, spill: Spill) -> bool:
+        """Read every file that can be read, and return whether that was all of them."""
         settings, findings = self.settings, self.findings
         with findings.attempt():
             self.samples = read_samples(
@@ -114,12 +117,7 @@ class PhenotypeIngest:
         unreadable = bool(findings.problems)
         self.tables = CohortTables(settings, findings)
         self.tables.parse(spill)
-        for path, parsed in self.tables.parsed.items():
-            if not len(parsed.ids):
-                findings.problems.append(f"{path} has a header but no rows.")
-                unreadable = True
-        if unreadable or len(self.tables.parsed) < len(self.tables.tables):
-            findings.stop_if_problems()
+        return not unreadable and len(self.tables.parsed) == len(self.tables.tables)
 
     def _choose_people(self) -> None:
         findings, tables = self.findings, {path: parsed.ids for path, parsed in self.tables.parsed.items()}
