@@ -81,7 +81,7 @@ STATUSES = {
 }
 
 FLAGS = {
-    "weak_instrument": "F is below 10. Prefer the Anderson-Rubin p-values.",
+    "weak_instrument": "F is below 10. With one variant or a score, prefer the Anderson-Rubin p-values.",
     "ivw_bias": "IVW's expected bias exceeds 0.3 standard errors. Give weights and use the score.",
     "few_cases": "Too few cases for the normal approximation, above all for small p-values.",
     "few_clusters": "Fewer than 200 clusters: the robust errors may be too small.",

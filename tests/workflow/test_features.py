@@ -75,7 +75,7 @@ def test_awkward_names_and_degenerate_pairs_get_a_row_and_a_report(tmp_path):
     text = pl.read_csv(
         (study.results / "pairs.tsv").read_bytes(), separator="\t", null_values="NA", schema=pairs.schema
     )
-    assert text.with_columns(pl.col("flags").fill_null("")).equals(pairs)
+    assert text.equals(pairs)
 
     execute(
         [*SCREENMR, "report", "--configfile", "config.yaml", "bmi", "noise", "-o", "pair.html"], study.folder

@@ -23,7 +23,7 @@ def run(request: dict[str, Any], store: Store, out: Path) -> None:
 
     out.mkdir()
     write_parquet(pairs, out / "pairs.parquet")
-    write_tsv(pairs.with_columns(pl.col("flags").replace("", None)), out / "pairs.tsv")
+    write_tsv(pairs, out / "pairs.tsv")
     write_tsv(associations(pairs), out / "associations.tsv")
     write_tsv(pl.DataFrame(store.json(genotypes["fates"]), strict=False), out / "instruments.tsv")
     shutil.copyfile(joined / "external.tsv", out / "external.tsv")
