@@ -6,3 +6,5 @@ rerun-incomplete: true
 
 # The default scheduler solves an integer program for every batch of jobs.
 scheduler: greedy
+# Each time a job ends the scheduler looks at every waiting job's files, unless it may sample them.
+scheduler-subsample: 100
