@@ -14,5 +14,7 @@ rule estimate_pairs:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP

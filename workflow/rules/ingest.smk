@@ -14,6 +14,8 @@ checkpoint ingest_phenotypes:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -34,6 +36,8 @@ rule ingest_genotypes:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -57,5 +61,7 @@ checkpoint plan_blocks:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP

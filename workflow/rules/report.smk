@@ -16,6 +16,8 @@ checkpoint plan_report:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -36,6 +38,8 @@ rule assess_sensitivity:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -48,7 +52,13 @@ rule write_report:
         plan=session.needs("plan"),
         sensitivity=session.needs("sensitivity"),
     output:
-        report(directory(f"{WORK}/write_report/{{key}}"), htmlindex="report/index.html", caption="../report/scan.rst", category="Report", labels={"page": "Scan"}),
+        report(
+            directory(f"{WORK}/write_report/{{key}}"),
+            htmlindex="report/index.html",
+            caption="../report/scan.rst",
+            category="Report",
+            labels={"page": "Scan"},
+        ),
     log:
         f"{WORK}/logs/write_report/{{key}}.log",
     benchmark:
@@ -59,6 +69,8 @@ rule write_report:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -82,5 +94,7 @@ rule publish_results:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP

@@ -14,5 +14,7 @@ rule screen_pairs:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP

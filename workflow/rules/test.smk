@@ -18,6 +18,8 @@ rule join_external:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -39,6 +41,8 @@ rule test_pairs:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP
 
@@ -49,7 +53,13 @@ rule record_scan:
         request=REQUEST,
         tables=session.needs("tables"),
     output:
-        report(directory(f"{WORK}/record_scan/{{key}}"), patterns=["{name}.tsv"], caption="../report/tables.rst", category="Tables", labels={"table": "{name}"}),
+        report(
+            directory(f"{WORK}/record_scan/{{key}}"),
+            patterns=["{name}.tsv"],
+            caption="../report/tables.rst",
+            category="Tables",
+            labels={"table": "{name}"},
+        ),
     log:
         f"{WORK}/logs/record_scan/{{key}}.log",
     benchmark:
@@ -61,5 +71,7 @@ rule record_scan:
     resources:
         mem_mb=session.memory,
         runtime=session.runtime,
+    params:
+        python=sys.executable,
     shell:
         STEP

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr, ndtri, ndtri_exp
 
 from screenmr.stats.conditional import conditional_log_p
+from screenmr.stats.normal import critical_value
 from screenmr.stats.theory import (
     Limit,
     relative_efficiency,
@@ -96,7 +97,7 @@ def plan_study(
         raise ValueError(f"the screening level must be above 0 and at most 1, not {screen_alpha:g}")
     limit = standardised_limit(variance_explained=variance_explained, confounding=confounding, effect=effect)
     null = standardised_limit(variance_explained=variance_explained, confounding=confounding, effect=0.0)
-    threshold, critical = -ndtri(screen_alpha / 2), -ndtri(alpha / 2)
+    threshold, critical = critical_value(screen_alpha), critical_value(alpha)
     mu, rho, shift = limit.mu(n), limit.rho, effect * (n / limit.omega22) ** 0.5
 
     def decorrelated_power(size: float) -> float:

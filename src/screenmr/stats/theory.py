@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtr
+
+from screenmr.stats.normal import critical_value
 
 # The allele frequency at which a genotype has no excess kurtosis, so that classical omega11 is right.
 NEUTRAL_FREQUENCY = (3 - 3**0.5) / 6
@@ -136,7 +138,7 @@ def selected_density(z: ArrayLike, *, mu: float, rho: float, threshold: float) -
 
 def selected_size(*, mu: float, rho: float, threshold: float, alpha: float = 0.05) -> float:
     """How often the uncorrected level-`alpha` test rejects a true null, among selected pairs."""
-    return selected_rejection(mu=mu, rho=rho, threshold=threshold, critical=-ndtri(alpha / 2))
+    return selected_rejection(mu=mu, rho=rho, threshold=threshold, critical=critical_value(alpha))
 
 
 def selected_rejection(
