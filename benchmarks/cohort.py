@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -108,6 +109,7 @@ def _write_genotypes(folder: Path, shape: Shape, rng: np.random.Generator) -> np
 
 
 def timed(command: list[str], folder: Path) -> float:
+    os.sync()  # so that no command pays for the writes of the one before
     start = time.perf_counter()
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:

@@ -13,12 +13,13 @@ import numpy as np
 import polars as pl
 import statsmodels.api as sm
 from linearmodels.iv import IV2SLS
-from pandas_plink import read_plink
+from pandas_plink import read_plink1_bin
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cohort import Shape, job_costs, make_cohort, scan, timed
 
 STANDARD, SAMPLED = Shape(samples=100_000, exposures=20, outcomes=200), 8
+ROUNDS, TARGETS = 3, {"ivw": 3, "score": 5}
 
 
 def plink_seconds(folder: Path) -> float:
@@ -37,8 +38,8 @@ def per_pair_seconds(folder: Path, *, score: bool) -> float:
     traits = pl.read_csv(folder / "traits.tsv", separator="\t", null_values="NA")
     w = sm.add_constant(pl.read_csv(folder / "covariates.tsv", separator="\t").drop("FID", "IID").to_numpy())
     wanted = pl.read_csv(folder / "instruments.tsv", separator="\t").filter(exposure="x0")["variant"]
-    variants, _, calls = read_plink(str(folder / "cohort"), verbose=False)
-    g = calls[variants["snp"].isin(wanted.to_list()).to_numpy()].compute().T.astype(float)
+    calls = read_plink1_bin(str(folder / "cohort.bed"), verbose=False)
+    g = calls[:, np.isin(calls["snp"], wanted.to_list())].to_numpy().astype(float)
     x, g = traits["x0"].to_numpy(), g.sum(axis=1) if score else g
     start = time.perf_counter()
     with threadpool_limits(1):
@@ -52,19 +53,24 @@ def per_pair_seconds(folder: Path, *, score: bool) -> float:
 
 def main(root: Path) -> None:
     folder = make_cohort(root, STANDARD)
-    plink = plink_seconds(folder)
-    print(f"plink2 --glm: {plink:.1f} s")
-    for estimator, target in (("ivw", 3), ("score", 5)):
-        runs = [scan(folder, estimator=estimator) for _ in range(3)]
-        ours, pair = statistics.median(runs), per_pair_seconds(folder, score=estimator == "score")
+    # The tools take turns, so that a machine whose speed drifts treats them alike.
+    runs: dict[str, list[float]] = {"plink2": [], "ivw": [], "score": []}
+    costs = {}
+    for _ in range(ROUNDS):
+        runs["plink2"].append(plink_seconds(folder))
+        for estimator in TARGETS:
+            runs[estimator].append(scan(folder, estimator=estimator))
+            costs[estimator] = job_costs(folder)
+    median = {name: statistics.median(times) for name, times in runs.items()}
+    for name, times in runs.items():
+        print(f"{name}: {median[name]:.1f} s, the median of {np.round(times, 1)}")
+    for estimator, target in TARGETS.items():
+        ours, pair = median[estimator], per_pair_seconds(folder, score=estimator == "score")
         # Pairs are independent, so the peer is credited with perfect use of both cores.
         peer = pair * STANDARD.exposures * STANDARD.outcomes / 2
-        print(f"{estimator}: {ours:.1f} s, the median of {np.round(runs, 1)}")
-        print(f"  {plink / ours:.1f}x faster than plink2 (target {target}x, goal 10x)")
-        print(
-            f"  {peer / ours:.0f}x faster than pair by pair ({pair:.2f} s each, {SAMPLED} timed; target 100x)"
-        )
-        print(job_costs(folder).write_csv(separator="\t"))
+        print(f"{estimator}: {median['plink2'] / ours:.1f}x faster than plink2 (target {target}x, goal 10x)")
+        print(f"  {peer / ours:.0f}x faster than {pair:.2f} s a pair ({SAMPLED} timed; target 100x)")
+        print(costs[estimator].write_csv(separator="\t"))
 
 
 if __name__ == "__main__":

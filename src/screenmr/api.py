@@ -13,9 +13,9 @@ from screenmr.errors import InputError
 from screenmr.stats.design import is_binary
 from screenmr.stats.pairs import Fit, fit_pairs, join_fits
 from screenmr.tables.external import as_studies, checked_studies, join_external
-from screenmr.tables.fits import associations, describe_pairs, fit_frame
+from screenmr.tables.fits import associations, describe_pairs, fit_frame, require_estimates
 from screenmr.tables.pairs import tested_pairs
-from screenmr.tables.summary import alerts, require_estimates
+from screenmr.tables.summary import alerts
 
 Traits = pl.DataFrame | Mapping[str, ArrayLike]
 

@@ -76,4 +76,8 @@ def _require_unchanged(request: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    code = main()
+    # Everything is written by now, and unloading the numerical libraries would take longer than some jobs.
+    logging.shutdown()
+    sys.stderr.flush()
+    os._exit(code)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,6 +14,8 @@ import numpy as np
 from screenmr.stats.design import Design, Outcomes
 from screenmr.stats.pairs import Fit, batch_size, fit_batch, join_fits
 from screenmr.store import Store
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 @dataclass
@@ -89,6 +92,13 @@ def outcome_batches(
         )
         for index in np.array_split(np.arange(len(block)), count)
     )
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse the memory of one batch for the next, rather than fault in new pages for each."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
 
 
 def save_fits(path: Path, fits: list[Fit]) -> None:

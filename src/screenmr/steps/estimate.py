@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from screenmr.progress import progress
-from screenmr.steps.data import load_exposure, outcome_batches, save_fits
+from screenmr.steps.data import keep_freed_memory, load_exposure, outcome_batches, save_fits
 from screenmr.store import Store
 
 
 def run(request: dict[str, Any], store: Store, out: Path) -> None:
+    keep_freed_memory()
     exposure = load_exposure(store, request["exposure"])
     design = exposure.design()
     count, batches = outcome_batches(store, store.json(request["outcomes"]), exposure)

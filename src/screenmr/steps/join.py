@@ -11,8 +11,7 @@ from screenmr.pipeline.jobs import result_of
 from screenmr.stats.pairs import empty_fit
 from screenmr.store import Store, file_sha256, write_json
 from screenmr.tables.external import as_studies, join_external
-from screenmr.tables.fits import associations, combine_fits, describe_pairs, fit_frame
-from screenmr.tables.summary import require_estimates
+from screenmr.tables.fits import associations, combine_fits, describe_pairs, fit_frame, require_estimates
 from screenmr.tables.write import write_parquet, write_tsv
 
 

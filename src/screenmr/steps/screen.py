@@ -5,11 +5,12 @@ from typing import Any
 
 from screenmr.progress import progress
 from screenmr.stats.pairs import Fit
-from screenmr.steps.data import load_trait, outcome_batches, save_fits
+from screenmr.steps.data import keep_freed_memory, load_trait, outcome_batches, save_fits
 from screenmr.store import Store
 
 
 def run(request: dict[str, Any], store: Store, out: Path) -> None:
+    keep_freed_memory()
     exposures = [load_trait(store, trait, request["model"]) for trait in request["exposures"]]
     fits: list[list[Fit]] = [[] for _ in exposures]
     count, batches = outcome_batches(store, store.json(request["outcomes"]), exposures[0], wide=True)

@@ -5,6 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from screenmr.columns import STATUSES
+from screenmr.errors import InputError
+
 PAIR = ["exposure", "outcome"]
 _SCREEN = ["n", "n_cases", "n_clusters", "cluster_share", "beta_xy", "omega11", "omega11_classical"]
 
@@ -25,6 +28,18 @@ def combine_fits(screens: pl.DataFrame, estimates: pl.DataFrame) -> pl.DataFrame
     return joined.with_columns(
         status=status.otherwise("screen_status"), n_variants=pl.col("n_variants").fill_null(0)
     ).drop("screen_status")
+
+
+def require_estimates(fits: pl.DataFrame) -> None:
+    """Refuse a scan in which no pair could be estimated, saying why not."""
+    if not (fits["status"] == "ok").any():
+        counts = sorted(fits["status"].value_counts().rows())
+        raise InputError(
+            f"None of the {fits.height:,} pairs can be estimated:",
+            *(f"  {count:,} {status}: {STATUSES[status]}" for status, count in counts),
+            f"The largest has {max(fits['n']):,} samples. `screenmr check` shows the samples and variants "
+            "left by each filter; the limits are min_n and min_cases.",
+        )
 
 
 def describe_pairs(

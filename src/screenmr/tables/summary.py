@@ -5,22 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from screenmr.columns import FLAGS, STATUSES
-from screenmr.errors import InputError
+from screenmr.columns import FLAGS
 from screenmr.stats.normal import critical_value
 from screenmr.tables.fits import PAIR
-
-
-def require_estimates(fits: pl.DataFrame) -> None:
-    """Refuse a scan in which no pair could be estimated, saying why not."""
-    if not (fits["status"] == "ok").any():
-        counts = sorted(fits["status"].value_counts().rows())
-        raise InputError(
-            f"None of the {fits.height:,} pairs can be estimated:",
-            *(f"  {count:,} {status}: {STATUSES[status]}" for status, count in counts),
-            f"The largest has {max(fits['n']):,} samples. `screenmr check` shows the samples and variants "
-            "left by each filter; the limits are min_n and min_cases.",
-        )
 
 
 def summarise(pairs: pl.DataFrame, *, alpha: float, truth: pl.DataFrame | None = None) -> dict[str, Any]:
