@@ -120,7 +120,9 @@ def _print_scan(
     lines = []
     for name, estimator in list(estimators.items())[:LISTED_EXPOSURES]:
         variants = genotypes["exposures"].get(name, {}).get("n_variants", 0)
-        lines.append(f"{name}: {variants:,} variants, {estimator}, n = {traits[name]['n']:,}")
+        lines.append(
+            f"{name}: {variants:,} variant{'s' * (variants != 1)}, {estimator}, n = {traits[name]['n']:,}"
+        )
     if len(estimators) > LISTED_EXPOSURES:
         lines.append(f"and {len(estimators) - LISTED_EXPOSURES:,} more")
     _print_list("Exposures", lines, bullet="")
