@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from screenmr.stats.linalg import pseudo_inverse
+
 MAX_ITERATIONS = 100
 # Squared length of the last Newton step, in standard errors.
 _CONVERGED = 1e-13
@@ -48,7 +50,7 @@ def fit_logistic(predictors: np.ndarray, cases: np.ndarray, rows: np.ndarray) ->
         if iteration == 0:
             floor[moving] = _NO_INFORMATION * values[:, -1]
         kept = values > floor[moving, None]
-        inverse = (vectors * (kept / np.where(kept, values, 1))[:, None, :]) @ vectors.transpose(0, 2, 1)
+        inverse = pseudo_inverse(values, vectors, kept)
         covariance[moving] = inverse
         step[moving] = np.einsum("bij,bj->bi", inverse, score)
         beta[moving] += step[moving]
@@ -88,7 +90,7 @@ def _evaluate(
         score += (y - fitted) @ z.T
         fitted /= total
         likelihood -= np.log(total, out=total).sum(axis=1)
-        # One product for all outcomes pays once they outnumber the predictors.
+        # One product for all outcomes pays once they number over half the predictors.
         if count > p // 2:
             packed += fitted @ np.concatenate([z[i] * z[i:] for i in range(p)]).T
         else:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from screenmr.stats.design import Design, Outcomes
+from screenmr.stats.linalg import pseudo_inverse
 
 # A sum of squares this far below the sums it came from has lost five digits to cancellation.
 _CANCELLED = 1e-5
@@ -122,7 +123,7 @@ def _invert(design: Design, gram: np.ndarray, rows: np.ndarray) -> tuple[np.ndar
     """Return each pair's pseudo-inverse and rank, and whether a direction is small without being null."""
     values, vectors = np.linalg.eigh(gram)
     kept = values > _CANCELLED * values[:, -1:]
-    inverse = (vectors * (kept / np.where(kept, values, 1))[:, None, :]) @ vectors.transpose(0, 2, 1)
+    inverse = pseudo_inverse(values, vectors, kept)
     doubtful = np.zeros(len(gram), dtype=bool)
     for i in np.flatnonzero(~kept.all(axis=1)):
         along = (design.z[:, : design.rank] @ vectors[i][:, ~kept[i]])[rows[i]]
