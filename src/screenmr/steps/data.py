@@ -33,9 +33,6 @@ class Exposure:
     genotypes: np.ndarray | None = None
     score: np.ndarray | None = None
     weights: np.ndarray | None = None
-    variants: list[dict[str, Any]] | None = None
-    n_variants: int = 0
-    estimator: str | None = None
 
     def design(self) -> Design:
         return Design(
@@ -69,12 +66,11 @@ def load_exposure(store: Store, name: str) -> Exposure:
     """Load an exposure with its instruments. `score` and `weights` are set only for the score estimator."""
     entry = store.json(name)
     exposure = load_trait(store, entry["trait"], entry["model"])
-    exposure.estimator, exposure.n_variants = entry["estimator"], entry["n_variants"]
-    exposure.variants = variants = store.json(entry["variants"])
     if entry["genotypes"]:
         exposure.genotypes = _dosages(store.array(entry["genotypes"])).T
     if entry["estimator"] == "score":
         exposure.score = store.array(entry["score"])
+        variants = store.json(entry["variants"])
         exposure.weights = np.array([variant["weight"] for variant in variants]) if variants else None
     return exposure
 
