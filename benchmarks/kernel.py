@@ -10,7 +10,7 @@ import numpy as np
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
-from screenmr.stats.pairs import fit_pairs
+from screenmr.stats.fit.kernel import fit_pairs
 from tests.reference import fit_pair
 
 SAMPLES, VARIANTS, COVARIATES, OUTCOMES, SAMPLED = 100_000, 50, 12, 500, 5

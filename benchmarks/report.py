@@ -15,11 +15,11 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from screenmr.stats.sensitivity import VariantAnalysis
-from screenmr.steps.report import write_report
-from screenmr.steps.sensitivity import describe_pair
+from screenmr.results.summary import summarise
+from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
+from screenmr.steps.assess_sensitivity import describe_pair
+from screenmr.steps.write_report import write_report
 from screenmr.store import read_json, write_json
-from screenmr.tables.summary import summarise
 from tests.browser.chromium import chromium, complaints, missing_tools
 from tests.report.scans import Built
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from screenmr.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
 
 ROOT = Path(__file__).parents[1]
 OUTPUTS = ROOT / "docs" / "outputs.md"

@@ -15,7 +15,7 @@ from pathlib import Path
 from screenmr.errors import InputError
 from screenmr.pipeline.fingerprint import code_key
 from screenmr.pipeline.lock import acquire
-from screenmr.simulation.catalogue import (
+from screenmr.validation.experiment_list import (
     DEFAULT_SEED,
     EXPERIMENTS,
     FIGURES,
@@ -26,7 +26,7 @@ from screenmr.simulation.catalogue import (
 
 QUICK = str(config.get("quick", False)).lower() == "true"
 SEED = int(config.get("seed", DEFAULT_SEED))
-TABLES_CODE = code_key("screenmr.simulation.tables")
+TABLES_CODE = code_key("screenmr.validation.parts")
 
 if workflow.is_main_process and not workflow.output_settings.dryrun:
     try:
@@ -52,7 +52,7 @@ rule require_checks:
     params:
         python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.simulation verdict 2>&1 | tee {log:q}"
+        "{params.python:q} -m screenmr.validation verdict 2>&1 | tee {log:q}"
 
 
 rule simulate_part:
@@ -77,7 +77,7 @@ rule simulate_part:
         ),
         python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.simulation simulate {wildcards.experiment:q} {wildcards.part:q}"
+        "{params.python:q} -m screenmr.validation simulate {wildcards.experiment:q} {wildcards.part:q}"
         " --replications {params.job[replications]} --seed {params.job[seed]} > {log:q} 2>&1"
 
 
@@ -100,7 +100,7 @@ rule gather_tables:
         code=TABLES_CODE,
         python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.simulation tabulate > {log:q} 2>&1"
+        "{params.python:q} -m screenmr.validation tabulate > {log:q} 2>&1"
 
 
 rule draw_figures:
@@ -119,10 +119,10 @@ rule draw_figures:
         mem_mb=1000,
         runtime=5,
     params:
-        code=code_key("screenmr.simulation.figures"),
+        code=code_key("screenmr.validation.figures.draw"),
         python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.simulation draw > {log:q} 2>&1"
+        "{params.python:q} -m screenmr.validation draw > {log:q} 2>&1"
 
 
 rule judge_checks:
@@ -141,7 +141,7 @@ rule judge_checks:
         mem_mb=500,
         runtime=5,
     params:
-        code=code_key("screenmr.simulation.checks"),
+        code=code_key("screenmr.validation.checks"),
         python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.simulation check > {log:q} 2>&1"
+        "{params.python:q} -m screenmr.validation check > {log:q} 2>&1"

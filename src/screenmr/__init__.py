@@ -9,10 +9,10 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "scan": "screenmr.api",
     "screen": "screenmr.api",
-    "fit_pairs": "screenmr.stats.pairs",
-    "decorrelate": "screenmr.stats.decorrelated",
-    "conditional_log_p": "screenmr.stats.conditional",
-    "conditional_limits": "screenmr.stats.conditional",
+    "fit_pairs": "screenmr.stats.fit.kernel",
+    "decorrelate": "screenmr.stats.inference.decorrelated",
+    "conditional_log_p": "screenmr.stats.inference.conditional",
+    "conditional_limits": "screenmr.stats.inference.conditional",
     "InputError": "screenmr.errors",
 }
 __all__ = [*_PUBLIC]

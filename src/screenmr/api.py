@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from screenmr.config import resolve_config
 from screenmr.errors import InputError
-from screenmr.stats.design import is_binary
-from screenmr.stats.pairs import Fit, fit_pairs, join_fits
-from screenmr.tables.external import as_studies, checked_studies, join_external
-from screenmr.tables.fits import associations, describe_pairs, fit_frame, require_estimates
-from screenmr.tables.pairs import tested_pairs
-from screenmr.tables.summary import alerts
+from screenmr.results.fits import associations, describe_pairs, fit_frame, require_estimates
+from screenmr.results.pair_table import tested_pairs
+from screenmr.results.studies import as_studies, checked_studies, join_external
+from screenmr.results.summary import alerts
+from screenmr.stats.fit.design import is_binary
+from screenmr.stats.fit.kernel import Fit, fit_pairs, join_fits
 
 Traits = pl.DataFrame | Mapping[str, ArrayLike]
 

@@ -6,11 +6,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from screenmr import __version__, launch
+from screenmr import __version__
+from screenmr.commands import run_scan
+from screenmr.commands.init_project import init_project
+from screenmr.commands.print_power import add_power_arguments, run_power
 from screenmr.config import load_config
 from screenmr.errors import InputError, describe
-from screenmr.project import init_project
-from screenmr.simulation.commands import add_power_arguments, run_power
 
 _PASSED_ON = (
     "Any other flag goes to Snakemake, for instance --cores 4, --dry-run or --profile profiles/slurm."
@@ -34,23 +35,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
     match args.command:
         case "run":
-            configfile = launch.find_config(args.configfile, args.directory)
-            launch.run_scan(configfile, flags, folder=args.directory, report=not args.no_report)
+            configfile = run_scan.find_config(args.configfile, args.directory)
+            run_scan.run_scan(configfile, flags, folder=args.directory, report=not args.no_report)
         case "reproduce":
-            launch.run_reproduce(args.out, flags, quick=args.quick, seed=args.seed)
+            run_scan.run_reproduce(args.out, flags, quick=args.quick, seed=args.seed)
         case "init":
             config = init_project(args.folder, demo=args.demo)
             then = "Scan the demo with:" if args.demo else "Point it at your files, then:"
             steps = [f"cd {shlex.quote(str(args.folder))}", "screenmr check", "screenmr run"]
             print(f"Wrote {config}. {then}", *steps, sep="\n  ")
         case "check":
-            from screenmr.check import run_check
+            from screenmr.commands.check_inputs import run_check
 
-            return run_check(load_config(launch.find_config(args.configfile)))
+            return run_check(load_config(run_scan.find_config(args.configfile)))
         case "report":
-            from screenmr.report.single import write_pair_report
+            from screenmr.commands.report_pair import write_pair_report
 
-            settings = load_config(launch.find_config(args.configfile))
+            settings = load_config(run_scan.find_config(args.configfile))
             print(write_pair_report(settings, args.exposure, args.outcome, args.out))
         case "power":
             return run_power(args)

@@ -14,8 +14,8 @@ import yaml
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError
-from screenmr.io.names import canonical, nearest, quoted, suggestion
 from screenmr.io.yaml_text import LOADER, read_yaml
+from screenmr.names import canonical, nearest, quoted, suggestion
 
 Config = dict[str, Any]
 

@@ -5,8 +5,8 @@ import pytest
 
 from screenmr.config import resolve_config
 from screenmr.errors import InputError
-from screenmr.pipeline import folders, results
-from screenmr.pipeline.scan import Scan
+from screenmr.pipeline import folders, results_folder
+from screenmr.pipeline.scan_jobs import Scan
 from tests.workflow.study import Study, snapshot
 
 
@@ -37,7 +37,7 @@ def test_a_reader_always_finds_the_folder_and_never_two_scans_in_it(tmp_path):
     reader = threading.Thread(target=read)
     reader.start()
     for scan in range(1, 300):
-        results.replace_folder(target, make(tmp_path / "staged", str(scan)))
+        results_folder.replace_folder(target, make(tmp_path / "staged", str(scan)))
     assert reader.is_alive()
     stop.set()
     reader.join()
@@ -45,13 +45,13 @@ def test_a_reader_always_finds_the_folder_and_never_two_scans_in_it(tmp_path):
 
 
 def test_without_an_atomic_exchange_a_crash_between_renames_is_mended(tmp_path, monkeypatch):
-    monkeypatch.setattr(results, "_exchange", lambda *_: False)
+    monkeypatch.setattr(results_folder, "_exchange", lambda *_: False)
     target = make(tmp_path / "results", "old")
     with pytest.raises(FileNotFoundError):
-        results.replace_folder(target, tmp_path / "vanished")
-    results.recover(target)
+        results_folder.replace_folder(target, tmp_path / "vanished")
+    results_folder.recover(target)
     assert (target / "first").read_text() == "old"
-    results.replace_folder(target, make(tmp_path / "staged", "new"))
+    results_folder.replace_folder(target, make(tmp_path / "staged", "new"))
     assert (target / "first").read_text() == "new"
     assert list(tmp_path.iterdir()) == [target]
 

@@ -11,11 +11,11 @@ from screenmr.api import scan
 from screenmr.config import resolve_config
 from screenmr.report.selection import paged_pairs
 from screenmr.report.site import page_name
+from screenmr.results.summary import summarise
+from screenmr.results.write import write_tsv
 from screenmr.stats.normal import critical_value
-from screenmr.steps import report, sensitivity
+from screenmr.steps import assess_sensitivity, write_report
 from screenmr.store import Store, write_json
-from screenmr.tables.summary import summarise
-from screenmr.tables.write import write_tsv
 
 HOSTILE = ["</script><img src=x>", "../x", "=1+1", "NA", "Case", "case", 'a "b", &amp; é']
 
@@ -113,8 +113,8 @@ class Built:
                 outcomes = [stored_trait(store, one, traits[one]) for one in some["outcome"]]
                 self.blocks.append(folder / f"block{len(self.blocks)}.json")
                 request = {"exposure": self.exposures[name], "outcomes": store.put_json(outcomes)}
-                sensitivity.run(request, store, self.blocks[-1])
-        report.run({"scan": str(self.results), "sensitivity": self.blocks}, store, self.out)
+                assess_sensitivity.run(request, store, self.blocks[-1])
+        write_report.run({"scan": str(self.results), "sensitivity": self.blocks}, store, self.out)
 
     def _manifest(self, mismatch):
         level = self.config["screen"]["alpha"]

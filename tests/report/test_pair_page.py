@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from screenmr.columns import FLAGS
+from screenmr.contracts.columns import FLAGS
 from screenmr.report import wording
-from screenmr.report.scan import Scan
+from screenmr.report.finished_scan import Scan
 
 
 def stated(sentence):

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from screenmr.report.exports import sensitivity_rows
-from screenmr.stats.pairs import fit_pairs
-from screenmr.stats.sensitivity import VariantAnalysis
-from screenmr.steps import sensitivity
+from screenmr.report.sensitivity_tables import sensitivity_rows
+from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
+from screenmr.steps import assess_sensitivity
 from screenmr.store import Store
 from tests.report.scans import Built, small_cohort, stored_exposure, stored_trait
 
@@ -19,7 +19,7 @@ def analyse(tmp_path):
 
     def analyse(columns, **options):
         exposure = stored_exposure(store, "bmi", traits["bmi"], genotypes["bmi"][:, columns], **options)
-        return sensitivity.analyse_block(store, exposure, [stored_trait(store, "sbp", traits["sbp"])])[
+        return assess_sensitivity.analyse_block(store, exposure, [stored_trait(store, "sbp", traits["sbp"])])[
             "pairs"
         ][0]
 
@@ -47,7 +47,7 @@ def test_j_is_withheld_when_clusters_are_few(analyse):
 def test_too_many_variants_give_a_reason_and_a_score_keeps_its_direction(
     built, tmp_path, monkeypatch, estimator
 ):
-    monkeypatch.setattr(sensitivity, "MAX_GENOTYPES", 2000)
+    monkeypatch.setattr(assess_sensitivity, "MAX_GENOTYPES", 2000)
     large = Built(tmp_path, estimator=estimator)
     assert "6 variants in 1,500 samples are too many" in large.page("bmi", "sbp").text("variants")
     assert set(large.table("harmonised.tsv")["exposure"]) == {"urea"}
@@ -88,7 +88,7 @@ def test_any_pair_that_the_scan_estimates_gets_numbers_or_reasons():
             continue
         estimated += 1
         found = VariantAnalysis(x, **options).analyse(y, logistic=logistic)
-        analysis = json.loads(json.dumps(sensitivity.describe_pair("x", "y", found), allow_nan=False))
+        analysis = json.loads(json.dumps(assess_sensitivity.describe_pair("x", "y", found), allow_nan=False))
         pair = {"exposure": "x", "outcome": "y", "model": "any"}
         for row in sensitivity_rows(pair, analysis, alpha=0.05, gamma0=0):
             assert row["note"] or 0 <= row["p"] <= 1, seed

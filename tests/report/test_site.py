@@ -3,7 +3,7 @@ import re
 import pytest
 
 from screenmr.report.site import page_name
-from screenmr.steps import report
+from screenmr.steps import write_report
 from tests.report.scans import HOSTILE, Built
 
 
@@ -35,10 +35,10 @@ def test_the_output_does_not_depend_on_the_blocks(built, tmp_path):
     def contents(out):
         return {path.relative_to(out): path.read_bytes() for path in out.rglob("*") if path.is_file()}
 
-    report.write_report(built.results, Built(tmp_path, block=2).blocks[::-1], tmp_path / "again")
+    write_report.write_report(built.results, Built(tmp_path, block=2).blocks[::-1], tmp_path / "again")
     assert contents(tmp_path / "again") == contents(built.out)
 
 
 def test_a_missing_block_is_an_error_and_not_a_broken_link(built, tmp_path):
     with pytest.raises(RuntimeError, match="no sensitivity analyses"):
-        report.write_report(built.results, built.blocks[1:], tmp_path)
+        write_report.write_report(built.results, built.blocks[1:], tmp_path)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from screenmr.errors import InputError
-from screenmr.io.names import examples
+from screenmr.names import examples
 from screenmr.store import file_sha256
 
 MAX_PROBLEMS = 100

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from screenmr.errors import InputError
-from screenmr.io.names import as_list, select, suggestion
+from screenmr.names import as_list, select, suggestion
 
 Settings = dict[str, Any]
 

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from screenmr.errors import InputError
-from screenmr.io.encoding import decode_mixed, marked_encoding
+from screenmr.io.tables.encoding import decode_mixed, marked_encoding
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 20

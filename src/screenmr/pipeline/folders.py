@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TextIO
 
 from screenmr.errors import InputError
-from screenmr.pipeline import lock, results
+from screenmr.pipeline import lock, results_folder
 from screenmr.pipeline.jobs import STEPS
-from screenmr.pipeline.scan import Scan
+from screenmr.pipeline.scan_jobs import Scan
 from screenmr.store import remove
 
 _MARKER = "screenmr.lock"
@@ -17,7 +17,7 @@ def claim(scan: Scan, *, dry: bool = False) -> list[TextIO]:
     """Check both folders and return their locks. A dry run takes none, and mends nothing."""
     output, work = scan.output, scan.store.work
     _check_places(scan)
-    locks = [] if dry else [lock.acquire(results.sibling(output, "lock"), what=output)]
+    locks = [] if dry else [lock.acquire(results_folder.sibling(output, "lock"), what=output)]
     if work.exists() and not (work / _MARKER).exists() and (work.is_file() or any(work.iterdir())):
         raise InputError(f"{work} holds files that are not screenmr's. Set work to a new or empty folder.")
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -26,11 +26,11 @@ def claim(scan: Scan, *, dry: bool = False) -> list[TextIO]:
     if not dry:
         locks.append(lock.acquire(work / _MARKER, what=work))
         # Waits for a publisher that outlived its run.
-        with lock.acquire(results.sibling(output, "publishing"), what=output, wait=True):
-            results.recover(output)
+        with lock.acquire(results_folder.sibling(output, "publishing"), what=output, wait=True):
+            results_folder.recover(output)
         _tidy(scan)
     if scan.published is None and any(
-        (output / name).exists() for name in (*results.SCAN_FILES, results.REPORT)
+        (output / name).exists() for name in (*results_folder.SCAN_FILES, results_folder.REPORT)
     ):
         raise InputError(
             f"{output} holds files that a scan would replace, and no manifest.json to show that they are "
@@ -38,7 +38,7 @@ def claim(scan: Scan, *, dry: bool = False) -> list[TextIO]:
         )
     scan.store.create()
     for receipt, content in scan.receipts():
-        if content["files"] != results.fingerprint(output):
+        if content["files"] != results_folder.fingerprint(output):
             remove(receipt)
     return locks
 

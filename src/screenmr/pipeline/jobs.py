@@ -23,15 +23,15 @@ STEPS = {
     "ingest_phenotypes": Step("screenmr.steps.ingest_phenotypes", ".json"),
     "ingest_genotypes": Step("screenmr.steps.ingest_genotypes", ".json"),
     "plan_blocks": Step("screenmr.steps.plan_blocks", ".json"),
-    "screen_pairs": Step("screenmr.steps.screen", ".npy"),
-    "estimate_pairs": Step("screenmr.steps.estimate", ".npy"),
-    "join_external": Step("screenmr.steps.join", ""),
-    "test_pairs": Step("screenmr.steps.decide", ""),
-    "record_scan": Step("screenmr.steps.record", ""),
+    "screen_pairs": Step("screenmr.steps.screen_pairs", ".npy"),
+    "estimate_pairs": Step("screenmr.steps.estimate_pairs", ".npy"),
+    "join_external": Step("screenmr.steps.join_external", ""),
+    "test_pairs": Step("screenmr.steps.test_pairs", ""),
+    "record_scan": Step("screenmr.steps.record_scan", ""),
     "plan_report": Step("screenmr.steps.plan_report", ".json"),
-    "assess_sensitivity": Step("screenmr.steps.sensitivity", ".json"),
-    "write_report": Step("screenmr.steps.report", ""),
-    "publish_results": Step("screenmr.steps.publish", ".json"),
+    "assess_sensitivity": Step("screenmr.steps.assess_sensitivity", ".json"),
+    "write_report": Step("screenmr.steps.write_report", ""),
+    "publish_results": Step("screenmr.steps.publish_results", ".json"),
 }
 _NAME = re.compile(rf"\b[0-9a-f]{{{KEY_LENGTH}}}\b")
 

@@ -7,7 +7,7 @@ from typing import Any
 from screenmr.errors import InputError
 from screenmr.pipeline.jobs import result_of
 from screenmr.pipeline.plan import trait_entry
-from screenmr.pipeline.results import read_manifest
+from screenmr.pipeline.results_folder import read_manifest
 from screenmr.store import Store
 
 

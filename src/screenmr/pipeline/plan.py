@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from screenmr.errors import InputError
-from screenmr.io.names import as_list, canonical, matching, nearest
+from screenmr.names import as_list, canonical, matching, nearest
 from screenmr.store import digest
 
 

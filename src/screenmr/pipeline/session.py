@@ -11,9 +11,9 @@ from typing import Any
 from screenmr.bundle import bundled
 from screenmr.config import read_config, resolve_config
 from screenmr.errors import InputError, describe
-from screenmr.pipeline import folders, resources, results
+from screenmr.pipeline import folders, resources, results_folder
 from screenmr.pipeline.closing import closing_lines
-from screenmr.pipeline.scan import Scan
+from screenmr.pipeline.scan_jobs import Scan
 
 
 class Session:
@@ -67,7 +67,11 @@ class Session:
                 f"The scan did not finish. {scan.output} holds the last complete scan, if there was one."
             )
             print("", *lines, sep="\n", file=sys.stderr)
-        elif scan.final and Path(scan.final).exists() and (manifest := results.read_manifest(scan.output)):
+        elif (
+            scan.final
+            and Path(scan.final).exists()
+            and (manifest := results_folder.read_manifest(scan.output))
+        ):
             print("", *closing_lines(manifest, scan.output), sep="\n")
 
 
@@ -81,7 +85,7 @@ def _configure(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
         raise InputError("There is no config/config.yaml here. Pass --configfile, or run `screenmr init .`")
     raw = read_config(path)
     if raw == read_config(bundled("config/config.yaml")) and not Path("demo").exists():
-        from screenmr.project import write_demo_data
+        from screenmr.commands.init_project import write_demo_data
 
         write_demo_data(Path("demo"))
     from snakemake.utils import update_config

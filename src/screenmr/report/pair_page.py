@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from screenmr.report import formats, wording
-from screenmr.report.columns import EFFECT_METHODS, METHODS
-from screenmr.report.scan import Scan
+from screenmr.report.finished_scan import Scan
+from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.site import PAIR_ASSETS, templates
-from screenmr.stats.conditional import conditional_limits
 from screenmr.stats.diagnostics import WEAK_F
+from screenmr.stats.inference.conditional import conditional_limits
 from screenmr.stats.normal import critical_value, two_sided_p
 
 Row = dict[str, Any]

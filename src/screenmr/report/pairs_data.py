@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from screenmr.columns import FLAGS, PAIR_COLUMNS, STATUSES
-from screenmr.report.scan import Scan, Trait
+from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.report.finished_scan import Scan, Trait
 from screenmr.report.site import trait_token
 from screenmr.stats.normal import two_sided_log_p
 

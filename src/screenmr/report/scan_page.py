@@ -7,7 +7,7 @@ import polars as pl
 import yaml
 from scipy.special import betaincinv
 
-from screenmr.report.scan import Scan
+from screenmr.report.finished_scan import Scan
 from screenmr.report.site import INDEX_ASSETS, page_name, templates
 from screenmr.stats.normal import two_sided_log_p
 

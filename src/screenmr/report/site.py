@@ -9,7 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from screenmr.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
 from screenmr.report import formats
 from screenmr.report.wording import listed
 

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from screenmr.columns import FLAGS
+from screenmr.contracts.columns import FLAGS
 from screenmr.report import formats
-from screenmr.report.scan import Scan, Trait
+from screenmr.report.finished_scan import Scan, Trait
 
 Row = dict[str, Any]
 # The level at which a sensitivity analysis earns a place in the first sentence.

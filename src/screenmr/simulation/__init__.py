@@ -1,1 +1,1 @@
-"""The structural model, the demo cohort and the experiments behind `screenmr reproduce`."""
+"""The structural model and the demo cohort."""

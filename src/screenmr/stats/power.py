@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtri, ndtri_exp
 
-from screenmr.stats.conditional import conditional_log_p
+from screenmr.stats.inference.conditional import conditional_log_p
 from screenmr.stats.normal import critical_value
 from screenmr.stats.theory import (
     Limit,

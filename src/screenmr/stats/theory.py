@@ -110,7 +110,7 @@ def u1(
 ) -> np.ndarray:
     """The benchmark that knows Omega and takes the slope from m external samples.
 
-    U2, which estimates Omega, is `screenmr.stats.decorrelated.decorrelate`.
+    U2, which estimates Omega, is `screenmr.stats.inference.decorrelated.decorrelate`.
     """
     r = limit.omega12 / limit.omega11
     v1 = limit.omega22 + (n / m - 1) * r * limit.omega12

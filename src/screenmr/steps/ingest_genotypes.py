@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from screenmr.io.filesets import read_samples
+from screenmr.io.cohort.ids import Ids
 from screenmr.io.findings import Findings, start_checksums
-from screenmr.io.genotypes import Calls, Genotypes
-from screenmr.io.harmonise import (
+from screenmr.io.genotypes.calls import Calls, Genotypes
+from screenmr.io.genotypes.filesets import read_samples
+from screenmr.io.instruments.harmonise import (
     Row,
     by_significance,
     clump,
@@ -23,9 +24,8 @@ from screenmr.io.harmonise import (
     quality_problem,
     r2_threshold,
 )
-from screenmr.io.ids import Ids
-from screenmr.io.instruments import read_instruments
-from screenmr.io.matching import index_variants, match_instruments
+from screenmr.io.instruments.instrument_rows import read_instruments
+from screenmr.io.instruments.matching import index_variants, match_instruments
 from screenmr.io.sources import find_filesets, instrument_files
 from screenmr.progress import progress
 from screenmr.store import Store, remove, write_json

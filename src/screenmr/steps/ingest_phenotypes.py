@@ -10,15 +10,11 @@ import numpy as np
 import polars as pl
 
 from screenmr.errors import InputError
-from screenmr.io.cohort_tables import CohortTables, Source
-from screenmr.io.covariates import Covariate, cluster_codes, design_matrix, read_covariate
-from screenmr.io.filesets import read_samples
-from screenmr.io.findings import Findings, start_checksums
-from screenmr.io.ids import Ids, match, read_id_list
-from screenmr.io.names import as_list, canonical
-from screenmr.io.numbers import MISSING
-from screenmr.io.parsed import Spill
-from screenmr.io.people import (
+from screenmr.io.cohort.cohort_tables import CohortTables, Source
+from screenmr.io.cohort.covariates import Covariate, cluster_codes, design_matrix, read_covariate
+from screenmr.io.cohort.ids import Ids, match, read_id_list
+from screenmr.io.cohort.parsed import Spill
+from screenmr.io.cohort.people import (
     Group,
     external_people,
     genotyped,
@@ -27,8 +23,12 @@ from screenmr.io.people import (
     refuse_overlap,
     withdrawn,
 )
+from screenmr.io.cohort.traits import NotATraitError, interpret, transformed
+from screenmr.io.findings import Findings, start_checksums
+from screenmr.io.genotypes.filesets import read_samples
 from screenmr.io.sources import find_filesets
-from screenmr.io.traits import NotATraitError, interpret, transformed
+from screenmr.io.tables.numbers import MISSING
+from screenmr.names import as_list, canonical
 from screenmr.progress import progress
 from screenmr.store import Store, remove, write_json
 

@@ -1,0 +1,72 @@
+"""One pair of a published scan as one self-contained file."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from screenmr.contracts.columns import STATUSES
+from screenmr.errors import InputError
+from screenmr.names import canonical, nearest
+from screenmr.pipeline.lookup import find_pair
+from screenmr.report.finished_scan import Scan
+from screenmr.report.pair_page import prepare_pairs, render_pair
+from screenmr.report.sensitivity_tables import sensitivity_rows
+from screenmr.report.site import page_name
+from screenmr.steps.assess_sensitivity import analyse_block
+from screenmr.store import atomic
+
+
+def write_pair_report(config: dict[str, Any], exposure: str, outcome: str, out: Path | None = None) -> Path:
+    """Write any estimated pair of the scan in `config["output"]`, tested or not, and return the file.
+
+    `out` may be a file or an existing folder. The default is a file in the working directory.
+    """
+    scan, exposure, outcome = Scan(Path(config["output"])), canonical(exposure), canonical(outcome)
+    pair = prepare_pairs(scan, _estimated_pair(scan, exposure, outcome))[exposure, outcome]
+    store, stored_exposure, entry = find_pair(config, exposure, outcome)
+    block = analyse_block(store, stored_exposure, [entry])
+    analysis = block["pairs"][0]
+    rows = sensitivity_rows(pair, analysis, alpha=scan.alpha, gamma0=scan.gamma0)
+    page = render_pair(scan, pair, variants=block["variants"], analysis=analysis, rows=rows, standalone=True)
+
+    out = out or Path()
+    out = out / page_name(exposure, outcome) if out.is_dir() else out
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(out) as scratch:
+            scratch.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {out}: {error.strerror}. Choose another place for the report."
+        ) from error
+    return out
+
+
+def _estimated_pair(scan: Scan, exposure: str, outcome: str) -> pl.DataFrame:
+    problems = [
+        _unknown(scan, side, name, scan.pairs[side].unique().sort().to_list())
+        for side, name in (("exposure", exposure), ("outcome", outcome))
+        if not (scan.pairs[side] == name).any()
+    ]
+    if problems:
+        raise InputError(*problems)
+    row = scan.pairs.filter(pl.col("exposure") == exposure, pl.col("outcome") == outcome)
+    if row.is_empty():
+        raise InputError(
+            f"The scan in {scan.folder} has no pair of {exposure!r} with itself. Name two traits."
+        )
+    if row["beta_mr"][0] is None:
+        status = row["status"][0]
+        raise InputError(
+            f"{exposure!r} on {outcome!r} has no estimate to report ({status}). {STATUSES[status]}"
+        )
+    return row
+
+
+def _unknown(scan: Scan, side: str, name: str, known: list[str]) -> str:
+    # People also type a trait's label, which is what the pages show.
+    spellings = {scan.traits[one].label: one for one in known} | {one: one for one in known}
+    near = dict.fromkeys(spellings[text] for text in nearest(name, spellings))
+    advice = f"Did you mean {' or '.join(map(repr, near))}?" if near else "pairs.tsv there lists the names."
+    return f"The scan in {scan.folder} has no {side} named {name!r}. {advice}"

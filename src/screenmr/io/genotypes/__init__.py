@@ -1,0 +1,1 @@
+"""Genotype files, to the calls of chosen variants."""

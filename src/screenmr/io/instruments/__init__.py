@@ -1,0 +1,1 @@
+"""GWAS results and scores: formats, matching, harmonising and clumping."""

@@ -1,0 +1,121 @@
+"""Find a text table's header and separator from its first lines."""
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+
+from screenmr.names import canonical
+
+Recogniser = Callable[[list[str]], bool]
+
+# " " is any run of spaces and tabs.
+SEPARATORS = ("\t", ",", ";", "|", " ")
+MAX_TITLE_LINES = 100
+SAMPLE_ROWS = 200
+SAMPLE_CELLS = 20_000
+
+
+@dataclass
+class Layout:
+    separator: str
+    columns: list[str]  # "" where a column has no name
+    skip: int  # lines before the first row
+    header: str | None  # the header line as written
+    rows: list[list[str]]  # the first few
+
+
+def column_key(name: str) -> str:
+    """Return a header's name without the differences of case and punctuation that people introduce."""
+    return re.sub(r"[\s-]+", "_", name.lstrip("#").strip().lower())
+
+
+def find_header(lines: list[str], recognise: Recogniser) -> Layout | None:
+    """Return the layout under which a line is a known header and the rows below it fit best."""
+    candidates = (i for i, line in enumerate(lines) if line.strip() and not line.startswith("##"))
+    best: tuple[float, Layout] | None = None
+    for start in islice(candidates, MAX_TITLE_LINES):
+        for separator in SEPARATORS:
+            header, length = _first_record(lines[start : start + 50], separator)
+            columns = [canonical(re.sub(r"\s*[\n\t]\s*", " ", name)) for name in header]
+            if not recognise(columns):
+                continue
+            rows = _rows(lines[start + length :], separator, len(columns))
+            _name_extra_column(columns, rows)
+            fit = _fit(rows, len(columns), separator)
+            # Splitting a tab-separated file at spaces could shift cells, so that must fit clearly better.
+            if separator == " " and best and best[1].columns == columns and best[0] > 0.75:
+                continue
+            # A title may happen to hold a column's name; the real header is then still to come.
+            if any(recognise(row) and row != header for row in rows[:5]):
+                fit -= 1
+            if len(columns) == 1 and any(re.search("[\t;]", row[0]) for row in rows):
+                fit -= 1
+            if best is None or fit > best[0] or (fit == best[0] and len(best[1].columns) == 1):
+                best = fit, Layout(separator, columns, start + length, lines[start], rows)
+        if best and best[0] > 0.9:
+            break
+    return best[1] if best else None
+
+
+def without_header(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Layout:
+    """Return the layout of a table whose columns are known by their order."""
+    body = [line for line in lines[: SAMPLE_ROWS + MAX_TITLE_LINES] if not line.startswith("#")]
+    for separator in separators:
+        rows = _rows(body, separator, 6)
+        widths = [len(row) for row in rows]
+        width = max(sorted(set(widths)), key=widths.count, default=1)
+        if width > 1 and _fit(rows, width, separator) == 1 and not _mixes_spaces(rows, separator):
+            break
+    return Layout(separator, [f"column {i + 1}" for i in range(width)], 0, None, rows)
+
+
+def _mixes_spaces(rows: list[list[str]], separator: str) -> bool:
+    """Whether tabs part only some of the fields, as in the .fam that some tools write."""
+    return separator == "\t" and len(rows[0]) < 6 and sum(len(cell.split()) for cell in rows[0]) == 6
+
+
+def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
+    if separator == " ":
+        lines = [lines[0].replace("\t", " ").strip()]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        return next(reader, []), reader.line_num
+    except csv.Error:
+        return [], 1
+
+
+def _rows(lines: list[str], separator: str, width: int) -> list[list[str]]:
+    count = min(SAMPLE_ROWS, max(SAMPLE_CELLS // width, 10))
+    sample = [line for line in lines[: 2 * count] if not line.startswith("# ")]
+    if separator == " ":
+        # With exactly one space between fields, two in a row enclose an empty cell.
+        exact = all(line.count(" ") == width - 1 for line in sample if line)
+        sample = sample if exact else [line.replace("\t", " ").strip() for line in sample]
+    reader = csv.reader(sample, delimiter=separator, skipinitialspace=separator != " " or not exact)
+    try:
+        return list(islice((row for row in reader if "".join(row).strip()), count))
+    except csv.Error:
+        return []
+
+
+def _fit(rows: list[list[str]], width: int, separator: str) -> float:
+    """Share of the rows that have `width` fields. A row that lost its empty last cells counts half."""
+    if not rows:
+        return 1
+    short = 0 if separator == " " else 0.5
+    return sum(1 if len(row) == width else short * (1 < len(row) < width) for row in rows) / len(rows)
+
+
+def _name_extra_column(columns: list[str], rows: list[list[str]]) -> None:
+    """R's write.table gives its row numbers no place in the header."""
+    if len(rows) > 1 and all(len(row) == len(columns) + 1 and row[-1].strip() for row in rows):
+        first = [row[0] for row in rows]
+        if first == [str(i + 1) for i in range(len(rows))] and not _is_numbered(rows):
+            columns.insert(0, "")
+
+
+def _is_numbered(rows: list[list[str]]) -> bool:
+    """Whether the second column has fractions, so that the first must be the ID rather than a row number."""
+    return any(re.fullmatch(r"-?\d*\.\d+", row[1]) for row in rows)

@@ -1,0 +1,167 @@
+"""Check a chunk of delimited text, and mend it until every record has the header's number of fields.
+
+polars pads a short row and may cut a long one without a word, so the fields are counted here first.
+"""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from screenmr.errors import InputError
+from screenmr.io.findings import Findings
+from screenmr.io.tables.layout import Layout
+
+NEWLINE, QUOTE = ord("\n"), ord('"')
+
+
+@dataclass
+class Records:
+    data: bytes
+    ends: np.ndarray  # (r,) offset just past each record
+    fields: np.ndarray  # (r,) how many each has
+    lines: np.ndarray  # (r,) line on which each starts, from 0 within the chunk
+    n_lines: int
+
+
+def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, findings: Findings) -> Records:
+    """Return the chunk's rows, without blank lines, comments and repeats of the header."""
+    separator, width = layout.separator.encode(), len(layout.columns)
+    unfinished = not chunk.endswith(b"\n")
+    chunk += b"\n" * unfinished
+    records = _split(chunk, separator)
+    if separator == b" " and (records is None or b"\t" in chunk or (records.fields != width).any()):
+        chunk = _single_spaced(chunk)
+        records = _split(chunk, separator)
+    records = records or _requoted(chunk, layout.separator, path, first_line)
+    records.lines += first_line
+    data, lengths = records.data, np.diff(records.ends, prepend=0)
+    starts = records.ends - lengths
+    suspect = (records.fields != width) | (lengths == records.fields)
+    raw = np.frombuffer(data, np.uint8)
+    suspect |= raw[starts] == ord("#")
+    header = (layout.header or "").encode() + b"\n"
+    if layout.header:
+        header = _single_spaced(header) if separator == b" " else header
+        suspect |= (lengths == len(header)) & (raw[starts] == header[0])
+    if len(lengths) < records.n_lines:
+        findings.warn("Some quoted cells span lines. If that is not meant, look for a stray quote in:", path)
+    if not suspect.any():
+        return records
+
+    pieces, done, kept = [], 0, np.ones(len(starts), bool)
+    trimmed = _was_trimmed(records, separator, width)
+    for i in np.flatnonzero(suspect):
+        row, extra = data[starts[i] : records.ends[i] - 1], int(records.fields[i]) - width
+        pieces.append(data[done : starts[i]])
+        done = records.ends[i]
+        comment = row.startswith((b"#", b"```") if extra else b"# ")
+        if comment or not row.strip(separator + b' \t"') or row + b"\n" == header:
+            kept[i] = False
+            continue
+        if extra > 0 and row.rstrip(b" ").endswith(separator * extra):
+            row = row.rstrip(b" ")[:-extra]
+        elif extra < 0 and not any(layout.columns[extra:]):
+            row += separator * -extra
+        elif extra < 0 and trimmed and layout.header and not (unfinished and i == len(starts) - 1):
+            findings.warn(
+                "Some rows have fewer fields than the header. Their last cells were read as empty in:", path
+            )
+            row += separator * -extra
+        elif extra:
+            raise InputError(_ragged(path, int(records.lines[i]), width, extra, layout))
+        pieces.append(row + b"\n")
+        lengths[i] = len(row) + 1
+    data = b"".join([*pieces, data[done:]])
+    return Records(data, np.cumsum(lengths[kept]), records.fields[kept], records.lines[kept], records.n_lines)
+
+
+def _was_trimmed(records: Records, separator: bytes, width: int) -> bool:
+    """Whether short rows can be put down to an editor that strips empty cells from the ends of lines."""
+    short = np.count_nonzero((records.fields > 1) & (records.fields < width))
+    if separator == b" " or not short:
+        return False
+    if any(separator + sign in records.data for sign in (b"\n", b"NA\n", b"NA" + separator)):
+        return False
+    return short >= 3 or separator * 2 in records.data
+
+
+def _ragged(path: str, line: int, width: int, extra: int, layout: Layout) -> str:
+    cause = "Is the file cut short, or a cell left out? Write NA for a missing value."
+    if extra > 0:
+        cause = f"Put quotes around a cell that contains {layout.separator!r}, and name every column."
+    others = "the header has" if layout.header else "other lines have"
+    return f"{path}, line {line}: {width + extra} fields, where {others} {width}. {cause}"
+
+
+def _split(chunk: bytes, separator: bytes) -> Records | None:
+    """Count each record's fields. Return None if a quote stands anywhere but around a whole field."""
+    raw = np.frombuffer(chunk, np.uint8)
+    newlines = np.flatnonzero(raw == NEWLINE)
+    is_separator = raw == separator[0]
+    last = np.arange(len(newlines))
+    if b'"' in chunk:
+        is_quote = raw == QUOTE
+        quotes = np.flatnonzero(is_quote)
+        if len(quotes) % 2:
+            return None
+        outside = np.concatenate([raw[quotes[0::2] - 1], raw[quotes[1::2] + 1]])  # raw[-1] is a line feed
+        if not np.isin(outside, (separator[0], NEWLINE, QUOTE)).all():
+            return None
+        quoted = np.logical_xor.accumulate(is_quote)
+        is_separator &= ~quoted
+        last = last[~quoted[newlines]]
+    ends = newlines[last] + 1
+    fields = np.diff(_count_before(is_separator, ends), prepend=0) + 1
+    return Records(chunk, ends, fields, np.concatenate([[0], last[:-1] + 1]), len(newlines))
+
+
+def _count_before(mask: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Return mask[:offset].sum() for each offset. Taking 64 flags a word is much faster than reduceat."""
+    packed = np.packbits(mask, bitorder="little")
+    words = np.concatenate([packed, np.zeros(8 - len(packed) % 8, np.uint8)]).view("<u8")
+    word, bit = np.divmod(offsets, 64)
+    return np.cumsum(_bits_set(words))[word] - _bits_set(words[word] >> bit.astype(np.uint64))
+
+
+def _bits_set(words: np.ndarray) -> np.ndarray:
+    """Count each word's ones by adding neighbours: pairs, then nibbles, then bytes. NumPy 1 has no ufunc."""
+    words = words - ((words >> 1) & 0x5555555555555555)
+    words = (words & 0x3333333333333333) + ((words >> 2) & 0x3333333333333333)
+    words = (words + (words >> 4)) & 0x0F0F0F0F0F0F0F0F
+    return ((words * 0x0101010101010101) >> 56).astype(np.int64)
+
+
+def _single_spaced(chunk: bytes) -> bytes:
+    if b'"' in chunk:
+        chunk = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b" ", chunk)
+    else:
+        chunk = chunk.replace(b"\t", b" ")
+        while b"  " in chunk:
+            chunk = chunk.replace(b"  ", b" ")
+    return chunk.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
+
+
+def _requoted(chunk: bytes, separator: str, path: str, first_line: int) -> Records:
+    """Rewrite with regular quotes a chunk that has some inside a cell (5'10") or after a space."""
+    reader = csv.reader(io.StringIO(chunk.decode() + "\n"), delimiter=separator, skipinitialspace=True)
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=separator, lineterminator="\n")
+    lines, row = [0], [""]
+    try:
+        for row in reader:
+            writer.writerow(row)
+            lines.append(reader.line_num)
+    except csv.Error:
+        row = [""]
+        lines.append(reader.line_num)
+    if row:  # the blank line added above was swallowed
+        raise InputError(
+            f"{path}, line {first_line + lines[-2]}: a quote is never closed. Close or remove it."
+        )
+    records = _split(out.getvalue().encode()[:-1], separator.encode())
+    assert records is not None
+    records.lines, records.n_lines = np.array(lines[:-2]), lines[-2]
+    return records

@@ -1,0 +1,237 @@
+"""One way in for every table: text in any dialect, or Parquet, read in blocks of bounded size."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from screenmr.errors import InputError
+from screenmr.io.findings import Findings
+from screenmr.io.prefetch import prefetch
+from screenmr.io.tables.layout import SEPARATORS, Layout, Recogniser, column_key, find_header, without_header
+from screenmr.io.tables.numbers import (
+    DECIMAL_HINT,
+    MISSING,
+    MISSING_AMONG_NUMBERS,
+    decimal_mark,
+    parse_numbers,
+    trimmed,
+)
+from screenmr.io.tables.records import clean_records
+from screenmr.io.tables.text import text_chunks
+from screenmr.names import canonical, examples, quoted
+from screenmr.progress import progress
+
+HEAD_BYTES = 2**18
+MAX_HEAD_BYTES = 64 * 2**20
+CHUNK_BYTES = (8 * 2**20, 64 * 2**20)  # for a narrow table and for a wide one
+BLOCK_CELLS = 12_000_000
+MAX_COLUMNS = 200_000
+
+
+@dataclass
+class Block:
+    """Whole rows of a text table, under a header that names each column by its position."""
+
+    data: bytes
+    lines: np.ndarray  # (rows,) line numbers in the file
+    separator: str
+    width: int
+
+    def read(self, types: Mapping[int, Any], **options: Any) -> pl.DataFrame:
+        """Parse the columns at the given positions. The frame's columns are named by position."""
+        frame = pl.read_csv(
+            self.data,
+            separator=self.separator,
+            schema={str(i): types.get(i, pl.String) for i in range(self.width)},
+            columns=sorted(types) if len(types) < self.width else None,
+            **options,
+        )
+        assert frame.height == len(self.lines)
+        return frame
+
+
+class Table:
+    """A table whose header has been found.
+
+    `recognise` says whether a line's fields are the header; `expected` words that for the user. With
+    `separators` for a table that needs no header, its columns are then "column 1" and so on.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        *,
+        settings: Mapping[str, Any],
+        findings: Findings,
+        recognise: Recogniser,
+        expected: str = "",
+        separators: tuple[str, ...] | None = None,
+    ) -> None:
+        self.path, self.findings, self.encoding = path, findings, settings["encoding"]
+        self.title: list[str] = []
+        try:
+            with Path(path).open("rb") as handle:
+                self.parquet = handle.read(4) == b"PAR1"
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        if self.parquet:
+            with self._parquet_errors():
+                self.schema = pl.scan_parquet(path, glob=False).collect_schema()
+            self.layout = Layout("", [canonical(name) for name in self.schema], 0, "parquet", [])
+            if not recognise(self.layout.columns):
+                raise InputError(f"{path} needs {expected}. Its columns are {examples(self.schema, 8)}.")
+        else:
+            self.layout = self._find_layout(recognise, expected, separators)
+        cells = (cell for row in self.layout.rows for cell in row)
+        self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings["decimal"])
+        self.columns = self.layout.columns
+        if len(self.columns) > MAX_COLUMNS:
+            raise InputError(f"{path} has over {MAX_COLUMNS:,} columns, the limit. Is each row a person?")
+        self._positions = {name: i for i, name in enumerate(self.columns)}
+        self._repeated = {name for name, count in Counter(self.columns).items() if count > 1}
+
+    def _find_layout(
+        self, recognise: Recogniser, expected: str, separators: tuple[str, ...] | None
+    ) -> Layout:
+        lines: list[str] = []
+        size = 0
+        for chunk in text_chunks(self.path, size=HEAD_BYTES, encoding=self.encoding, findings=self.findings):
+            lines += chunk.decode().removesuffix("\n").split("\n")
+            size += len(chunk)
+            if size > MAX_HEAD_BYTES or (len(lines) > 12 and not lines[-12].startswith("##")):
+                break
+        layout = find_header(lines, recognise)
+        if layout is None and separators is not None:
+            layout = without_header(lines, separators or SEPARATORS)
+        if layout is None:
+            first = next((line for line in lines if line.strip() and not line.startswith("##")), None)
+            found = f"Its first line is {first[:200]!r}." if first else "The file is empty."
+            raise InputError(f"{self.path} needs a header with {expected}. {found}")
+        self.title = lines[: max(layout.skip - 1, 0)]
+        return layout
+
+    def position(self, name: str) -> int:
+        if name in self._repeated:
+            raise InputError(f"{self.path} has two columns named {name!r}. Rename or remove one.")
+        return self._positions[name]
+
+    def find(self, *keys: str) -> str | None:
+        """Return the first of the named columns that is there, ignoring case and punctuation."""
+        for key in map(column_key, keys):
+            if found := [name for name in self.columns if column_key(name) == key]:
+                return next((name for name in found if name in keys), found[0])
+        return None
+
+    def place(self, line: int) -> str:
+        return f"{self.path}, {'row' if self.parquet else 'line'} {line}"
+
+    def blocks(self) -> Iterator[Block]:
+        return progress(prefetch(self._blocks()), f"Blocks read of {self.path}")
+
+    def _blocks(self) -> Iterator[Block]:
+        width, separator = len(self.columns), self.layout.separator
+        header = (separator.join(map(str, range(width))) + "\n").encode()
+        line, step = self.layout.skip + 1, max(BLOCK_CELLS // width, 1)
+        for chunk in self._body():
+            rows = clean_records(chunk, self.layout, path=self.path, first_line=line, findings=self.findings)
+            line += rows.n_lines
+            for i in range(0, len(rows.ends), step):
+                start, ends = rows.ends[i - 1] if i else 0, rows.ends[i : i + step]
+                data = b"".join((header, memoryview(rows.data)[start : ends[-1]]))
+                yield Block(data, rows.lines[i : i + step], separator, width)
+
+    def _body(self) -> Iterator[bytes]:
+        """Yield the text below the header, not cutting it inside a quoted cell."""
+        # polars pays for each column of each block, so a wide table gets larger blocks.
+        size = min(max(len(self.columns) * 2**16, CHUNK_BYTES[0]), CHUNK_BYTES[1])
+        skip, held = self.layout.skip, b""
+        for chunk in text_chunks(self.path, size=size, encoding=self.encoding, findings=self.findings):
+            if skip:
+                *skipped, chunk = chunk.split(b"\n", skip)
+                skip -= len(skipped)
+            chunk, held = held + chunk, b""
+            if skip or not chunk:
+                continue
+            if b'"' in chunk and chunk.count(b'"') % 2 and len(chunk) < 3 * size + 2**16:
+                held = chunk
+            else:
+                yield chunk
+        if held:
+            yield held
+
+    def frames(self, columns: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+        """Yield the columns {new name: name} as trimmed text, null where empty, with a `line` column."""
+        positions = {new: self.position(name) for new, name in columns.items()}
+        texts = [trimmed(pl.col(str(i))).replace("", None).alias(new) for new, i in positions.items()]
+        for frame, lines in self._text_frames(sorted(set(positions.values()))):
+            yield frame.select(*texts, line=pl.Series(lines, dtype=pl.Int64))
+
+    def read(self, columns: Mapping[str, str]) -> pl.DataFrame:
+        empty = pl.DataFrame(schema=dict.fromkeys(columns, pl.String) | {"line": pl.Int64})
+        return pl.concat([empty, *self.frames(columns)], rechunk=True)
+
+    def _text_frames(self, positions: list[int]) -> Iterator[tuple[pl.DataFrame, np.ndarray]]:
+        if not self.parquet:
+            for block in self.blocks():
+                yield block.read(dict.fromkeys(positions, pl.String)), block.lines
+            return
+        done = 0
+        with self._parquet_errors():
+            for frame in self._scan(positions).collect_batches(chunk_size=200_000):
+                yield pl.DataFrame([as_text(column) for column in frame]), np.arange(frame.height) + done + 1
+                done += frame.height
+
+    def parquet_columns(self, positions: Sequence[int]) -> pl.DataFrame:
+        with self._parquet_errors():
+            return self._scan(positions).collect()
+
+    def _scan(self, positions: Sequence[int]) -> pl.LazyFrame:
+        return pl.scan_parquet(self.path, glob=False).select(pl.nth(i).alias(str(i)) for i in positions)
+
+    @contextmanager
+    def _parquet_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (pl.exceptions.PolarsError, OSError) as error:
+            raise InputError(f"{self.path} is damaged or cut short ({error}). Copy it again.") from None
+
+    def numbers(self, frame: pl.DataFrame, column: str, *, name: str, finite: bool = True) -> pl.Series:
+        """Return a column of one of `frames` as numbers, or raise InputError at its first stray word."""
+        numbers, words = parse_numbers(frame[column], self.mark)
+        stray = ~words.str.to_lowercase().is_in(MISSING_AMONG_NUMBERS).fill_null(True)
+        if finite:
+            stray |= numbers.is_infinite().fill_null(False)
+        if stray.any():
+            row = frame.filter(stray).row(0, named=True)
+            hint = DECIMAL_HINT if re.fullmatch(r"[+-]?[\d.,]+", row[column]) else "Write a number or NA."
+            more = f" {stray.sum() - 1:,} more rows are like it." if stray.sum() > 1 else ""
+            raise InputError(f"{self.place(row['line'])}: {name} is {quoted(row[column])}. {hint}{more}")
+        return numbers.alias(column)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """Return a Parquet column as text. pandas stores whole numbers with gaps as floats: 7.0 is "7"."""
+    if column.dtype.is_nested() or column.dtype == pl.Binary:
+        return column.is_not_null().replace_strict({True: "(a list)", False: None}, return_dtype=pl.String)
+    if column.dtype.is_float():
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if column.dtype == pl.Duration:
+        return column.dt.to_string("polars")
+    return column.cast(pl.String)
+
+
+def unless_missing(name: str) -> pl.Expr:
+    """A text column, with the spellings of a missing value made null."""
+    return pl.when(~pl.col(name).str.to_lowercase().is_in(MISSING)).then(name).alias(name)
+
+
+def canonical_names(*columns: str) -> pl.Expr:
+    """Columns of trait names, spelled as `names.canonical` spells them."""
+    return pl.col(*columns).str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)

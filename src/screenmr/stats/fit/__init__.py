@@ -1,0 +1,1 @@
+"""Slopes, MR estimates and their variances, for many pairs at once."""

@@ -1,0 +1,1 @@
+"""Tests and intervals that are valid after the screen."""

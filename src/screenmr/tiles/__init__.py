@@ -1,0 +1,1 @@
+"""Fit a tile of exposures by outcomes from the store."""

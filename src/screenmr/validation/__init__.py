@@ -1,0 +1,1 @@
+"""The experiments behind `screenmr reproduce`, and their figures."""

@@ -1,0 +1,1 @@
+"""The kernel's results for thousands of replications at once."""

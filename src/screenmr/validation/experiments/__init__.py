@@ -1,0 +1,1 @@
+"""Each function simulates one part and returns the rows of its table."""
