@@ -1,0 +1,31 @@
+"""What `ingest_phenotypes` found."""
+
+from msgspec import Struct
+
+from screenmr.contracts.reading import Reading, Skipped, Trait
+
+
+class FlowStep(Struct):
+    step: str
+    n: int
+
+
+class Cohort(Struct, kw_only=True):
+    """The analysed samples, or the external ones. Strings name objects in the store."""
+
+    n: int
+    samples: str  # their IDs, in the order of every array's rows
+    covariates: str  # (n, p) float64, without an intercept
+    covariate_names: list[str]  # for each of the p columns, its covariate; never a level
+    covariate_levels: dict[str, int] = {}  # of the categorical ones
+    clusters: str | None  # (n,) integer labels
+    sample_flow: list[FlowStep]
+
+
+class PhenotypeCatalogue(Reading, kw_only=True):
+    cohort: Cohort
+    external: Cohort | None
+    traits: dict[str, Trait]
+    outcomes: list[str]
+    skipped: list[Skipped]
+    n_removed: int | None = None  # distinct IDs in the `remove` lists; None without any

@@ -1,0 +1,172 @@
+"""Everything on which a job's result depends, one type a rule. Its step is `run(request, store, out)`.
+
+A field that names other jobs holds their outputs, relative to the work folder. A `settings` field has only
+the keys that `pipeline/scan_jobs.py` gives that rule; the others stand at their defaults.
+"""
+
+import re
+
+from msgspec import Struct
+
+from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrait
+from screenmr.contracts.report_settings import Reporting
+from screenmr.contracts.settings import Config
+
+
+def _rule_name(name: str) -> str:
+    return re.sub(r"(?<!^)(?=[A-Z])", "_", name).lower()
+
+
+class Request(Struct, kw_only=True, tag_field="rule", tag=_rule_name):
+    @property
+    def rule(self) -> str:
+        return _rule_name(type(self).__name__)
+
+
+class IngestPhenotypes(Request, kw_only=True):
+    """Writes a PhenotypeCatalogue."""
+
+    settings: Config
+
+
+class IngestGenotypes(Request, kw_only=True):
+    """Writes a GenotypeCatalogue."""
+
+    settings: Config
+    samples: str
+
+
+class IngestDiagnoses(Request, kw_only=True):
+    """Writes a DiagnosisCatalogue."""
+
+    settings: Config
+    samples: str
+    external_samples: str | None
+
+
+class PlanBlocks(Request, kw_only=True):
+    """Writes a Plan."""
+
+    settings: Config
+    phenotypes: str
+    genotypes: str
+    diagnoses: str | None
+
+
+class FitNulls(Request, kw_only=True):
+    """Writes a tile file with an entry for each outcome."""
+
+    adjustment: Adjustment
+    outcomes: list[Outcome]
+
+
+class ScreenPairs(Request, kw_only=True):
+    """Writes a tile file."""
+
+    adjustment: Adjustment
+    exposures: list[StoredTrait]
+    outcomes: list[Outcome]
+    nulls: list[str]
+
+
+class EstimatePairs(Request, kw_only=True):
+    """Writes a tile file. `screen` has the same outcomes, and these exposures among its own."""
+
+    adjustment: Adjustment
+    exposures: list[Exposure]
+    outcomes: list[Outcome]
+    nulls: list[str]
+    screen: str
+
+
+class AssessInstruments(Request, kw_only=True):
+    """Writes each exposure's InstrumentChecks, by name."""
+
+    adjustment: Adjustment
+    covariate_names: list[str]
+    exposures: list[Exposure]
+
+
+class JoinExternal(Request, kw_only=True):
+    """Writes a folder for test_pairs."""
+
+    settings: Config
+    plan: str
+
+
+class TestPairs(Request, kw_only=True):
+    """Writes a folder: the tables, and a Verdict in verdict.json."""
+
+    __test__ = False  # for pytest
+
+    settings: Config
+    joined: str
+    plan: str
+
+
+class RecordScan(Request, kw_only=True):
+    """Writes a folder: the tables, changes.tsv and the Manifest."""
+
+    settings: Config
+    tables: str
+    plan: str
+    analysis_code: str
+    content: str
+    follows: str | None
+
+
+class PlanReport(Request, kw_only=True):
+    """Writes a ReportPlan."""
+
+    report: Reporting
+    tables: str
+    plan: str
+
+
+class ReportPlan(Struct):
+    jobs: list[str]
+    pages: int
+
+
+class AssessSensitivity(Request, kw_only=True):
+    """Writes the sensitivity analyses of some pairs of the tile `estimates`, as (exposure, outcomes)."""
+
+    adjustment: Adjustment
+    pairs: list[tuple[Exposure, list[Outcome]]]
+    nulls: list[str]
+    estimates: str
+
+
+class WriteReport(Request, kw_only=True):
+    """Writes a folder: report/, sensitivity.tsv and harmonised.tsv."""
+
+    scan: str
+    sensitivity: list[str]
+
+
+class PublishResults(Request, kw_only=True):
+    """Writes a receipt."""
+
+    output: str
+    scan: str
+    report: str | None
+    history: int | None
+
+
+AnyRequest = (
+    IngestPhenotypes
+    | IngestGenotypes
+    | IngestDiagnoses
+    | PlanBlocks
+    | FitNulls
+    | ScreenPairs
+    | EstimatePairs
+    | AssessInstruments
+    | JoinExternal
+    | TestPairs
+    | RecordScan
+    | PlanReport
+    | AssessSensitivity
+    | WriteReport
+    | PublishResults
+)

@@ -1,0 +1,70 @@
+"""The config's keys about genotypes and instruments."""
+
+from typing import Annotated, Literal
+
+from msgspec import field
+
+from screenmr.contracts.keys import Names, Overrides, Section, doc
+
+
+class GenotypeFiles(Overrides, kw_only=True):
+    bed: Annotated[str | None, doc("With `bim` and `fam`. Each may contain `{chrom}`.")] = None
+    bim: str | None = None
+    fam: str | None = None
+    pgen: Annotated[str | None, doc("With `pvar` and `psam`, likewise.")] = None
+    pvar: str | None = None
+    psam: str | None = None
+    bgen: Annotated[str | None, doc("With `sample`, likewise.")] = None
+    sample: str | None = None
+
+
+class InstrumentColumns(Overrides, kw_only=True):
+    exposure: Annotated[str | None, doc("Not needed if `instruments` maps exposures to files.")] = None
+    variant: Annotated[str | None, doc("The variant's ID. Needed unless there are `chrom` and `pos`.")] = None
+    chrom: Annotated[str | None, doc("Chromosome.")] = None
+    pos: Annotated[str | None, doc("Base position.")] = None
+    effect_allele: Annotated[str | None, doc("The allele that the effect and the frequency refer to.")] = None
+    other_allele: Annotated[str | None, doc("The other allele.")] = None
+    beta: Annotated[str | None, doc("The effect, which is the score's weight.")] = None
+    odds_ratio: Annotated[str | None, doc("In place of `beta`; its log is taken.")] = None
+    se: Annotated[str | None, doc("The standard error of `beta`, or of the log odds ratio.")] = None
+    eaf: Annotated[str | None, doc("The effect allele's frequency.")] = None
+    p: Annotated[str | None, doc("The p-value.")] = None
+    neg_log10_p: Annotated[str | None, doc("In place of `p`.")] = None
+
+
+class InstrumentSource(Overrides, kw_only=True):
+    file: Annotated[Names, doc("The exposure's file, or a list.")]
+    format: Annotated[str | None, doc("The format, where the header does not tell.")] = None
+    columns: Annotated[
+        InstrumentColumns,
+        doc("The keys of `instrument_columns`, for this file alone.", extra={"like": "instrument_columns"}),
+    ] = field(default_factory=InstrumentColumns)
+    region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`.")] = None
+    chain: Annotated[str | None, doc("A chain file that lifts the positions to the cohort's build.")] = None
+
+
+class VariantRules(Section, kw_only=True):
+    min_call_rate: Annotated[
+        float, doc("Least share of the analysed samples with a genotype.", ge=0, le=1)
+    ] = 0.9
+    min_maf: Annotated[float, doc("Least minor allele frequency among them.", ge=0, le=0.5)] = 0.001
+    palindromic: Annotated[
+        Literal["frequency", "same_strand", "drop"],
+        doc(
+            "A/T and C/G variants: resolve by `frequency`, trust that both sides use the `same_strand`, "
+            "or `drop`."
+        ),
+    ] = "frequency"
+
+
+class Clumping(Section, kw_only=True):
+    apply: Annotated[
+        Literal["auto", "always", "never"],
+        doc("`auto` thresholds and clumps whole GWAS results only. Or `always`, or `never`."),
+    ] = "auto"
+    p: Annotated[float, doc("Largest p-value of an instrument.", gt=0, le=1)] = 5e-8
+    r2: Annotated[
+        float, doc("A variant is dropped if its r² with a more significant one is at least this.", gt=0, le=1)
+    ] = 0.001
+    kb: Annotated[float, doc("Distance within which r² is looked at, in kilobases.", ge=0)] = 10000

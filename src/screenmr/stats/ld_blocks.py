@@ -1,0 +1,22 @@
+"""Group variants that are correlated in the cohort, so that the groups can be treated as independent."""
+
+import numpy as np
+from scipy.special import ndtri
+
+# Weaker correlations than this do no harm, however certain a large cohort makes them.
+_MATERIAL = 0.05
+
+
+def ld_blocks(gram: np.ndarray, n: int) -> np.ndarray:
+    """Return (K,) block numbers from 0, given the (K, K) products of residual genotypes over n samples.
+
+    Two variants share a block if a chain of material correlations, each beyond chance, links them.
+    """
+    k = len(gram)
+    scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+    chance = -ndtri(0.01 / max(k * (k - 1), 1)) / np.sqrt(max(n, 1))
+    linked = np.abs(gram / scale / scale[:, None]) > max(_MATERIAL, chance)
+    labels = np.arange(k)
+    while (lowest := np.where(linked, labels, labels[:, None]).min(axis=1, initial=k)).sum() < labels.sum():
+        labels = lowest[lowest]
+    return np.unique(labels, return_inverse=True)[1]
