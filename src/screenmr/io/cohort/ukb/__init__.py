@@ -1,0 +1,1 @@
+"""UK Biobank's exports: their headers, answer codes, dictionaries and Olink tables."""
