@@ -1,7 +1,8 @@
 """Group variants that are correlated in the cohort, so that the groups can be treated as independent."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 # Weaker correlations than this do no harm, however certain a large cohort makes them.
 _MATERIAL = 0.05
@@ -14,9 +15,24 @@ def ld_blocks(gram: np.ndarray, n: int) -> np.ndarray:
     """
     k = len(gram)
     scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
-    chance = -ndtri(0.01 / max(k * (k - 1), 1)) / np.sqrt(max(n, 1))
+    chance = -NormalDist().inv_cdf(0.01 / max(k * (k - 1), 1)) / np.sqrt(max(n, 1))
     linked = np.abs(gram / scale / scale[:, None]) > max(_MATERIAL, chance)
     labels = np.arange(k)
     while (lowest := np.where(linked, labels, labels[:, None]).min(axis=1, initial=k)).sum() < labels.sum():
         labels = lowest[lowest]
     return np.unique(labels, return_inverse=True)[1]
+
+
+def block_sums(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Sum (B, K, ...) values within the (K,) blocks, giving (B, blocks, ...)."""
+    order = np.argsort(blocks, kind="stable")
+    return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(blocks[order], prepend=-1)), axis=1)
+
+
+def within_blocks(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """Return the (K, K) correlations of variants that share a block, and zero for those that do not.
+
+    With v = weights * |g|, the blocks' parts of a score have squares `block_sums(v * (v @ this), blocks)`.
+    """
+    scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
+    return np.where(blocks == blocks[:, None], gram / scale / scale[:, None], 0)
