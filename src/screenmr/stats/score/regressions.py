@@ -1,0 +1,132 @@
+"""Logistic and Cox regressions of many diseases on one set of predictors, by Newton's method."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.stats.linalg import pseudo_inverse
+from screenmr.stats.score.risk_sets import RiskSets
+from screenmr.stats.score.score_inputs import Disease, chunks, columns_at
+
+# The log-likelihoods, scores and informations of the diseases at these positions, at these coefficients.
+Likelihood = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
+
+_ITERATIONS = 100
+# Squared lengths of the last step, in standard errors. That step is taken, and leaves far less.
+_CONVERGED, _NEAR = 1e-6, 1e-3
+# A direction with less information than this for each case is constant, or separates.
+_NO_INFORMATION = 1e-10
+# A coefficient on its way to infinity changes somebody's log odds by about 1 at each step.
+_SETTLED = 0.1
+_CHUNK_CELLS = 2**15
+
+
+class Regression(NamedTuple):
+    coefficients: np.ndarray  # (B, p)
+    variance: np.ndarray  # (B,) of the last coefficient
+    converged: np.ndarray  # (B,) in likelihood, which holds too where a predictor separates
+    finite: np.ndarray  # (B,) whether the last coefficient has a finite estimate
+
+
+def regress(
+    predictors: np.ndarray, diseases: Sequence[Disease], start: np.ndarray, *, last_only: bool = False
+) -> Regression:
+    """Fit diseases of one model on (p, n) predictors of unit scale, the first being the intercept.
+
+    Predictors may be constant among a disease's people, or separate its cases. With `last_only`, the
+    iteration stops once the last coefficient is known to a small fraction of its error.
+    """
+    evaluate = (_cox if diseases[0].timing else _logistic)(predictors, diseases)
+    count, reach = len(diseases), np.ptp(predictors[-1])
+    floor = _NO_INFORMATION * np.array([len(disease.cases) for disease in diseases])
+    fit = Regression(start.copy(), np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
+    best, step, active = np.full(count, -np.inf), start.copy(), np.arange(count)
+    for _ in range(_ITERATIONS):
+        with np.errstate(all="ignore"):
+            value, score, information = evaluate(active, fit.coefficients[active])
+            better = np.isfinite(information).all(axis=(1, 2))
+            better &= value >= best[active] - 1e-10 * (1 + np.abs(best[active]))
+        back, moving, score = active[~better], active[better], score[better]
+        step[back] /= 2
+        fit.coefficients[back] -= step[back]
+
+        best[moving] = value[better]
+        values, vectors = np.linalg.eigh(information[better], UPLO="U")
+        kept = values > floor[moving, None]
+        inverse = pseudo_inverse(values, vectors, kept)
+        step[moving] = np.einsum("bij,bj->bi", inverse, score)
+        fit.coefficients[moving] += step[moving]
+        fit.variance[moving] = inverse[:, -1, -1]
+        finite = np.where(kept, 0, vectors[:, -1] ** 2).sum(axis=1) < 1e-8
+        fit.finite[moving] = finite = finite & (np.abs(step[moving, -1]) * reach < _SETTLED)
+        length = np.einsum("bi,bi->b", step[moving], score)
+        fit.converged[moving] = length < np.where(finite & last_only, _NEAR, _CONVERGED)
+        if not len(active := active[~fit.converged[active]]):
+            break
+    return fit
+
+
+def _cox(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood:
+    by_person, sets = np.ascontiguousarray(predictors.T), [RiskSets(disease) for disease in diseases]
+
+    def evaluate(which: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        found = [sets[i].likelihood(by_person, own) for i, own in zip(which, beta, strict=True)]
+        value, score, information = map(np.array, zip(*found, strict=True))
+        return value, score, information
+
+    return evaluate
+
+
+def _logistic(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood:
+    present = np.array([disease.present for disease in diseases])
+    observed = np.array([predictors.take(disease.cases, axis=1).sum(axis=1) for disease in diseases])
+    anyone, complete, p = present.any(axis=0), present.all(), len(predictors)
+    upper = np.triu_indices(p)
+
+    def evaluate(which: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        value, score = np.einsum("bp,bp->b", beta, observed[which]), observed[which]
+        information, packed = np.zeros((len(which), p, p)), np.zeros((len(which), len(upper[0])))
+        for rows in chunks(anyone, _CHUNK_CELLS // max(len(which), 8) // 16 * 16):
+            z = columns_at(predictors, rows)
+            linear = beta @ z
+            if not complete:
+                np.putmask(linear, ~columns_at(present, rows)[which], -200)
+            logs, fitted, weights = _softplus(linear)
+            value -= logs
+            score -= fitted @ z.T
+            # One product for all the diseases pays once they number over half the predictors.
+            if len(which) > p // 2:
+                packed += weights @ _pair_products(z).T
+            else:
+                information += (z * weights[:, None]) @ z.T
+        information[:, upper[0], upper[1]] += packed
+        return value, score, information
+
+    return evaluate
+
+
+def _pair_products(z: np.ndarray) -> np.ndarray:
+    products, end = np.empty((len(z) * (len(z) + 1) // 2, z.shape[1])), 0
+    for i in range(len(z)):
+        start, end = end, end + len(z) - i
+        np.multiply(z[i], z[i:], out=products[start:end])
+    return products
+
+
+def _softplus(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each row's sum of log(1 + exp(linear)), and that function's first two derivatives."""
+    beyond = 0
+    if linear.max() > 40:
+        beyond = np.maximum(linear - 40, 0).sum(axis=1)
+        np.minimum(linear, 40, out=linear)
+    fitted = np.exp(linear, out=linear)
+    total = fitted + 1
+    weights = 1 / total
+    fitted *= weights
+    weights *= fitted
+    # A logarithm costs as much as ten products, and a product of 16 terms below e^40 is finite.
+    for _ in range(4):
+        half, odd = divmod(total.shape[1], 2)
+        total = total if odd else total[:, :half] * total[:, half:]
+    return np.log(total).sum(axis=1) + beyond, fitted, weights

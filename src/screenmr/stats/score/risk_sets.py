@@ -1,0 +1,59 @@
+"""Cox's partial likelihood with delayed entry and Breslow's rule for ties."""
+
+import numpy as np
+
+from screenmr.stats.score.score_inputs import Disease, Rows
+
+_CHUNK = 4096
+
+
+class RiskSets:
+    """Person i is at risk at the k-th distinct event time if `first[i] <= k < last[i]`."""
+
+    def __init__(self, disease: Disease) -> None:
+        assert disease.timing
+        timing, self.disease = disease.timing, disease
+        moments, at, self.events = np.unique(timing.times, return_inverse=True, return_counts=True)
+        self.last = timing.exit.passed(moments)
+        self.last[disease.cases] = at + 1
+        self.last *= disease.present
+        self.first = timing.entry.passed(moments) * disease.present if timing.entry else None
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of (n,) values over those at risk at each event time."""
+        slots = np.bincount(self.last, values, len(self.events) + 1)
+        if self.first is not None:
+            slots -= np.bincount(self.first, values, len(slots))
+        return slots[:0:-1].cumsum()[::-1]
+
+    def spread(self, values: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+        """Return for each person the sum of (..., times) values over the times at which they are at risk."""
+        running = np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
+        until = running.take(self.last[rows], axis=-1)
+        return until if self.first is None else until - running.take(self.first[rows], axis=-1)
+
+    def hazards(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each person's relative risk, and the baseline's increment at each event time."""
+        risk = np.exp(np.clip(linear - linear[self.disease.cases].mean(), -200, 200))
+        risk *= self.disease.present
+        return risk, self.events / self.total(risk)
+
+    def likelihood(self, by_person: np.ndarray, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the log-likelihood, the score and the information for (n, p) predictors."""
+        from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay
+
+        cases, (n, p) = self.disease.cases, by_person.shape
+        risk, increments = self.hazards(by_person @ beta)
+        expected = risk * self.spread(increments)
+
+        def by_slot(slots: np.ndarray) -> np.ndarray:
+            return csc_matrix((risk, slots, np.arange(n + 1)), (len(increments) + 1, n)) @ by_person
+
+        sums = by_slot(self.last) if self.first is None else by_slot(self.last) - by_slot(self.first)
+        means = sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
+        information = -(means.T * self.events) @ means
+        for start in range(0, n, _CHUNK):
+            part = by_person[start : start + _CHUNK]
+            information += (part * expected[start : start + _CHUNK, None]).T @ part
+        value = np.log(risk[cases]).sum() + self.events @ np.log(increments / self.events)
+        return value, by_person[cases].sum(axis=0) - self.events @ means, information
