@@ -75,7 +75,9 @@ class Cumulants:
         self._counts = filled.sum(axis=1)
         self._starts = self._counts.cumsum() - self._counts
         law_skew, node_skew = ((one[:, 0] * one[:, 1] ** 3).sum(axis=1) for one in (laws, nodes))
-        self.smoothing = np.maximum((law_skew[law_of] * node_skew[nodes_of]) ** 2 / share / 4, _LEAST_SMOOTHING)
+        self.smoothing = np.maximum(
+            (law_skew[law_of] * node_skew[nodes_of]) ** 2 / share / 4, _LEAST_SMOOTHING
+        )
 
     def __call__(self, h: np.ndarray, pairs: np.ndarray | None = None) -> np.ndarray:
         """Return (3, len(h)): K and its first two derivatives, for all the pairs or those listed."""
@@ -163,7 +165,9 @@ def _tabulate(p: np.ndarray, v: np.ndarray) -> np.ndarray:
     knots = np.array([[1], [-1]]) * (_BEND * steps / (_KNOTS - steps))
     top = knots * np.array([[v.max()], [v.min()]])
     total, first, second = np.moveaxis(
-        np.exp(np.maximum(knots[:, :, None] * v - top[:, :, None], -100)) @ np.array([p, p * v, p * v * v]).T, 2, 0
+        np.exp(np.maximum(knots[:, :, None] * v - top[:, :, None], -100)) @ np.array([p, p * v, p * v * v]).T,
+        2,
+        0,
     )
     value, slope = np.log(total) + top, first / total
     curve = np.maximum(second / total - slope**2, 0)
@@ -174,5 +178,9 @@ def _tabulate(p: np.ndarray, v: np.ndarray) -> np.ndarray:
     c = np.diff(curve) / width
     table = np.zeros((7, 2, _KNOTS))
     table[:4] = knots, value, slope, curve / 2
-    table[4:, :, :-1] = 10 * a - 4 * b + c / 2, (7 * b - 15 * a - c) / width, (6 * a - 3 * b + c / 2) / width**2
+    table[4:, :, :-1] = (
+        10 * a - 4 * b + c / 2,
+        (7 * b - 15 * a - c) / width,
+        (6 * a - 3 * b + c / 2) / width**2,
+    )
     return table.reshape(7, -1).T

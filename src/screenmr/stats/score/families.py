@@ -37,14 +37,16 @@ class Families:
         return np.maximum(1 + others @ (own / self._partners), _LEAST_INFLATION)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """Return (F, n): the sum of each row of `values` over each person's cluster."""
-        return np.array([np.bincount(self.labels, row)[self.labels] for row in values])
+        """Return the sum of (n,) values over each person's cluster."""
+        return np.bincount(self.labels, values)[self.labels]
 
     def gather(self, masks: np.ndarray) -> list[np.ndarray]:
         """Lay (B, n) masks out for `count`."""
         return [masks.take(rows, axis=1) for rows in self.members]
 
-    def count(self, gathered: list[np.ndarray], present: np.ndarray) -> tuple[np.ndarray | int, np.ndarray | int]:
+    def count(
+        self, gathered: list[np.ndarray], present: np.ndarray
+    ) -> tuple[np.ndarray | int, np.ndarray | int]:
         """Return how many more people than clusters each mask shares with `present`, and the largest's size."""
         surplus: np.ndarray | int = 0
         largest: np.ndarray | int = 1

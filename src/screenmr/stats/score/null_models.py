@@ -1,6 +1,6 @@
 """Fit each disease on the covariates alone, and keep the few numbers from which the fit can be rebuilt."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -134,6 +134,7 @@ class NullBatch:
 
     def __init__(self, background: Background, diseases: Sequence[Disease], fits: Sequence[NullFit]) -> None:
         self.background, self.diseases, self.fits = background, diseases, fits
+        self._stacks: dict[str, np.ndarray] = {}
         self.timed = np.array([disease.timing is not None for disease in diseases])
         self.masks, self.mask_of = distinct_masks(np.array([disease.present for disease in diseases]))
         self.expected = self.stacked("coefficients") @ background.basis
@@ -143,7 +144,10 @@ class NullBatch:
             self.is_case[i, disease.cases] = True
 
     def stacked(self, field: str) -> np.ndarray:
-        return np.array([getattr(fit, field) for fit in self.fits])
+        """Return one field of every null fit."""
+        if field not in self._stacks:
+            self._stacks[field] = np.array([getattr(fit, field) for fit in self.fits])
+        return self._stacks[field]
 
     def at(self, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return (B, rows) residuals, their variances, and the squares of the expected cases."""
@@ -155,19 +159,23 @@ class NullBatch:
             weights = expected - squares
         return columns_at(self.is_case, rows) - expected, weights, squares
 
-    def directions(self, i: int, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    def directions(self, i: int) -> Callable[[Rows], tuple[np.ndarray, np.ndarray]]:
         """Return what a disease's null model adjusts for, as (q, rows) terms of its information and score.
 
         These are the covariates, and for a time to event polynomials in time. The first is the intercept.
         """
-        disease, basis = self.diseases[i], columns_at(self.background.basis, rows)
-        expected, is_case = self.expected[i, rows], self.is_case[i, rows]
-        scores = basis * (is_case - expected)
-        if not disease.timing:
-            return basis * (expected * (1 - expected)), scores
-        sets = RiskSets(disease)
-        risk, increments = sets.hazards(self.fits[i].coefficients @ self.background.basis)
-        terms = _time_terms(sets)
-        lived = risk[rows] * sets.spread(terms * increments, rows)
-        at_event = terms.take(sets.last[rows] - 1, axis=1) * is_case
-        return np.vstack([basis * expected, lived]), np.vstack([scores, at_event - lived])
+        basis, sets = self.background.basis, RiskSets(self.diseases[i]) if self.timed[i] else None
+        if sets:
+            risk, increments = sets.hazards(self.fits[i].coefficients @ basis)
+            terms = _time_terms(sets)
+
+        def at(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+            z, expected, is_case = columns_at(basis, rows), self.expected[i, rows], self.is_case[i, rows]
+            scores = z * (is_case - expected)
+            if not sets:
+                return z * (expected * (1 - expected)), scores
+            lived = risk[rows] * sets.spread(terms * increments, rows)
+            at_event = terms.take(sets.last[rows] - 1, axis=1) * is_case
+            return np.vstack([z * expected, lived]), np.vstack([scores, at_event - lived])
+
+        return at

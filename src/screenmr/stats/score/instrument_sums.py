@@ -1,0 +1,88 @@
+"""The sums of instruments and variants over each pair's people, as matrix products over a tile."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.stats.score.instrument_set import InstrumentSet, Terms
+from screenmr.stats.score.null_models import NullBatch
+from screenmr.stats.score.score_inputs import chunks, columns_at
+from screenmr.stats.score.score_screen import CHUNK, Screen
+
+# A variant that keeps less than this share of its variance in a pair may be constant there.
+_SUSPECT = 0.2
+
+
+class InstrumentSums(NamedTuple):
+    """For B pairs, L exposures x with scores z, and K variants g, all centred within the pair."""
+
+    zr: np.ndarray  # (B, L)
+    wzx: np.ndarray  # (B, L, L) under the weights w. Its first column, of the screened exposure, is 0
+    wzz: np.ndarray
+    xx: np.ndarray  # (B, L, L), like zx and zz
+    zx: np.ndarray
+    zz: np.ndarray
+    gr: np.ndarray  # (B, K), like wgg, gg and used. The sums of a variant that is not used are 0
+    wgg: np.ndarray
+    gg: np.ndarray
+    gx: np.ndarray  # (B, K, L)
+    used: np.ndarray
+
+
+def instrument_sums(
+    nulls: NullBatch, sets: Sequence[InstrumentSet], screens: Sequence[Screen]
+) -> Iterator[InstrumentSums]:
+    complete = nulls.masks.all()
+    edges = np.cumsum([[0, 0, 0], *(one.sizes() for one in sets)], axis=0) * [1, 1, not complete]
+    parts = [[slice(*ends) for ends in zip(*edges[i : i + 2], strict=True)] for i in range(len(sets))]
+    widths = (len(nulls.diseases), len(nulls.diseases), len(nulls.masks))
+    totals = Terms(*(np.zeros(shape) for shape in zip(edges[-1], widths, strict=True)))
+    terms = Terms(*(np.empty((size, 0)) for size in edges[-1]))
+    for rows in chunks(np.any([one.trait.present for one in sets], axis=0), 2 * CHUNK):
+        against = (*nulls.at(rows)[:2], columns_at(nulls.masks, rows).astype(float))
+        if terms.by_residual.shape[1] != against[0].shape[1]:
+            terms = Terms(*(np.empty((size, against[0].shape[1])) for size in edges[-1]))
+            views = [Terms(*(whole[own] for whole, own in zip(terms, part, strict=True))) for part in parts]
+        for one, view in zip(sets, views, strict=True):
+            one.write(rows, view)
+        for total, left, right in zip(totals, terms, against, strict=True):
+            total += left @ right.T
+    for one, screen, part in zip(sets, screens, parts, strict=True):
+        by_residual, by_weight, by_person = (whole[own].T for whole, own in zip(totals, part, strict=True))
+        by_person = one.totals()[None] if complete else by_person
+        yield _centred(nulls, one, screen, Terms(by_residual, by_weight, by_person[nulls.mask_of]))
+
+
+def _centred(nulls: NullBatch, instruments: InstrumentSet, screen: Screen, sums: Terms) -> InstrumentSums:
+    """Take out each pair's means, which are 0 unless its outcome has missing values."""
+    count, k, pairs = instruments.count, instruments.k, len(nulls.diseases)
+    n, weights = np.maximum(screen.fit["n"], 1)[:, None], screen.sums.weights[:, None]
+    c, cc, g, gg, gx = np.split(sums.by_person, np.cumsum([2 * count, 4 * count**2, k, k]), axis=1)
+    c, g = c / n, g / n
+    outer = c[:, :, None] * c[:, None]
+    cc = cc.reshape(outer.shape) - n[:, :, None] * outer
+    weighted = np.zeros((pairs, count, 2 * count))
+    weighted[:, :, 1:] = sums.by_weight[:, :-k].reshape(pairs, count, -1)
+    weighted[:, :, 1:] -= weights[:, :, None] * outer[:, count:, 1:]
+    residual = sums.by_residual - np.hstack([c[:, count:], g]) * screen.sums.residuals[:, None]
+    gg, wgg = gg - n * g * g, sums.by_weight[:, -k:] - weights * g * g
+    gx = gx.reshape(pairs, k, count) - (n * g)[:, :, None] * c[:, None, :count]
+
+    used = instruments.usable & (screen.fit["status"] == "ok")[:, None] & (wgg > 0) & (gg > 0)
+    suspect = used & (gg * instruments.trait.count < _SUSPECT * n * instruments.gram.diagonal())
+    for mask, j in {(nulls.mask_of[i], j) for i, j in np.argwhere(suspect)}:
+        used[nulls.mask_of == mask, j] &= instruments.varies(j, nulls.masks[mask])
+    return InstrumentSums(
+        zr=residual[:, :count],
+        wzx=weighted[:, :, :count],
+        wzz=weighted[:, :, count:],
+        xx=cc[:, :count, :count],
+        zx=cc[:, count:, :count],
+        zz=cc[:, count:, count:],
+        gr=residual[:, count:] * used,
+        wgg=wgg * used,
+        gg=gg * used,
+        gx=gx * used[:, :, None],
+        used=used,
+    )

@@ -1,0 +1,191 @@
+"""The coefficient of each exposure in each disease's full regression, without running most of them.
+
+A regression costs a hundred times what the screen does. Newton's first step from the null fit costs nothing,
+and has two faults, which are mended in turn:
+
+1. Under a disease's own weights the exposure may still depend on the covariates. A sample of the people
+   shows where that matters, and there it is projected out.
+2. The likelihood is not quadratic. Were the exposure independent of the covariates, its departure would
+   follow from the exposure's law alone, so a model of two coefficients is solved on that law.
+
+Each pair also gets a bound on what is left. Where that is too large, the full regression is run.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.stats.inference.saddlepoint import binned_law
+from screenmr.stats.score.adjusted_trait import AdjustedTrait
+from screenmr.stats.score.null_models import LONGEST_START, NullBatch
+from screenmr.stats.score.regressions import regress
+from screenmr.stats.score.score_inputs import chunks
+
+# The error allowed, in standard errors. It falls in proportion below _LARGE people, where regressions are cheap.
+TOLERANCE, _LARGE = 0.1, 50_000
+_SAMPLE, _BINS, _STEPS, _TOGETHER = 4096, 32, 3, 16
+
+
+class ScreenSums(NamedTuple):
+    """Sums over each pair's people, with x centred under the weights w."""
+
+    weights: np.ndarray
+    residuals: np.ndarray
+    score: np.ndarray  # x R
+    information: np.ndarray  # w x^2
+    third: np.ndarray  # w x^3
+
+
+class Slopes(NamedTuple):
+    """(B,) arrays, for an exposure of variance 1 and unrelated people."""
+
+    beta: np.ndarray
+    variance: np.ndarray
+    status: np.ndarray
+
+
+def observational_slopes(
+    nulls: NullBatch,
+    traits: Sequence[AdjustedTrait],
+    sums: ScreenSums,
+    *,
+    wanted: np.ndarray,
+    exact: np.ndarray,
+) -> Iterator[Slopes]:
+    """Yield each trait's slopes on the diseases `wanted` (E, B). Those marked `exact` take no shortcut."""
+    tolerance = np.array([TOLERANCE * min(trait.count / _LARGE, 1) for trait in traits])
+    with np.errstate(all="ignore"):
+        adjusted, dependence = _project(nulls, traits, sums, wanted, tolerance)
+    shape = {name: nulls.stacked(name) for name in ("risk", "risk_variance", "roughness", "thinness")}
+    for e, trait in enumerate(traits):
+        own = ScreenSums(*(one[e] for one in adjusted))
+        with np.errstate(all="ignore"):
+            beta, variance, error = _solve_on_law(trait, own, dependence[e], **shape)
+        slopes = Slopes(beta, variance, np.full(len(beta), "ok", dtype="U24"))
+        doubtful = wanted[e] & (exact[e] | ~(error < tolerance[e]))
+        for timed in (False, True):
+            chosen = np.flatnonzero(doubtful & (nulls.timed == timed))
+            for start in range(0, len(chosen), _TOGETHER):
+                _regress(nulls, trait, chosen[start : start + _TOGETHER], slopes)
+        yield slopes
+
+
+def _project(
+    nulls: NullBatch,
+    traits: Sequence[AdjustedTrait],
+    sums: ScreenSums,
+    wanted: np.ndarray,
+    tolerance: np.ndarray,
+) -> tuple[ScreenSums, np.ndarray]:
+    """Return the sums less the covariates' part, and the (E, B) share of x that was found to be theirs."""
+    n = nulls.background.n
+    # Steps of the golden ratio spread evenly, and fall in with no period that the rows may have.
+    spread = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(np.intp)
+    sample = np.unique(spread) if n > _SAMPLE else np.arange(n)
+    x = np.array([trait.x[sample] for trait in traits])
+    in_sample = (x * x) @ nulls.at(sample)[1].T
+    score, information, dependence = sums.score.copy(), sums.information.copy(), np.zeros(wanted.shape)
+    size = np.maximum(np.abs(score) / np.sqrt(information), 4)
+    for i in np.flatnonzero(wanted.any(axis=0)):
+        fit = nulls.fits[i]
+        if not len(fit.whitening):
+            continue
+        held = sums.weights[:, i] / fit.totals[0]
+        directions = nulls.directions(i)
+        along = x @ directions(sample)[0].T @ fit.whitening.T
+        # Chance adds to this estimate, so it errs towards the dearer route.
+        share = (along**2).sum(axis=1) * information[:, i] / (held * in_sample[:, i] ** 2)
+        error = share * size[:, i] + np.sqrt(share * np.maximum(1 - held, 0))
+        if not len(chosen := np.flatnonzero(wanted[:, i] & ~(error < tolerance))):
+            continue
+        along = pull = np.zeros((len(chosen), fit.whitening.shape[1]))
+        for rows in chunks(np.any([traits[e].present for e in chosen], axis=0), _SAMPLE):
+            weighted, scores = directions(rows)
+            along = along + np.array([traits[e].x[rows] for e in chosen]) @ weighted.T
+            pull = pull + np.array([traits[e].present[rows] for e in chosen]).astype(float) @ scores.T
+        along, pull = along @ fit.whitening.T, pull @ fit.whitening.T
+        explained = (along**2).sum(axis=1) / held[chosen]
+        dependence[chosen, i] = explained / information[chosen, i]
+        information[chosen, i] -= explained
+        score[chosen, i] -= (along * pull).sum(axis=1) / held[chosen]
+    return sums._replace(score=score, information=information), dependence
+
+
+def _solve_on_law(
+    trait: AdjustedTrait,
+    sums: ScreenSums,
+    dependence: np.ndarray,
+    *,
+    risk: np.ndarray,
+    risk_variance: np.ndarray,
+    roughness: np.ndarray,
+    thinness: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the slopes, their variances, and bounds on their errors in standard errors.
+
+    The cohort is replaced by `people` of one `risk` and the same total weight, whose exposure has the trait's
+    law with the pair's weighted variance and skewness. A vanishing risk gives Cox's model.
+    """
+    p, v = binned_law(trait.x[trait.rows], _BINS)
+    p, v = p[p > 0], v[p > 0]
+    moments = np.array([p, p * v, p * v * v]).T
+    sd, people = np.sqrt(sums.information / sums.weights), sums.weights / (risk * (1 - risk))
+    observed, target = risk + sums.residuals / people, sums.score / (sd * people)
+    weight, lean = observed * (1 - observed), 1 - 2 * observed
+    skew = weight * lean * (sums.third / (sums.weights * sd**3) - p @ v**3)
+
+    centre, most = np.log(observed / (1 - observed)), 2 * LONGEST_START / np.abs(v).max()
+    beta = target / weight
+    shift = -lean * beta**2 / 2
+    for _ in range(_STEPS):
+        beta = np.clip(beta, -most, most)
+        linear = shift[:, None] + beta[:, None] * v
+        odds = np.exp(linear + centre[:, None])
+        spared = 1 / (1 + odds)
+        fitted = odds * spared
+        (f0, f1, _), (w0, w1, w2) = (fitted @ moments).T, ((fitted * spared) @ moments).T
+        information = w2 - w1**2 / w0 + skew * beta
+        step = (target - f1 - skew * beta**2 / 2 - w1 / w0 * (observed - f0)) / information
+        last_shift = (observed - f0 - w1 * step) / w0
+        beta, shift = beta + step, shift + last_shift
+
+    # The weighted sums are exact up to x^3. The rest varies by chance with who has which weight.
+    rest = v * ((fitted - observed[:, None]) / weight[:, None] - linear * (1 + lean[:, None] / 2 * linear))
+    squares = trait.x * trait.x
+    uneven = np.sum((trait.background.basis[1:] @ squares / max(trait.count, 1)) ** 2)
+    relative = (
+        (beta**2 + (sums.residuals / sums.weights) ** 2) * risk_variance
+        + beta**2 * uneven
+        + 2 * np.abs(beta) * np.sqrt(dependence * uneven)
+        + dependence * np.minimum(10 * dependence, 1)
+        + thinness
+    )
+    root = np.sqrt(people * information)
+    error = np.sqrt(rest**2 @ p * roughness) + np.maximum(np.abs(beta) * root, 4) * relative
+    error += (np.abs(step) + np.abs(last_shift * beta)) * root
+    return beta / sd, 1 / (root * sd) ** 2, error
+
+
+def _regress(nulls: NullBatch, trait: AdjustedTrait, chosen: np.ndarray, slopes: Slopes) -> None:
+    """Replace the `chosen` slopes by those of the full regressions."""
+    predictors = np.vstack([nulls.background.basis, trait.x])
+    diseases = [nulls.diseases[i].among(trait.present) for i in chosen]
+    start = np.array([np.append(nulls.fits[i].coefficients, 0) for i in chosen])
+    most = LONGEST_START / np.abs(trait.x).max()
+    start[:, -1] = np.clip(np.nan_to_num(slopes.beta[chosen]), -most, most)
+    start[:, 0] -= (0.5 - np.array([nulls.fits[i].risk for i in chosen])) * start[:, -1] ** 2
+    found = regress(predictors, diseases, start, last_only=True)
+    slopes.beta[chosen], slopes.variance[chosen] = found.coefficients[:, -1], found.variance
+    for j in np.flatnonzero(~(found.converged & found.finite)):
+        rows, i = diseases[j].present, chosen[j]
+        x, y = (
+            AdjustedTrait(nulls.background, np.where(rows, one, np.nan))
+            for one in (trait.x, nulls.is_case[i])
+        )
+        if not (x.scale and y.scale):
+            slopes.status[i] = "constant_trait"
+        elif (x.x @ y.x / x.count) ** 2 > 1 - 1e-10:
+            slopes.status[i] = "collinear_traits"
+        else:
+            slopes.status[i] = "separation" if found.converged[j] else "not_converged"
