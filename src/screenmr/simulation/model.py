@@ -1,6 +1,6 @@
 """The paper's structural model: X = sum(alpha G) + U + e1 and Y = gamma X + lambda U + e2."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -49,6 +49,10 @@ class StructuralModel:
     @property
     def var_g(self) -> float:
         return 1.0 if self.frequency is None else 2 * self.frequency * (1 - self.frequency)
+
+    def with_strength(self, *, f: float, n: int) -> "StructuralModel":
+        """The model whose single variant has this expected F, 1 + n alpha^2 Var(G) / Var(X | G)."""
+        return replace(self, alpha=np.sqrt((f - 1) * (self.var_u + self.var_e1) / (n * self.var_g)))
 
     def limit(self) -> Limit:
         """The population slope and Omega, for the Wald ratio (k = 1) or IVW."""

@@ -55,6 +55,20 @@ def draw_moments(rng: np.random.Generator, model: StructuralModel, *, n: int, re
     return Moments(n, second, means[:, SOURCE_PRODUCTS:].reshape(-1, k, SOURCES), variance, covariance)
 
 
+def gaussian_moments(rng: np.random.Generator, *, n: int, replications: int) -> Moments:
+    """Moments of four standard normal sources, at a cost that does not grow with n.
+
+    The second moments are exact (Bartlett's decomposition). The fourth are those that they imply (Isserlis).
+    """
+    root = np.tril(rng.standard_normal((replications, SOURCES, SOURCES)), -1)
+    diagonal = np.arange(SOURCES)
+    root[:, diagonal, diagonal] = np.sqrt(rng.chisquare(n - 1 - diagonal, (replications, SOURCES)))
+    second = root @ root.transpose(0, 2, 1) / n
+    left, right = second[:, LEFT], second[:, RIGHT]
+    products = left[..., LEFT] * right[..., RIGHT] + left[..., RIGHT] * right[..., LEFT]
+    return Moments(n, second, second[:, :1], second[:, :1, 0], products)
+
+
 def fit_moments(moments: Moments, model: StructuralModel) -> dict[str, np.ndarray]:
     """What `fit_pairs` gives for the Wald ratio or IVW, as (R,) arrays."""
     x, y = model.loadings()

@@ -31,9 +31,7 @@ def weak(rng: np.random.Generator, replications: int, *, n: int = 2_000) -> list
     rows = []
     for confounding in (0.0, 0.05, 1.0, 3.0):
         for f in (2, 5, 10, 30, 100):
-            # The expected F is 1 + n alpha^2 Var(G) / Var(X | G).
-            alpha = np.sqrt((f - 1) * (base.var_u + base.var_e1) / (n * base.var_g))
-            model = replace(base, alpha=alpha, confounding=confounding)
+            model = replace(base, confounding=confounding).with_strength(f=f, n=n)
             fit, slope = fit_moments(moments, model), external_slope(external, model)
             at_null = fit | dict(zip(("omega12", "omega22"), null_omega(fit, 0.0), strict=True))
             p_values = {
