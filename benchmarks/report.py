@@ -15,11 +15,11 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from screenmr.files import read_json, write_json
 from screenmr.results.summary import summarise
 from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
 from screenmr.steps.assess_sensitivity import describe_pair
 from screenmr.steps.write_report import write_report
-from screenmr.store import read_json, write_json
 from tests.browser.chromium import chromium, complaints, missing_tools
 from tests.report.scans import Built
 

@@ -13,6 +13,7 @@ _PUBLIC = {
     "decorrelate": "screenmr.stats.inference.decorrelated",
     "conditional_log_p": "screenmr.stats.inference.conditional",
     "conditional_limits": "screenmr.stats.inference.conditional",
+    "snakefile": "screenmr.bundle",
     "InputError": "screenmr.errors",
 }
 __all__ = [*_PUBLIC]

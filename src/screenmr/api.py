@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
 from screenmr.config import resolve_config
+from screenmr.contracts.reading import TraitFacts
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.results.fits import associations, describe_pairs, fit_frame, require_estimates
 from screenmr.results.pair_table import tested_pairs
@@ -52,11 +54,9 @@ def scan(
 
     studies = as_studies(pl.DataFrame()) if external is None else checked_studies(external)
     joined, fates = join_external(_described(fits, columns, estimators, config), studies)
-    pairs, facts = tested_pairs(joined, config)
+    pairs, _, agreement = tested_pairs(joined, config)
     unused = sorted(fates["reason"].drop_nulls().value_counts().rows())
-    for text in alerts(pairs, facts["mismatch"]) + [
-        f"{n} external rows were not used: {why}." for why, n in unused
-    ]:
+    for text in alerts(pairs, agreement) + [f"{n} external rows were not used: {why}." for why, n in unused]:
         warnings.warn(text, stacklevel=2)
     return pairs
 
@@ -78,7 +78,7 @@ def screen(
     return associations(_described(fits, columns, dict.fromkeys(exposures, "ivw"), config))
 
 
-def _config(settings: dict[str, Any], binary_model: str) -> dict[str, Any]:
+def _config(settings: dict[str, Any], binary_model: str) -> Config:
     allowed = ("screen", "test", "mismatch", "min_n", "min_cases")
     if unknown := set(settings) - set(allowed):
         raise TypeError(f"unexpected argument {min(unknown)!r}; the settings are {', '.join(allowed)}")
@@ -107,15 +107,15 @@ def _fits(
     columns: Mapping[str, np.ndarray],
     instruments: Mapping[str, Mapping[str, Any]],
     outcomes: list[str],
-    config: Mapping[str, Any],
+    config: Config,
     covariates: ArrayLike | None,
     clusters: ArrayLike | None,
 ) -> pl.DataFrame:
     if not any(set(outcomes) - {name} for name in instruments):
         raise InputError("There is no pair to estimate: give an exposure and an outcome other than itself.")
     y = np.array([columns[name] for name in outcomes]).T
-    logistic = [config["binary_model"] == "logistic" and is_binary(columns[name]) for name in outcomes]
-    limits = {key: config[key] for key in ("min_n", "min_cases")}
+    logistic = [config.binary_model == "logistic" and is_binary(columns[name]) for name in outcomes]
+    limits = {"min_n": config.min_n, "min_cases": config.min_cases}
     fits: list[Fit] = []
     for name, given in instruments.items():
         fits.append(
@@ -138,12 +138,16 @@ def _described(
     fits: pl.DataFrame,
     columns: Mapping[str, np.ndarray],
     estimators: Mapping[str, str],
-    config: Mapping[str, Any],
+    config: Config,
 ) -> pl.DataFrame:
     traits = {
-        name: {"binary": is_binary(values), "sd": pl.Series(values, nan_to_null=True).std()}
+        name: TraitFacts(
+            binary=is_binary(values),
+            n=len(values),
+            label=name,
+            sd=cast(float | None, pl.Series(values, nan_to_null=True).std()),
+        )
         for name, values in columns.items()
     }
-    return describe_pairs(
-        fits, traits=traits, estimators=estimators, logistic=config["binary_model"] == "logistic"
-    )
+    models = {name: config.binary_model if trait.binary else "linear" for name, trait in traits.items()}
+    return describe_pairs(fits, traits=traits, estimators=estimators, models=models)

@@ -1,6 +1,7 @@
 """The `screenmr` command."""
 
 import argparse
+import io
 import shlex
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,9 @@ _PASSED_ON = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # In the C locale, a name that cannot be printed is escaped.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     args, flags = parser.parse_known_args(arguments)
     if flags and args.command not in ("run", "reproduce"):

@@ -6,18 +6,19 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
+import msgspec
 
-from screenmr.bundle import bundled
+from screenmr.contracts.analysis_settings import PRESETS
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.yaml_text import LOADER, read_yaml
+from screenmr.io.yaml_text import read_yaml
+from screenmr.key_schema import Rule, keys, kinds_of, schema
 from screenmr.names import canonical, nearest, quoted, suggestion
 
-Config = dict[str, Any]
+Raw = dict[str, Any]  # a config as it was written, not yet checked
 
 NUMBER = re.compile(r"[+-]?(\d[\d_]{0,30}\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -38,16 +39,13 @@ BOUNDS = {
 }
 PATH_KEYS = (
     *("genotypes", "phenotypes", "instruments", "external", "keep", "remove", "external_samples"),
-    *("trait_table", "truth", "output", "work"),
+    *("trait_table", "dictionary", "truth", "output", "work"),
+    *("covariates.file", "diagnoses.files", "diagnoses.phecodes"),
 )
+FILESETS = ({"bed", "bim", "fam"}, {"pgen", "pvar", "psam"}, {"bgen", "sample"}, {"bgen"})
 
 
-@cache
-def schema() -> Config:
-    return yaml.load(bundled("workflow/schemas/config.schema.yaml").read_bytes(), Loader=LOADER)
-
-
-def read_config(path: str | Path) -> Config:
+def read_config(path: str | Path) -> Raw:
     """Return what the file sets, and no more. A value is a number only where the schema wants one."""
     raw = read_yaml(path)
     if not isinstance(raw, dict):
@@ -66,16 +64,37 @@ def resolve_config(raw: Mapping[str, Any], *, source: str = "the config") -> Con
     config = {key: value for key, value in config.items() if key not in broken}
     if isinstance(config.get("covariates"), str):
         config["covariates"] = {"file": config["covariates"]}
+    for key, value in PRESETS[config.get("preset", "paper")].items():
+        section, name = _place(config, key, create=True)
+        section.setdefault(name, value)
     config = _with_defaults(config, schema())
-    for key in set(PATH_KEYS) & set(config):
-        config[key] = _expand_home(config[key])
-    if config["covariates"]:
-        config["covariates"]["file"] = _expand_home(config["covariates"]["file"])
-    config["work"] = config["work"] or os.path.normpath(config["output"]) + ".work"
+    for key in PATH_KEYS:
+        section, name = _place(config, key)
+        if name in section:
+            section[name] = _expand_home(section[name])
+    config["work"] = config["work"] or default_work(config["output"])
     problems += _conflicts(config, broken)
     if problems:
         raise InputError(*(f"{source}: {problem}" for problem in dict.fromkeys(problems)))
-    return config
+    return msgspec.convert(config, Config)
+
+
+def default_work(output: str) -> str:
+    """Return a folder beside the output, and outside any folder of results that holds the output."""
+    path = Path(os.path.normpath(output))
+    for folder in reversed(path.parents):
+        above_us = Path.cwd().is_relative_to(os.path.abspath(folder))  # noqa: PTH100 - links stay links
+        if not above_us and (folder.name == "results" or (folder / "pairs.tsv").exists()):
+            return "-".join([str(folder), *path.relative_to(folder).parts]) + ".work"
+    return f"{path}.work"
+
+
+def _place(config: Raw, key: str, *, create: bool = False) -> tuple[Raw, str]:
+    """Return the mapping in which a dotted key stands, and its name there."""
+    parent, _, name = key.rpartition(".")
+    if not parent:
+        return config, name
+    return (config.setdefault(parent, {}) if create else config.get(parent) or {}), name
 
 
 def load_config(path: str | Path) -> Config:
@@ -86,7 +105,7 @@ def _coerce(value: Any, rule: Any) -> Any:
     """Give each value the type that its place in the schema asks for, where nothing is lost by it."""
     if not isinstance(rule, dict):
         return value
-    kinds = _kinds(rule)
+    kinds = kinds_of(rule)
     if isinstance(value, Mapping):
         known, other = rule.get("properties", {}), rule.get("additionalProperties")
         return {canonical(str(key)): _coerce(item, known.get(key, other)) for key, item in value.items()}
@@ -115,11 +134,7 @@ def _coerce(value: Any, rule: Any) -> Any:
     return value
 
 
-def _kinds(rule: Config) -> list[str]:
-    return [rule["type"]] if isinstance(rule["type"], str) else rule["type"]
-
-
-def _with_defaults(value: Any, rule: Config) -> Any:
+def _with_defaults(value: Any, rule: Rule) -> Any:
     if not isinstance(value, dict) or "properties" not in rule:
         return value
     return {
@@ -131,19 +146,10 @@ def _with_defaults(value: Any, rule: Config) -> Any:
 
 def _expand_home(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _expand_home(item) for key, item in value.items()}
+        return {key: item if key == "columns" else _expand_home(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_expand_home(item) for item in value]
     return os.path.expanduser(value) if value else value  # noqa: PTH111 - Path would respell the rest
-
-
-def key_paths(rule: Config, prefix: str = "") -> Iterator[str]:
-    """Yield the dotted name of every key; `NAME` stands for a trait's."""
-    for key, child in rule.get("properties", {}).items():
-        yield prefix + key
-        yield from key_paths(child, f"{prefix}{key}.")
-    if isinstance(rule.get("additionalProperties"), dict):
-        yield from key_paths(rule["additionalProperties"], f"{prefix}NAME.")
 
 
 def _explain(error: Any) -> list[str]:
@@ -153,7 +159,7 @@ def _explain(error: Any) -> list[str]:
         known = list(error.schema["properties"])
         return [_unknown_key(place, key, known) for key in value if key not in known]
     if rule == "required":
-        return [f"{key} is required." for key in limit if key not in value]
+        return [f"{place}{'.' * bool(place)}{key} is required." for key in limit if key not in value]
     if rule == "enum":
         return [f"{place} must be one of {', '.join(limit)}, not {quoted(value)}."]
     if rule in BOUNDS:
@@ -164,7 +170,7 @@ def _explain(error: Any) -> list[str]:
         return [f"{place} is empty. Give it a value, or leave it out."]
     if "enum" in error.schema:
         return []
-    kinds, hint = _kinds(error.schema), ""
+    kinds, hint = kinds_of(error.schema), ""
     if "string" in kinds and not isinstance(value, dict | list):
         hint = " Put it in quotes."
     elif isinstance(value, str) and NUMBER.fullmatch(value.replace(",", ".")):
@@ -174,7 +180,7 @@ def _explain(error: Any) -> list[str]:
 
 
 def _unknown_key(place: str, key: str, known: list[str]) -> str:
-    elsewhere = [path for path in key_paths(schema()) if path.rsplit(".", 1)[-1] == key]
+    elsewhere = [path for path, _ in keys(schema()) if path.rsplit(".", 1)[-1] == key]
     if elsewhere and not nearest(key, known):
         hint = f" Did you mean {' or '.join(elsewhere)}? Check the indentation."
     else:
@@ -182,7 +188,7 @@ def _unknown_key(place: str, key: str, known: list[str]) -> str:
     return f"unknown key {quoted(f'{place}.{key}' if place else key)}.{hint}"
 
 
-def _conflicts(config: Config, broken: set[str]) -> Iterator[str]:
+def _conflicts(config: Raw, broken: set[str]) -> Iterator[str]:
     sources = {"external", "external_samples"}
     if config["test"]["method"] == "decorrelated" and not any(config[s] or s in broken for s in sources):
         yield "test.method is decorrelated, which needs external or external_samples. Set one, or use auto."
@@ -190,13 +196,18 @@ def _conflicts(config: Config, broken: set[str]) -> Iterator[str]:
     if covariates and not covariates["file"] and covariates["columns"] == "all":
         yield "covariates needs a file, or the columns to take from the phenotype files."
     genotypes = config.get("genotypes")
-    if isinstance(genotypes, dict) and set(genotypes) not in (
-        {"bed", "bim", "fam"},
-        {"pgen", "pvar", "psam"},
-    ):
-        yield "genotypes must name bed, bim and fam, or pgen, pvar and psam."
-    if {"beta", "odds_ratio"} <= set(config["instrument_columns"]):
-        yield "instrument_columns names both beta and odds_ratio. Keep one."
+    if isinstance(genotypes, dict) and set(genotypes) not in FILESETS:
+        yield "genotypes must name bed, bim and fam, or pgen, pvar and psam, or bgen and sample."
+    mappings = {"instrument_columns": config["instrument_columns"]}
+    if isinstance(config.get("instruments"), dict):
+        files = {name: one for name, one in config["instruments"].items() if isinstance(one, dict)}
+        mappings |= {f"instruments.{name}.columns": one.get("columns", {}) for name, one in files.items()}
+    for key, mapping in mappings.items():
+        if {"beta", "odds_ratio"} <= set(mapping):
+            yield f"{key} names both beta and odds_ratio. Keep one."
+    incident = config["diagnoses"] and config["diagnoses"]["timing"] == "incident"
+    if incident and not config["follow_up"] and "follow_up" not in broken:
+        yield "diagnoses.timing is incident, which needs follow_up with its start and end."
     if config["encoding"] != "auto":
         try:
             "a".encode(codecs.lookup(config["encoding"]).name)

@@ -1,7 +1,7 @@
-"""A folder of immutable objects, each named after its content.
+"""The work folder: immutable objects named after their content, and the sealed outputs of jobs.
 
-Equal data gets an equal name, so a name can stand for the data in a cache key. NumPy is imported on
-demand because planning needs only the JSON objects.
+Equal data gets an equal name, so a name can stand for the data in a cache key, and is its checksum when it is
+read. NumPy is imported on demand because planning needs only the JSON objects.
 """
 
 from __future__ import annotations
@@ -9,64 +9,79 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
-from shutil import rmtree
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
+
+import msgspec
+import xxhash
+
+from screenmr.files import atomic, files_in, read_json, sync_all, write_json
 
 if TYPE_CHECKING:
     import numpy as np
 
+T = TypeVar("T")
 KEY_LENGTH = 24
+# Snakemake keeps this in an output that is a folder.
+_TIMESTAMP = ".snakemake_timestamp"
 
 
-def digest(value: Any) -> str:
+class DamagedError(Exception):
+    """An intermediate is absent, or is not what was written. The run computes it again."""
+
+
+class Seal(msgspec.Struct):
+    """What a finished job wrote: the checksum of each file of its output, and its objects in the store."""
+
+    files: dict[str, str]
+    objects: list[str]
+
+
+def digest(value: object) -> str:
     """Return a key that depends only on the content of a JSON value."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:KEY_LENGTH]
 
 
-def file_sha256(path: str | Path) -> str:
-    with Path(path).open("rb") as handle:
-        return hashlib.file_digest(handle, "sha256").hexdigest()
+def content_key(value: object) -> str:
+    """Return a key for a typed value. The order of a mapping counts, as it does among a config's globs."""
+    return _checksum(msgspec.json.encode(value))
 
 
-def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8"))
+def key_of(path: str | Path) -> str:
+    return Path(path).name[:KEY_LENGTH]
 
 
-def write_json(path: Path, value: Any) -> None:
-    path.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+def _checksum(*parts: bytes | memoryview) -> str:
+    # SHA-256 would take ten times as long, and every job checks all that it reads.
+    state = xxhash.xxh3_128()
+    for part in parts:
+        state.update(part)
+    return state.hexdigest()[:KEY_LENGTH]
 
 
-def remove(path: Path) -> None:
-    """Delete a file or a folder, if it is there."""
-    if path.is_dir() and not path.is_symlink():
-        rmtree(path, ignore_errors=True)
-    else:
-        path.unlink(missing_ok=True)
+def _file_checksum(path: Path) -> str:
+    state = xxhash.xxh3_128()
+    with path.open("rb", buffering=0) as handle:
+        while part := handle.read(2**18):
+            state.update(part)
+    return state.hexdigest()[:KEY_LENGTH]
 
 
-@contextmanager
-def atomic(path: Path, *, tag: str = "") -> Iterator[Path]:
-    """Yield a scratch name beside `path`; what is written there becomes `path` only on success."""
-    scratch = path.with_name(f"{tag}.{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield scratch
-        if scratch.is_dir():
-            remove(path)
-        scratch.replace(path)
-    finally:
-        remove(scratch)
+def _checksums(output: Path) -> dict[str, str]:
+    found = (path for path in files_in(output) if path.name != _TIMESTAMP)
+    return {str(path)[len(str(output)) :]: _file_checksum(path) for path in found}
 
 
 class Store:
-    """The objects under `work/store`. Only their owner can read them."""
+    """Only their owner can read the objects, which lie under `work/store`."""
 
     def __init__(self, work: str | Path) -> None:
         self.work = Path(work)
         self.folder = self.work / "store"
+        self.written: set[str] = set()
 
     def create(self) -> Store:
         self.work.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -77,41 +92,95 @@ class Store:
         return self.folder / name
 
     def scratch(self) -> Path:
-        """Return a new private folder for temporary files. A finished scan removes what is left there."""
-        folder = self.work / "scratch" / uuid.uuid4().hex
+        """Return a new private folder for temporary files. The next run removes what is left there."""
+        folder = self.work / "scratch" / os.urandom(16).hex()
         folder.mkdir(mode=0o700, parents=True)
         return folder
+
+    def put(self, value: object) -> str:
+        """Store a struct, or anything else that JSON can hold, and return its name."""
+        return self._put(".json", msgspec.json.encode(value))
+
+    def get(self, name: str, kind: type[T]) -> T:
+        with self._reading(name) as handle:
+            content = handle.read()
+        self._require(name, content)
+        return msgspec.json.decode(content, type=kind)
 
     def put_array(self, array: np.ndarray) -> str:
         import numpy as np
 
-        array = np.ascontiguousarray(array)
-        content = hashlib.sha256(f"{array.dtype.str}{array.shape}".encode())
-        content.update(array.reshape(-1).view(np.uint8).data)
-        name = content.hexdigest()[:KEY_LENGTH] + ".npy"
-        if not self.path(name).exists():
-            with self._writing(name) as handle:
-                np.save(handle, array, allow_pickle=False)
-        return name
+        array, header = np.ascontiguousarray(array), BytesIO()
+        if array.dtype.hasobject:
+            raise TypeError("only arrays of numbers can be stored")
+        np.lib.format.write_array_header_1_0(header, np.lib.format.header_data_from_array_1_0(array))
+        return self._put(".npy", header.getvalue(), array.reshape(-1).view(np.uint8).data)
 
     def array(self, name: str) -> np.ndarray:
         import numpy as np
 
-        return np.load(self.path(name), allow_pickle=False)
+        with self._reading(name) as handle:
+            content = np.fromfile(handle, np.uint8)
+        self._require(name, content.data)
+        header = BytesIO(content[8:1024].tobytes())
+        shape, _, dtype = np.lib.format.read_array_header_1_0(header)
+        return content[8 + header.tell() :].view(dtype).reshape(shape)
 
-    def put_json(self, value: Any) -> str:
-        name = digest(value) + ".json"
-        if not self.path(name).exists():
-            with self._writing(name) as handle:
-                handle.write(json.dumps(value, allow_nan=False).encode())
+    def is_intact(self, name: str) -> bool:
+        try:
+            return _file_checksum(self.path(name)) == key_of(name)
+        except OSError:
+            return False
+
+    def result(self, job: str, kind: type[T]) -> T:
+        """Return the JSON output of a finished job."""
+        return read_json(self.verified(job), kind)
+
+    def verified(self, job: str) -> Path:
+        """Return the path of a finished job's output, having checked it against its seal."""
+        seal, output = self.seal_of(job), self.work / job
+        try:
+            if seal and _checksums(output) == seal.files:
+                return output
+        except OSError:
+            pass
+        raise DamagedError(str(output))
+
+    def seal_path(self, job: str | Path) -> Path:
+        return self.work / "seals" / f"{key_of(job)}.json"
+
+    def seal_of(self, job: str | Path) -> Seal | None:
+        try:
+            return read_json(self.seal_path(job), Seal)
+        except (OSError, ValueError):
+            return None
+
+    def seal(self, job: str | Path, written: Path) -> None:
+        """Sync and record what a job has written. `written` is about to become the job's output."""
+        seal, path = Seal(_checksums(written), sorted(self.written)), self.seal_path(job)
+        path.parent.mkdir(exist_ok=True)
+        with atomic(path) as scratch:
+            write_json(scratch, seal)
+            sync_all([*map(self.path, seal.objects), *files_in(written), scratch])
+
+    def _put(self, suffix: str, *parts: bytes | memoryview) -> str:
+        name = _checksum(*parts) + suffix
+        if name not in self.written and not self.is_intact(name):
+            with atomic(self.path(name)) as scratch:
+                descriptor = os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+                with os.fdopen(descriptor, "wb") as handle:
+                    handle.writelines(parts)
+        self.written.add(name)
         return name
 
-    def json(self, name: str) -> Any:
-        return read_json(self.path(name))
-
     @contextmanager
-    def _writing(self, name: str) -> Iterator[Any]:
-        with atomic(self.path(name)) as scratch:
-            descriptor = os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-            with os.fdopen(descriptor, "wb") as handle:
+    def _reading(self, name: str) -> Iterator[BinaryIO]:
+        try:
+            with self.path(name).open("rb") as handle:
                 yield handle
+        except FileNotFoundError as error:
+            raise DamagedError(str(self.path(name))) from error
+
+    def _require(self, name: str, content: bytes | memoryview) -> None:
+        if _checksum(content) != key_of(name):
+            raise DamagedError(str(self.path(name)))

@@ -9,10 +9,15 @@ import polars as pl
 import pytest
 
 from screenmr.config import resolve_config
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.requests import IngestGenotypes, IngestPhenotypes
 from screenmr.errors import InputError
+from screenmr.files import read_json
 from screenmr.io.sources import genotype_sources, phenotype_sources
 from screenmr.steps import ingest_genotypes, ingest_phenotypes
-from screenmr.store import Store, read_json
+from screenmr.store import Store
+from screenmr.trait_store import load_values
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
@@ -83,23 +88,23 @@ class Cohort:
 
     def phenotypes(self, **keys):
         settings, _ = phenotype_sources(self.config(**keys))
-        ingest_phenotypes.run({"settings": settings}, self.store, Path("phenotypes.json"))
-        return read_json(Path("phenotypes.json"))
+        ingest_phenotypes.run(IngestPhenotypes(settings=settings), self.store, Path("phenotypes.json"))
+        return read_json(Path("phenotypes.json"), PhenotypeCatalogue)
 
     def genotypes(self, samples=None, **keys):
         settings, _ = genotype_sources(self.config(**keys))
-        request = {"settings": settings, "samples": samples or self.store.put_json(self.ids)}
+        request = IngestGenotypes(settings=settings, samples=samples or self.store.put(self.ids))
         ingest_genotypes.run(request, self.store, Path("genotypes.json"))
-        return read_json(Path("genotypes.json"))
+        return read_json(Path("genotypes.json"), GenotypeCatalogue)
 
     def values(self, catalog, name, field="values"):
-        return self.store.array(catalog["traits"][name][field])
+        return load_values(self.store, getattr(catalog.traits[name], field))
 
     def calls(self, catalog, name="x"):
-        return self.store.array(catalog["exposures"][name]["genotypes"])
+        return self.store.array(catalog.exposures[name].genotypes)
 
     def fates(self, catalog):
-        return pl.DataFrame(self.store.json(catalog["fates"]))
+        return pl.DataFrame(self.store.get(catalog.fates, dict))
 
 
 def refusal(function, *arguments, **keys):
@@ -109,4 +114,4 @@ def refusal(function, *arguments, **keys):
 
 
 def said(catalog, kind="warnings"):
-    return "\n".join(catalog[kind])
+    return "\n".join(getattr(catalog, kind))

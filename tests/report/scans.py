@@ -9,13 +9,14 @@ import polars as pl
 
 from screenmr.api import scan
 from screenmr.config import resolve_config
+from screenmr.files import write_json
 from screenmr.report.selection import paged_pairs
 from screenmr.report.site import page_name
 from screenmr.results.summary import summarise
 from screenmr.results.write import write_tsv
 from screenmr.stats.normal import critical_value
 from screenmr.steps import assess_sensitivity, write_report
-from screenmr.store import Store, write_json
+from screenmr.store import Store
 
 HOSTILE = ["</script><img src=x>", "../x", "=1+1", "NA", "Case", "case", 'a "b", &amp; é']
 

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 import yaml
 
+from screenmr.files import read_json
 from screenmr.simulation.plink import write_plink
-from screenmr.store import read_json
 
 ROOT = Path(__file__).parents[2]
 SCREENMR = [sys.executable, "-m", "screenmr"]
@@ -94,7 +94,7 @@ class Study:
         return pl.read_parquet(self.results / "pairs.parquet", glob=False)
 
     def manifest(self):
-        return read_json(self.results / "manifest.json")
+        return read_json(self.results / "manifest.json", dict)
 
     def tables(self):
         return {name: (self.results / name).read_bytes() for name in TABLES}

@@ -10,8 +10,8 @@ import time
 import polars as pl
 import pytest
 
+from screenmr.files import file_sha256
 from screenmr.pipeline.jobs import STEPS
-from screenmr.store import file_sha256
 from tests.workflow.study import Study, execute, snapshot
 
 pytestmark = pytest.mark.xdist_group("faults")

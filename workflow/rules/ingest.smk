@@ -1,21 +1,10 @@
 checkpoint ingest_phenotypes:
     """Choose the samples, and parse traits and covariates into one array each."""
     input:
-        request=REQUEST,
+        tables=session.user_files,
     output:
-        f"{WORK}/ingest_phenotypes/{{key}}.json",
-    log:
-        f"{WORK}/logs/ingest_phenotypes/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/ingest_phenotypes/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        f"{WORK}/{{job,ingest_phenotypes/[^/]+}}.json",
     threads: 4
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
@@ -23,45 +12,36 @@ checkpoint ingest_phenotypes:
 rule ingest_genotypes:
     """Match the instruments to the cohort, and decode those variants alone."""
     input:
-        request=REQUEST,
+        genotypes_and_instruments=session.user_files,
+        samples=session.data_of("ingest_phenotypes"),
     output:
-        f"{WORK}/ingest_genotypes/{{key}}.json",
-    log:
-        f"{WORK}/logs/ingest_genotypes/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/ingest_genotypes/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        f"{WORK}/{{job,ingest_genotypes/[^/]+}}.json",
     threads: 2
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
+    shell:
+        STEP
+
+
+rule ingest_diagnoses:
+    """Make disease outcomes from diagnosis records and times to event."""
+    input:
+        records=session.user_files,
+        samples=session.data_of("ingest_phenotypes"),
+    output:
+        f"{WORK}/{{job,ingest_diagnoses/[^/]+}}.json",
+    threads: 2
     shell:
         STEP
 
 
 checkpoint plan_blocks:
-    """Cut the pairs into blocks, keyed by the data that each reads."""
+    """Cut the pairs into tiles of exposures by outcomes, keyed by the data that each reads."""
     input:
-        request=REQUEST,
-        phenotypes=session.needs("phenotypes"),
-        genotypes=session.needs("genotypes"),
+        traits=session.outputs_of("ingest_phenotypes"),
+        variants=session.outputs_of("ingest_genotypes"),
+        diseases=session.outputs_of("ingest_diagnoses"),
     output:
-        f"{WORK}/plan_blocks/{{key}}.json",
-    log:
-        f"{WORK}/logs/plan_blocks/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/plan_blocks/{{key}}.tsv"
+        f"{WORK}/{{job,plan_blocks/[^/]+}}.json",
     localrule: True
-    conda:
-        "../../envs/screenmr.yaml"
     threads: 1
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP

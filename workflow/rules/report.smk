@@ -1,45 +1,25 @@
 checkpoint plan_report:
     """List the pairs that get a page."""
     input:
-        request=REQUEST,
-        tables=session.needs("tables"),
+        tables=session.outputs_of("test_pairs"),
     output:
-        f"{WORK}/plan_report/{{key}}.json",
-    log:
-        f"{WORK}/logs/plan_report/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/plan_report/{{key}}.tsv"
+        f"{WORK}/{{job,plan_report/[^/]+}}.json",
     localrule: True
-    conda:
-        "../../envs/screenmr.yaml"
     threads: 1
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
 
 rule assess_sensitivity:
-    """Run the sensitivity analyses of one exposure's pairs in a block."""
+    """Run the sensitivity analyses of a tile's pairs that get a page."""
     input:
-        request=REQUEST,
+        traits=session.data_of("ingest_phenotypes"),
+        variants=session.data_of("ingest_genotypes"),
+        nulls=session.outputs_of("fit_nulls"),
+        estimates=session.outputs_of("estimate_pairs"),
     output:
-        f"{WORK}/assess_sensitivity/{{key}}.json",
-    log:
-        f"{WORK}/logs/assess_sensitivity/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/assess_sensitivity/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        f"{WORK}/{{job,assess_sensitivity/.+}}.json",
     threads: 1
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
@@ -47,54 +27,24 @@ rule assess_sensitivity:
 rule write_report:
     """Write the scan page and the pair pages."""
     input:
-        request=REQUEST,
-        scan=session.needs("scan"),
-        plan=session.needs("plan"),
-        sensitivity=session.needs("sensitivity"),
+        scan=session.outputs_of("record_scan"),
+        pages=session.outputs_of("plan_report"),
+        sensitivity=session.outputs_of("assess_sensitivity"),
     output:
-        report(
-            directory(f"{WORK}/write_report/{{key}}"),
-            htmlindex="report/index.html",
-            caption="../report/scan.rst",
-            category="Report",
-            labels={"page": "Scan"},
-        ),
-    log:
-        f"{WORK}/logs/write_report/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/write_report/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        report(directory(f"{WORK}/{{job,write_report/[^/]+}}"), htmlindex="report/index.html", caption="../report/scan.rst", category="Report", labels={"page": "Scan"},),
     threads: 2
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
 
 rule publish_results:
-    """Swap the finished scan into the results folder, and remove stale intermediates."""
+    """Put the scan's files in the results folder, and remove stale intermediates."""
     input:
-        request=REQUEST,
-        scan=session.needs("scan"),
-        report=session.needs("report"),
+        scan=session.outputs_of("record_scan"),
+        report=session.outputs_of("write_report"),
     output:
-        f"{WORK}/publish_results/{{key}}.json",
-    log:
-        f"{WORK}/logs/publish_results/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/publish_results/{{key}}.tsv"
+        f"{WORK}/{{job,publish_results/[^/]+}}.json",
     localrule: True
-    conda:
-        "../../envs/screenmr.yaml"
     threads: 1
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP

@@ -1,25 +1,13 @@
 rule join_external:
-    """Gather the blocks, and attach the pooled external slopes."""
+    """Gather the tiles, and attach the external studies."""
     input:
-        request=REQUEST,
-        plan=session.needs("plan"),
-        screens=session.needs("screens"),
-        estimates=session.needs("estimates"),
-        external_screens=session.needs("external_screens"),
+        studies=session.user_files,
+        plan=session.outputs_of("plan_blocks"),
+        screens=session.outputs_of("screen_pairs"),
+        estimates=session.outputs_of("estimate_pairs"),
     output:
-        directory(f"{WORK}/join_external/{{key}}"),
-    log:
-        f"{WORK}/logs/join_external/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/join_external/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        directory(f"{WORK}/{{job,join_external/[^/]+}}"),
     threads: 2
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
@@ -27,22 +15,11 @@ rule join_external:
 rule test_pairs:
     """Apply the screen; compute the tests, intervals and false discovery rates."""
     input:
-        request=REQUEST,
-        joined=session.needs("joined"),
+        pairs=session.outputs_of("join_external"),
+        checks=session.outputs_of("assess_instruments"),
     output:
-        directory(f"{WORK}/test_pairs/{{key}}"),
-    log:
-        f"{WORK}/logs/test_pairs/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/test_pairs/{{key}}.tsv"
-    conda:
-        "../../envs/screenmr.yaml"
+        directory(f"{WORK}/{{job,test_pairs/[^/]+}}"),
     threads: 2
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP
 
@@ -50,28 +27,10 @@ rule test_pairs:
 rule record_scan:
     """Write the manifest, and compare with the published scan."""
     input:
-        request=REQUEST,
-        tables=session.needs("tables"),
+        tables=session.outputs_of("test_pairs"),
     output:
-        report(
-            directory(f"{WORK}/record_scan/{{key}}"),
-            patterns=["{name}.tsv"],
-            caption="../report/tables.rst",
-            category="Tables",
-            labels={"table": "{name}"},
-        ),
-    log:
-        f"{WORK}/logs/record_scan/{{key}}.log",
-    benchmark:
-        f"{WORK}/benchmarks/record_scan/{{key}}.tsv"
+        report(directory(f"{WORK}/{{job,record_scan/[^/]+}}"), patterns=["{name}.tsv"], caption="../report/tables.rst", category="Tables", labels={"table": "{name}"},),
     localrule: True
-    conda:
-        "../../envs/screenmr.yaml"
     threads: 1
-    resources:
-        mem_mb=session.memory,
-        runtime=session.runtime,
-    params:
-        python=sys.executable,
     shell:
         STEP

@@ -1,61 +1,83 @@
 """`screenmr check`: read every input as a run would, and say what is wrong or what would be tested."""
 
+import contextlib
+import os
+import signal
 import sys
-import tempfile
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from textwrap import indent
-from typing import Any
+from typing import TextIO, TypeVar
 
+import msgspec
+
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.settings import Config
+from screenmr.errors import InputError
+from screenmr.files import remove
+from screenmr.io import sources
 from screenmr.io.external_table import read_external
 from screenmr.io.findings import Findings
-from screenmr.io.sources import external_sources, genotype_sources, phenotype_sources
 from screenmr.names import examples
-from screenmr.pipeline.plan import choose_exposures
+from screenmr.pipeline import lock
+from screenmr.pipeline.choice import Choice, all_traits, choose_pairs
+from screenmr.pipeline.folders import open_work, sweep_checks
+from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest
 from screenmr.steps.ingest_phenotypes import PhenotypeIngest
 from screenmr.store import Store
 
-Catalog = dict[str, Any]
+T = TypeVar("T")
 LISTED_EXPOSURES = 50
 
 
 class _Unsaved(Store):
-    """Keeps no array: a check needs to know only that there is one."""
+    """Writes no object: a check needs to know only that there is an array, and holds the IDs in memory."""
 
-    def put_array(self, array: Any) -> str:
+    def __init__(self, work: Path) -> None:
+        super().__init__(work)
+        self.values: list[bytes] = []
+
+    def put_array(self, array: object) -> str:
         return "unsaved"
 
+    def put(self, value: object) -> str:
+        content = msgspec.json.encode(value)
+        self.values.append(content)
+        return str(self.values.index(content))
 
-def run_check(config: dict[str, Any]) -> int:
+    def get(self, name: str, kind: type[T]) -> T:
+        return msgspec.json.decode(self.values[int(name)], type=kind)
+
+
+def run_check(config: Config) -> int:
     """Print the findings and return the exit code. Nothing is left on disk."""
     findings = Findings()
-    # Beside the work folder, which the user chose as fit for individual-level data of this size.
-    parent = next(folder for folder in Path(config["work"]).absolute().parents if folder.is_dir())
-    try:
-        scratch = tempfile.TemporaryDirectory(prefix=".screenmr-check-", dir=parent)
-    except OSError as error:
-        findings.problems.append(f"work: cannot write in {parent}: {error.strerror}. Choose another folder.")
-        scratch = tempfile.TemporaryDirectory()
-    with scratch as folder:
-        store = _Unsaved(folder).create()
+    with _scratch(Path(config.work_folder)) as folder:
+        store = _Unsaved(folder)
         phenotypes, samples = _phenotypes(config, store, findings)
         genotypes = _genotypes(config, store, samples, findings)
-    estimators: dict[str, str] = {}
-    if phenotypes and genotypes:
+        diagnoses = _diagnoses(config, store, phenotypes, findings)
+    choice = Choice()
+    if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
         with findings.attempt():
-            estimators, warnings = choose_exposures(config, phenotypes, genotypes)
-            for warning in warnings:
+            choice = choose_pairs(config, phenotypes, genotypes, diagnoses)
+            for warning in choice.warnings:
                 findings.warn(warning)
-    with_external = _external(config, list(estimators), phenotypes.get("outcomes", []), findings)
-    if config["truth"] and not Path(config["truth"]).is_file():
-        findings.problems.append(f"truth: {config['truth']} does not exist.")
+    with_external = _external(config, choice, findings)
+    if config.truth and not Path(config.truth).is_file():
+        findings.problems.append(f"truth: {config.truth} does not exist.")
+    for title, lines in findings.decisions.items():
+        _print_list(title, list(dict.fromkeys(lines)), bullet="")
     if phenotypes:
-        _print_traits(phenotypes)
-    if estimators:
-        _print_scan(config, phenotypes, genotypes, estimators, with_external)
-    for kind, messages in findings.messages().items():
-        _print_list(kind.capitalize(), messages)
+        _print_traits(phenotypes, diagnoses)
+    if phenotypes and choice.estimators:
+        _print_scan(config, phenotypes, diagnoses, choice, with_external)
+    _print_list("Notes", findings.notes)
+    _print_list("Warnings", findings.warnings)
     problems = list(dict.fromkeys(findings.problems))
     sys.stdout.flush()
     _print_list("Problems", problems, file=sys.stderr)
@@ -63,86 +85,157 @@ def run_check(config: dict[str, Any]) -> int:
     return 1 if problems else 0
 
 
-def _phenotypes(config: Catalog, store: Store, findings: Findings) -> tuple[Catalog, str | None]:
+@contextlib.contextmanager
+def _scratch(work: Path) -> Iterator[Path]:
+    """Yield a folder in `work`, which the user chose as fit for individual-level data of this size.
+
+    If the check is killed outright, the next check or run clears it.
+    """
+    created = [folder for folder in (work, *work.parents) if not folder.exists()]
+    try:
+        open_work(work)
+    except OSError as error:
+        raise InputError(f"work: cannot write in {work}: {error.strerror}. Choose another folder.") from error
+    sweep_checks(work)
+    folder = work / "checks" / os.urandom(8).hex()
+    handlers = {
+        one: signal.signal(one, signal.default_int_handler) for one in (signal.SIGTERM, signal.SIGHUP)
+    }
+    try:
+        with lock.acquire(folder / "check", what=folder):
+            yield folder
+    finally:
+        remove(folder)
+        for one, handler in handlers.items():
+            signal.signal(one, handler)
+        with contextlib.suppress(OSError):
+            folder.parent.rmdir()
+        if [entry.name for entry in work.iterdir()] == [MARKER]:
+            (work / MARKER).unlink()
+            with contextlib.suppress(OSError):
+                for made in created:
+                    made.rmdir()
+
+
+@contextlib.contextmanager
+def _gathered(found: Findings, findings: Findings) -> Iterator[None]:
+    """Keep what an ingest found, also if it fails. Its problems come with the error."""
+    with findings.attempt():
+        yield
+    found.problems.clear()
+    findings.extend(found)
+
+
+def _phenotypes(
+    config: Config, store: Store, findings: Findings
+) -> tuple[PhenotypeCatalogue | None, str | None]:
     """Return the catalogue, and the analysed samples if they are known even though it is not."""
-    catalog: Catalog = {}
+    catalogue = None
     with findings.attempt():
-        ingest = PhenotypeIngest(phenotype_sources(config)[0], store)
-        with findings.attempt():
-            catalog = ingest.catalog()
-        ingest.findings.problems.clear()
-        findings.extend(ingest.findings)
+        ingest = PhenotypeIngest(sources.phenotype_sources(config).settings, store)
+        with _gathered(ingest.findings, findings):
+            catalogue = ingest.catalogue()
         for title, group in zip(("Samples", "External samples"), ingest.groups, strict=False):
-            _print_list(title, [f"{step['n']:>9,}  {step['step']}" for step in group.flow], bullet="")
+            _print_list(title, [f"{step.n:>9,}  {step.step}" for step in group.flow], bullet="")
         if ingest.groups and len(ingest.groups[0].flow) > 1 and len(ingest.groups[0]):
-            return catalog, store.put_json(ingest.groups[0].ids.labels())
-    return catalog, None
+            return catalogue, store.put(ingest.groups[0].ids.labels())
+    return catalogue, None
 
 
-def _genotypes(config: Catalog, store: Store, samples: str | None, findings: Findings) -> Catalog:
+def _genotypes(
+    config: Config, store: Store, samples: str | None, findings: Findings
+) -> GenotypeCatalogue | None:
+    catalogue = None
     with findings.attempt():
-        ingest = GenotypeIngest(genotype_sources(config)[0], store)
-        try:
-            return ingest.catalog(samples)
-        finally:
-            ingest.findings.problems.clear()
-            findings.extend(ingest.findings)
-    return {}
+        ingest = GenotypeIngest(sources.genotype_sources(config).settings, store)
+        with _gathered(ingest.findings, findings):
+            catalogue = ingest.catalogue(samples)
+    return catalogue
 
 
-def _external(config: Catalog, exposures: list[str], outcomes: list[str], findings: Findings) -> int:
+def _diagnoses(
+    config: Config, store: Store, people: PhenotypeCatalogue | None, findings: Findings
+) -> DiagnosisCatalogue | None:
+    catalogue = None
+    if config.diagnoses or config.survival:
+        from screenmr.steps.ingest_diagnoses import DiagnosisIngest
+
+        with findings.attempt():
+            ingest = DiagnosisIngest(sources.diagnosis_sources(config).settings, store)
+            if people:
+                with _gathered(ingest.findings, findings):
+                    others = people.external.samples if people.external else None
+                    catalogue = ingest.catalogue(people.cohort.samples, others)
+    return catalogue
+
+
+def _external(config: Config, choice: Choice, findings: Findings) -> int:
     """Return how many pairs have a row."""
     with findings.attempt():
-        table = read_external(external_sources(config)[0], exposures=exposures, outcomes=outcomes)
-        for warning in table.warnings if exposures else []:
+        settings, outcomes = sources.external_sources(config).settings, [one.name for one in choice.outcomes]
+        table = read_external(settings, exposures=list(choice.estimators), outcomes=outcomes)
+        for warning in table.warnings if choice.estimators else []:
             findings.warn(warning)
         return table.rows.filter(table.rows["problem"].is_null()).select("exposure", "outcome").n_unique()
     return 0
 
 
-def _print_traits(phenotypes: Catalog) -> None:
-    traits = phenotypes["traits"]
-    binary = [f"{name} = {trait['case_level']}" for name, trait in traits.items() if trait["binary"]]
+def _print_traits(phenotypes: PhenotypeCatalogue, diagnoses: DiagnosisCatalogue | None) -> None:
+    traits = {name: trait.facts for name, trait in phenotypes.traits.items()}
+    binary = [f"{name} = {trait.case_level}" for name, trait in traits.items() if trait.binary]
     lines = [f"{len(traits) - len(binary):,} continuous, {len(binary):,} binary"]
+    if diagnoses:
+        lines[0] += f", {len(diagnoses.traits):,} from records and follow-up"
     if binary:
         lines.append(f"case levels: {examples(binary, 20)}")
-    lines.append(f"covariates: {examples(phenotypes['covariate_names'], 20) or 'none'}")
-    for reason in Counter(column["reason"] for column in phenotypes["skipped"]):
-        names = [column["name"] for column in phenotypes["skipped"] if column["reason"] == reason]
+    lines.append(f"covariates: {examples(dict.fromkeys(phenotypes.cohort.covariate_names), 20) or 'none'}")
+    for reason in Counter(column.reason for column in phenotypes.skipped):
+        names = [column.name for column in phenotypes.skipped if column.reason == reason]
         lines.append(f"skipped ({reason}): {examples(names, 20)}")
     _print_list("Traits", lines, bullet="")
 
 
 def _print_scan(
-    config: Catalog, phenotypes: Catalog, genotypes: Catalog, estimators: dict[str, str], with_external: int
+    config: Config,
+    phenotypes: PhenotypeCatalogue,
+    diagnoses: DiagnosisCatalogue | None,
+    choice: Choice,
+    with_external: int,
 ) -> None:
-    traits, outcomes = phenotypes["traits"], phenotypes["outcomes"]
-    lines = []
+    traits, estimators, lines = all_traits(config, phenotypes, diagnoses), choice.estimators, []
     for name, estimator in list(estimators.items())[:LISTED_EXPOSURES]:
-        variants = genotypes["exposures"].get(name, {}).get("n_variants", 0)
+        exposure = choice.exposures.get(name)
+        variants = exposure.instruments.n_variants if exposure else 0
+        how = f"debiased {estimator}" if exposure and exposure.debiased else estimator
         lines.append(
-            f"{name}: {variants:,} variant{'s' * (variants != 1)}, {estimator}, n = {traits[name]['n']:,}"
+            f"{name}: {variants:,} variant{'s' * (variants != 1)}, {how}, n = {traits[name].facts.n:,}"
         )
+        if exposure and exposure.adjust_for:
+            lines[-1] += f", adjusted for {', '.join(other.trait.name for other in exposure.adjust_for)}"
     if len(estimators) > LISTED_EXPOSURES:
         lines.append(f"and {len(estimators) - LISTED_EXPOSURES:,} more")
     _print_list("Exposures", lines, bullet="")
-    pairs = sum(len(outcomes) - (name in outcomes) for name in estimators)
-    lines = [f"{pairs:,} pairs: {len(estimators):,} exposures and {len(outcomes):,} outcomes"]
-    if config["external"]:
+    lines = [f"{choice.pairs:,} pairs: {len(estimators):,} exposures and {len(choice.outcomes):,} outcomes"]
+    models = Counter(outcome.model for outcome in choice.outcomes)
+    lines.append("models: " + ", ".join(f"{model} ({count:,})" for model, count in models.items()))
+    if choice.negative_controls:
+        lines.append(f"negative controls: {examples(choice.negative_controls, 10)}")
+    if config.external:
         lines.append(f"{with_external:,} pairs have a row in the external summaries")
-    if config["external_samples"]:
-        lines.append(f"{phenotypes['external']['n']:,} external samples give an external slope for each pair")
-    if small := [name for name, trait in traits.items() if trait["n"] < config["min_n"]]:
-        lines.append(f"below min_n ({config['min_n']}), so not estimated: {examples(small, 10)}")
-    method = config["test"]["method"]
+    if phenotypes.external:
+        lines.append(f"{phenotypes.external.n:,} external samples give an external slope for each pair")
+    if small := [name for name, trait in traits.items() if trait.facts.n < config.min_n]:
+        lines.append(f"below min_n ({config.min_n}), so not estimated: {examples(small, 10)}")
+    method: str = config.test.method
     if method == "auto":
-        has_external = config["external"] or config["external_samples"]
+        has_external = config.external or config.external_samples
         method = "decorrelated with an external slope, else conditional" if has_external else "conditional"
-    screen = config["screen"]
-    lines.append(f"screen at {screen['alpha']:g} (correction: {screen['correction']}); test: {method}")
+    lines.append(
+        f"screen at {config.screen.alpha:g} (correction: {config.screen.correction}); test: {method}"
+    )
     _print_list("A run would scan", lines, bullet="")
 
 
-def _print_list(title: str, lines: list[str], *, bullet: str = "- ", file: Any = None) -> None:
+def _print_list(title: str, lines: list[str], *, bullet: str = "- ", file: TextIO | None = None) -> None:
     if lines:
         print(title, *(indent(bullet + line, "  ") for line in lines), sep="\n", end="\n\n", file=file)

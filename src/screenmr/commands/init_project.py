@@ -4,7 +4,7 @@ from pathlib import Path
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError
-from screenmr.store import atomic
+from screenmr.files import atomic
 
 
 def init_project(folder: Path, *, demo: bool) -> Path:

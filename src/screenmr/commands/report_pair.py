@@ -1,12 +1,13 @@
 """One pair of a published scan as one self-contained file."""
 
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from screenmr.contracts.columns import STATUSES
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.files import atomic
 from screenmr.names import canonical, nearest
 from screenmr.pipeline.lookup import find_pair
 from screenmr.report.finished_scan import Scan
@@ -14,18 +15,17 @@ from screenmr.report.pair_page import prepare_pairs, render_pair
 from screenmr.report.sensitivity_tables import sensitivity_rows
 from screenmr.report.site import page_name
 from screenmr.steps.assess_sensitivity import analyse_block
-from screenmr.store import atomic
 
 
-def write_pair_report(config: dict[str, Any], exposure: str, outcome: str, out: Path | None = None) -> Path:
-    """Write any estimated pair of the scan in `config["output"]`, tested or not, and return the file.
+def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | None = None) -> Path:
+    """Write any estimated pair of the scan in `config.output`, tested or not, and return the file.
 
     `out` may be a file or an existing folder. The default is a file in the working directory.
     """
-    scan, exposure, outcome = Scan(Path(config["output"])), canonical(exposure), canonical(outcome)
+    scan, exposure, outcome = Scan(Path(config.output)), canonical(exposure), canonical(outcome)
     pair = prepare_pairs(scan, _estimated_pair(scan, exposure, outcome))[exposure, outcome]
-    store, stored_exposure, entry = find_pair(config, exposure, outcome)
-    block = analyse_block(store, stored_exposure, [entry])
+    store, request = find_pair(config, exposure, outcome)
+    block = analyse_block(store, request.adjustment, *request.pairs[0])
     analysis = block["pairs"][0]
     rows = sensitivity_rows(pair, analysis, alpha=scan.alpha, gamma0=scan.gamma0)
     page = render_pair(scan, pair, variants=block["variants"], analysis=analysis, rows=rows, standalone=True)

@@ -4,16 +4,15 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from screenmr.bundle import bundled
 from screenmr.config import read_config, resolve_config
 from screenmr.errors import InputError
-from screenmr.pipeline import lock, results_folder
-from screenmr.store import atomic, digest, write_json
+from screenmr.files import atomic, write_json
+from screenmr.store import content_key
 
 _DEFAULT_CONFIGS = ("config/config.yaml", "config.yaml")
-_DRY = {"-n", "--dry-run", "--dryrun"}
 
 
 def find_config(given: Path | None, folder: Path = Path()) -> Path:
@@ -26,19 +25,15 @@ def find_config(given: Path | None, folder: Path = Path()) -> Path:
 
 
 def run_scan(configfile: Path, flags: Sequence[str], *, folder: Path, report: bool) -> NoReturn:
-    raw: dict[str, Any] = read_config(configfile)
+    raw = read_config(configfile)
     # Snakemake's --config may yet complete or change the config; the Snakefile checks it in any case.
     if not {"--config", "-C"} & set(flags):
-        config = resolve_config(raw, source=str(configfile))
-        if not _DRY & set(flags):
-            lock.acquire(
-                results_folder.sibling(folder / config["output"], "lock"), what=config["output"]
-            ).close()
+        resolve_config(raw, source=str(configfile))
     if not report:
         raw["report"] = {**(raw.get("report") or {}), "enabled": False}
     # Snakemake gets a copy: it could not read every file that we can, and cluster jobs read it again
     # long after the user may have edited the original.
-    copy = (folder / ".snakemake" / "screenmr" / f"{digest(raw)}.json").absolute()
+    copy = (folder / ".snakemake" / "screenmr" / f"{content_key(raw)}.json").absolute()
     copy.parent.mkdir(parents=True, exist_ok=True)
     if not copy.exists():
         with atomic(copy) as scratch:

@@ -30,7 +30,7 @@ class Inference(Section, kw_only=True):
     alpha: Annotated[
         float, doc("The false discovery rate, and one minus the intervals' level.", gt=0, lt=1)
     ] = 0.05
-    gamma0: Annotated[float, doc("The causal effect under the null.")] = 0
+    gamma0: Annotated[int | float, doc("The causal effect under the null.")] = 0
     method: Annotated[
         Literal["auto", "decorrelated", "conditional"],
         doc("`decorrelated` or `conditional`. `auto` is decorrelated where there is an external slope."),

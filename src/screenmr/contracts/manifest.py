@@ -51,4 +51,4 @@ class Manifest(Struct, kw_only=True):
     negative_controls: list[str] = []
     cache: Cache | None = None
     tables: dict[str, str] = {}  # the SHA-256 of each table
-    files: dict[str, str] = {}  # likewise, every other file that the scan put in the results
+    files: dict[str, str] | None = None  # likewise, every other file that the scan put in the results

@@ -76,6 +76,10 @@ class Config(Section, kw_only=True):
         Literal["auto", "point", "comma"],
         doc("`point` or `comma`, for files whose numbers do not show which."),
     ] = "auto"
+    sheet: Annotated[
+        Names | None,
+        doc("The sheet, or candidate sheets, of a workbook. By default the first with the header."),
+    ] = None
     missing: Annotated[
         list[Code],
         doc("Numbers and words that mean missing in every trait and covariate, beside `NA` and the like."),
@@ -152,6 +156,11 @@ class Config(Section, kw_only=True):
         ),
     ] = None
     report: Reporting = field(default_factory=Reporting)
+
+    @property
+    def work_folder(self) -> str:
+        assert self.work, "resolve_config sets it"
+        return self.work
 
     def only(self, *keys: str) -> "Config":
         """Return a config with these keys alone set, so that no other bears on a job's name."""

@@ -1,10 +1,11 @@
 """Read external summaries: the slope of an outcome on an exposure in other people, one row a study."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import column_key
@@ -54,10 +55,10 @@ class ExternalTable(NamedTuple):
 
 
 def read_external(
-    settings: Mapping[str, Any], *, exposures: Collection[str], outcomes: Collection[str]
+    settings: Config, *, exposures: Collection[str], outcomes: Collection[str]
 ) -> ExternalTable:
     findings, frames = Findings(), [pl.DataFrame(schema=SCHEMA)]
-    for path in as_list(settings["external"]):
+    for path in as_list(settings.external):
         with findings.attempt():
             frames.append(_read(path, settings, findings))
     rows = pl.concat(frames, rechunk=True)
@@ -73,7 +74,7 @@ def read_external(
             f"{len(unused):,} of {rows.height:,} external rows serve no pair. For example: "
             f"{'; '.join(first)}."
         )
-    return ExternalTable(rows, findings.messages()["warnings"])
+    return ExternalTable(rows, findings.warnings)
 
 
 def _is_header(fields: list[str]) -> bool:
@@ -81,7 +82,7 @@ def _is_header(fields: list[str]) -> bool:
     return {"exposure", "outcome"} <= keys or (bool(keys & VARIANT_COLUMNS) and len(keys) > 3)
 
 
-def _open(path: str, settings: Mapping[str, Any], findings: Findings) -> tuple[Table, dict[str, str]]:
+def _open(path: str, settings: Config, findings: Findings) -> tuple[Table, dict[str, str]]:
     expected = "exposure, outcome, beta, and se or n"
     table = Table(path, settings=settings, findings=findings, recognise=_is_header, expected=expected)
     if table.find(*sorted(VARIANT_COLUMNS)):
@@ -108,7 +109,7 @@ def _open(path: str, settings: Mapping[str, Any], findings: Findings) -> tuple[T
     return table, columns
 
 
-def _read(path: str, settings: Mapping[str, Any], findings: Findings) -> pl.DataFrame:
+def _read(path: str, settings: Config, findings: Findings) -> pl.DataFrame:
     table, columns = _open(path, settings, findings)
     text = table.read(columns)
     numbers = []

@@ -1,15 +1,33 @@
 """Keys that change when code or an input file does, which Snakemake alone would not notice."""
 
+import os
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from screenmr.store import digest, file_sha256
+from screenmr.bundle import PACKAGE
+from screenmr.errors import InputError
+from screenmr.files import file_sha256
+from screenmr.store import digest
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(r"^\s*(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
-_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "jinja2", "matplotlib"}
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "fastexcel"}
+_LIBRARIES |= {"jinja2", "matplotlib"}
+
+
+class Signature(NamedTuple):
+    """What any edit of a file changes. The system sets ctime even when mtime is set back."""
+
+    size: int
+    modified: int
+    changed: int
+
+
+def step_key(*rules: str) -> str:
+    return digest([code_key(f"{PACKAGE.name}.steps.{rule}") for rule in rules])
 
 
 @cache
@@ -19,23 +37,36 @@ def code_key(module: str) -> str:
     pending = [module]
     while pending:
         name = pending.pop()
-        top, path = name.partition(".")[0], _PACKAGE.parent / f"{name.replace('.', '/')}.py"
+        top = name.partition(".")[0]
         if top in _LIBRARIES:
             sources[top] = version(top)
-        elif top == _PACKAGE.name and name not in sources and path.is_file():
-            text = path.read_text(encoding="utf-8")
-            sources[name] = digest([text, _data_key(path.parent)])
-            for origin, members, plain in _IMPORT.findall(text):
-                pending += [
-                    origin or plain,
-                    *(f"{origin}.{member}" for member in re.findall(r"\w+", members)),
-                ]
+        elif top == PACKAGE.name and name not in sources and (found := _module(name)):
+            sources[name] = found[0]
+            pending += found[1]
     return digest(sources)
 
 
 @cache
+def _module(name: str) -> tuple[str, list[str]] | None:
+    """Return a key for a module's own text, and the names that it imports."""
+    path = PACKAGE.parent / f"{name.replace('.', '/')}.py"
+    if not path.is_file():
+        return None
+    text, imported = path.read_text(encoding="utf-8"), []
+    for origin, members, plain in _IMPORT.findall(text):
+        imported += [origin or plain, *(f"{origin}.{member}" for member in re.findall(r"\w+", members))]
+    return digest([text, _data_key(path.parent)]), imported
+
+
+@cache
 def version(distribution: str) -> str:
-    from importlib import metadata  # slow to load, and most jobs never ask
+    # importlib.metadata would add 50 ms to the start of every job that plans.
+    for folder in sys.path:
+        for path in _distributions(folder):
+            name, _, number = path.removesuffix(".dist-info").partition("-")
+            if name.lower() == distribution.replace("-", "_"):
+                return number
+    from importlib import metadata
 
     try:
         return metadata.version(distribution)
@@ -44,15 +75,32 @@ def version(distribution: str) -> str:
 
 
 @cache
+def _distributions(folder: str) -> list[str]:
+    try:
+        return [name for name in os.listdir(folder or ".") if name.endswith(".dist-info")]  # noqa: PTH208
+    except OSError:
+        return []
+
+
+@cache
 def _data_key(folder: Path) -> str:
     """Return a key for the templates, styles and scripts of a subpackage."""
-    files = [] if folder == _PACKAGE else sorted(folder.rglob("*"))
+    files = [] if folder == PACKAGE else sorted(folder.rglob("*"))
     return digest(
-        [file_sha256(path) for path in files if path.is_file() and path.suffix not in (".py", ".pyc")]
+        [
+            file_sha256(path)
+            for path in files
+            if path.suffix not in (".py", ".pyc") and path.is_file() and "__pycache__" not in path.parts
+        ]
     )
 
 
-def file_signatures(paths: Iterable[str]) -> dict[str, list[int]]:
-    """Return what any edit of each file changes. The system sets ctime even when mtime is set back."""
+def file_signatures(paths: Iterable[str]) -> dict[str, Signature]:
     stats = {path: Path(path).stat() for path in paths}
-    return {path: [s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino] for path, s in stats.items()}
+    return {path: Signature(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in stats.items()}
+
+
+def require_unchanged(files: Mapping[str, Signature]) -> None:
+    for path, signature in file_signatures(files).items():
+        if signature != files[path]:
+            raise InputError(f"{path} changed while the scan was running. Run again once it is complete.")

@@ -1,75 +1,161 @@
-"""Claim the results and work folders for one run, and mend what a killed run left in them."""
+"""Claim the results and work folders for one run, and mend what a killed run or a purge left in them."""
 
 import os
 from pathlib import Path
-from typing import TextIO
 
+import msgspec
+
+from screenmr.contracts.manifest import Manifest
 from screenmr.errors import InputError
-from screenmr.pipeline import lock, results_folder
-from screenmr.pipeline.jobs import STEPS
-from screenmr.pipeline.scan_jobs import Scan
-from screenmr.store import remove
+from screenmr.files import atomic, file_sha256, holds, remove
+from screenmr.pipeline import lock, results_folder, transaction, work_folder
+from screenmr.pipeline.results_folder import MANIFEST, PRIVATE, REPORT_TABLES, TABLES, Receipt
+from screenmr.pipeline.scan_jobs import ScanJobs
 
-_MARKER = "screenmr.lock"
+# The environment tells the publishing job what its run holds and what it saw.
+RUN_LOCK, PUBLISHED_BEFORE = "SCREENMR_LOCK", "SCREENMR_PUBLISHED"
 
 
-def claim(scan: Scan, *, dry: bool = False) -> list[TextIO]:
-    """Check both folders and return their locks. A dry run takes none, and mends nothing."""
-    output, work = scan.output, scan.store.work
-    _check_places(scan)
-    locks = [] if dry else [lock.acquire(results_folder.sibling(output, "lock"), what=output)]
-    if work.exists() and not (work / _MARKER).exists() and (work.is_file() or any(work.iterdir())):
+class Claim:
+    """Both folders, checked. Unless `dry`, they are also locked and mended."""
+
+    def __init__(self, scan: ScanJobs, *, dry: bool = False) -> None:
+        self.scan, self.output, self.work = scan, scan.output, scan.store.work
+        self.locks: list[lock.Lock] = []
+        self.warnings: list[str] = []
+        _check_places(scan)
+        try:
+            self._claim(dry)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        for held in reversed(self.locks):
+            held.close()
+
+    def _claim(self, dry: bool) -> None:
+        output, work, store = self.output, self.work, self.scan.store
+        if not dry:
+            self.locks.append(lock.acquire(output / PRIVATE / "run", what=output))
+        open_work(work)
+        store.create()
+        if not dry:
+            self.locks.append(lock.acquire(work / "locks" / "run", what=work))
+            # Waits for a publisher that outlived its run.
+            with lock.acquire(output / PRIVATE / "publishing", what=output, wait=True):
+                self._adopt_leftovers()
+                transaction.recover(output)
+            for name in ("scratch", "errors", "progress"):
+                remove(work / name)
+            for name in ("errors", "progress"):
+                (work / name).mkdir()
+            sweep_checks(work)
+            work_folder.audit(store, arrays=False)
+            for job, receipt in list(results_folder.receipts(store)):
+                self._honour(job, receipt)
+            os.environ.update({RUN_LOCK: str(self.locks[0].path), PUBLISHED_BEFORE: published_state(output)})
+        report = [*REPORT_TABLES, "report/index.html"] if self.scan.config.report.enabled else []
+        ours = results_folder.own_files(output, self.scan.published)
+        if not (dry and (output / PRIVATE).exists()):
+            results_folder.require_free(output, [*TABLES, "changes.tsv", *report], ours)
+
+    def _honour(self, job: str, receipt: Receipt) -> None:
+        """Keep a receipt only while the results are as it says. If not, they are published again."""
+        if receipt.output != str(self.output.resolve()):
+            self.warnings.append(
+                f"{self.work} was last used for {receipt.output}. Scans that share a work folder delete each "
+                "other's intermediates: give each its own `work`."
+            )
+        else:
+            self._restore_manifest(receipt)
+            if results_folder.is_whole(self.output, receipt):
+                return
+        remove(self.work / job)
+
+    def _restore_manifest(self, receipt: Receipt) -> None:
+        try:
+            if results_folder.read_manifest(self.output):
+                return
+        except InputError:
+            pass
+        tables = msgspec.json.decode(receipt.manifest, type=Manifest).tables
+        if any(holds(self.output / name, tables[name]) for name in ("pairs.tsv", "pairs.parquet")):
+            with atomic(self.output / MANIFEST) as scratch:
+                scratch.write_text(receipt.manifest, encoding="utf-8")
+
+    def _adopt_leftovers(self) -> None:
+        """Deal with what a screenmr that swapped the whole folder may have left beside it."""
+        output = self.output.resolve()
+        aside = output.with_name(f".{output.name}.previous")
+        if (aside / MANIFEST).is_file() and not (output / MANIFEST).exists():
+            for entry in sorted(aside.iterdir(), key=lambda entry: entry.name == MANIFEST):
+                if not os.path.lexists(output / entry.name):
+                    entry.rename(output / entry.name)
+            if not any(aside.iterdir()):
+                aside.rmdir()
+        if aside.exists():
+            self.warnings.append(
+                f"{aside} is left from an interrupted run. Take what you need, and delete it."
+            )
+        former = output.with_name(f"{output.name}.work")
+        if former != self.work.resolve() and (former / work_folder.MARKER).exists():
+            self.warnings.append(
+                f"{former} holds individual-level data that this scan does not use. Delete it."
+            )
+        for marker in output.glob(f"*/{work_folder.MARKER}"):
+            self.warnings.append(
+                f"{marker.parent} holds individual-level data, inside the results. Delete it."
+            )
+
+
+def published_state(output: Path) -> str:
+    return file_sha256(output / MANIFEST) if (output / MANIFEST).is_file() else ""
+
+
+def open_work(work: Path) -> None:
+    if not work_folder.is_ours(work):
         raise InputError(f"{work} holds files that are not screenmr's. Set work to a new or empty folder.")
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
-    (work / _MARKER).touch()
+    (work / work_folder.MARKER).touch()
     work.chmod(0o700)
-    if not dry:
-        locks.append(lock.acquire(work / _MARKER, what=work))
-        # Waits for a publisher that outlived its run.
-        with lock.acquire(results_folder.sibling(output, "publishing"), what=output, wait=True):
-            results_folder.recover(output)
-        _tidy(scan)
-    if scan.published is None and any(
-        (output / name).exists() for name in (*results_folder.SCAN_FILES, results_folder.REPORT)
-    ):
-        raise InputError(
-            f"{output} holds files that a scan would replace, and no manifest.json to show that they are "
-            "screenmr's. Move that folder away, or choose another output."
-        )
-    scan.store.create()
-    for receipt, content in scan.receipts():
-        if content["files"] != results_folder.fingerprint(output):
-            remove(receipt)
-    return locks
 
 
-def _tidy(scan: Scan) -> None:
-    work = scan.store.work
-    # Without the store, the catalogues and plans point at nothing.
-    stale = [] if scan.store.folder.exists() else list(STEPS)
-    for name in (*stale, "scratch", "errors"):
-        remove(work / name)
-    (work / "errors").mkdir(exist_ok=True)
+def sweep_checks(work: Path) -> None:
+    """Remove the scratch of each `screenmr check` that was killed."""
+    for folder in work.parent.glob(".screenmr-check-*"):
+        remove(folder)
+    for folder in (work / "checks").glob("*"):
+        try:
+            with lock.acquire(folder / "check", what=folder):
+                remove(folder)
+        except InputError:
+            continue  # it is still running
 
 
-def _check_places(scan: Scan) -> None:
+def _check_places(scan: ScanJobs) -> None:
     output, work = scan.output.resolve(), scan.store.work.resolve()
     if set(str(scan.store.work)) & set("{}"):
         raise InputError(
             f"Snakemake reads braces in {scan.store.work} as wildcards. Set work to a path without any."
         )
-    if output.is_file() or os.path.ismount(output) or Path.cwd().is_relative_to(output):
+    if output.is_file() or Path.cwd().is_relative_to(output):
         raise InputError(
-            f"output ({scan.output}) is replaced whole by each scan, so it cannot be a file, a mount point "
-            "or hold the working directory. Name a folder of its own, such as results."
+            f"output ({scan.output}) must hold nothing of any person, so it cannot be a file or hold the "
+            "working directory. Name a folder of its own, such as results."
         )
     if work.is_relative_to(output) or output.is_relative_to(work):
         raise InputError(
             "work holds individual-level data, and output must not. Put neither inside the other."
         )
-    for source in scan.sources.values():
-        for path in source["files"]:
-            if Path(path).resolve().is_relative_to(output):
-                raise InputError(
-                    f"The input {path} lies in the output folder, which each scan replaces. Move it out."
-                )
+    for folder in work.parents:
+        if (folder / MANIFEST).is_file() and (folder / TABLES[0]).is_file():
+            raise InputError(
+                f"work holds individual-level data, and would lie among the results in {folder}. "
+                "Set work to a folder outside it."
+            )
+    for path in scan.files:
+        if Path(path).resolve().is_relative_to(output):
+            raise InputError(
+                f"The input {path} lies in the output folder, which must hold results alone. Move it out."
+            )

@@ -1,66 +1,105 @@
 """How a job is named.
 
-A job is one step applied to one request: a JSON object in the store that holds everything on which the
-result depends. Its output is `<work>/<step>/<key of the request><suffix>`, so a changed dependency is a
-new path, and an unchanged one finds its result in place.
+A job is one step applied to one request. It lies in the store with everything on which its result depends,
+and its output is `<work>/<rule>/[<label>/]<its key><suffix>`. So a changed dependency is a new path, and an
+unchanged one finds its result in place.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from screenmr.pipeline.fingerprint import code_key
-from screenmr.store import KEY_LENGTH, Store, read_json
+from msgspec import Struct
 
+from screenmr.contracts.requests import AnyRequest
+from screenmr.pipeline.fingerprint import Signature, step_key
+from screenmr.store import Store, key_of
 
-class Step(NamedTuple):
-    module: str
-    suffix: str
-
-
-STEPS = {
-    "ingest_phenotypes": Step("screenmr.steps.ingest_phenotypes", ".json"),
-    "ingest_genotypes": Step("screenmr.steps.ingest_genotypes", ".json"),
-    "plan_blocks": Step("screenmr.steps.plan_blocks", ".json"),
-    "screen_pairs": Step("screenmr.steps.screen_pairs", ".npy"),
-    "estimate_pairs": Step("screenmr.steps.estimate_pairs", ".npy"),
-    "join_external": Step("screenmr.steps.join_external", ""),
-    "test_pairs": Step("screenmr.steps.test_pairs", ""),
-    "record_scan": Step("screenmr.steps.record_scan", ""),
-    "plan_report": Step("screenmr.steps.plan_report", ".json"),
-    "assess_sensitivity": Step("screenmr.steps.assess_sensitivity", ".json"),
-    "write_report": Step("screenmr.steps.write_report", ""),
-    "publish_results": Step("screenmr.steps.publish_results", ".json"),
+# In the order of the data's flow. The step of each is screenmr.steps.<rule>.
+SUFFIXES = {
+    "ingest_phenotypes": ".json",
+    "ingest_genotypes": ".json",
+    "ingest_diagnoses": ".json",
+    "plan_blocks": ".json",
+    "fit_nulls": ".npz",
+    "screen_pairs": ".npz",
+    "estimate_pairs": ".npz",
+    "assess_instruments": ".json",
+    "join_external": "",
+    "test_pairs": "",
+    "record_scan": "",
+    "plan_report": ".json",
+    "assess_sensitivity": ".json",
+    "write_report": "",
+    "publish_results": ".json",
 }
-_NAME = re.compile(rf"\b[0-9a-f]{{{KEY_LENGTH}}}\b")
 
 
-def add_job(store: Store, step: str, request: Mapping[str, Any]) -> str:
-    """Store a request and return the job's output, relative to the work folder."""
-    name = store.put_json({**request, "step": step, "code": code_key(STEPS[step].module)})
-    return f"{step}/{key_of(name)}{STEPS[step].suffix}"
+class Size(Struct, kw_only=True, omit_defaults=True):
+    """What a job's memory and time follow from, beside its files."""
+
+    samples: int = 0
+    covariates: int = 0
+    pairs: int = 0
+    pages: int = 0
 
 
-def key_of(path: str | Path) -> str:
-    return Path(path).name[:KEY_LENGTH]
+class Job(Struct, kw_only=True):
+    request: AnyRequest
+    code: str
+    needs: list[str]  # the outputs of other jobs
+    files: dict[str, Signature]  # the user's
+    size: Size
 
 
-def result_of(store: Store, job: str) -> Any:
-    return read_json(store.work / job)
+def add_job(
+    store: Store,
+    request: AnyRequest,
+    *,
+    needs: Iterable[str | None] = (),
+    files: Mapping[str, Signature] | None = None,
+    size: Size | None = None,
+    about: Sequence[str] = (),
+    plans: Sequence[str] = (),
+) -> str:
+    """Store a job and return its output, relative to the work folder.
+
+    `about` are the traits that its path is named after. `plans` are the rules of the jobs that it adds.
+    """
+    job = Job(
+        request=request,
+        code=step_key(request.rule, *plans),
+        needs=[need for need in needs if need],
+        files=dict(files or {}),
+        size=size or Size(),
+    )
+    return f"{request.rule}/{_label(about)}{key_of(store.put(job))}{SUFFIXES[request.rule]}"
 
 
-def reachable(store: Store, roots: Iterable[str]) -> set[str]:
-    """Return the keys of every job and stored object on which these keys depend."""
-    documents: dict[str, list[Path]] = {}
-    for folder in ("store", *STEPS):
-        if folder != "assess_sensitivity":
-            for path in (store.work / folder).glob("*.json"):
-                documents.setdefault(key_of(path), []).append(path)
-    found, pending = set(roots), list(roots)
+def _label(names: Sequence[str]) -> str:
+    """Return a folder such as `bmi/` or, for a group, `bmi+7/`. The key alone tells jobs apart."""
+    if not names:
+        return ""
+    first = re.sub(r"(?a)^\W|[^\w.-]", "_", names[0])[:40]
+    return f"{first}+{len(names) - 1}/" if len(names) > 1 else f"{first}/"
+
+
+def job_of(store: Store, output: str | Path) -> Job:
+    return store.get(f"{key_of(output)}.json", Job)
+
+
+def rule_of(output: str) -> str:
+    return output.partition("/")[0]
+
+
+def reachable(store: Store, root: str) -> set[str]:
+    """Return the keys of every job and stored object on which this job depends."""
+    found, pending = {key_of(root)}, [root]
     while pending:
-        for path in documents.get(pending.pop(), []):
-            new = set(_NAME.findall(path.read_text(encoding="utf-8"))) - found
-            found |= new
-            pending += new
-    return found
+        output = pending.pop()
+        new = [need for need in job_of(store, output).needs if key_of(need) not in found]
+        found.update(map(key_of, new))
+        pending += new
+    # Last, because a plan's objects are jobs too.
+    seals = [store.seal_of(key) for key in found]
+    return found | {key_of(name) for seal in seals if seal for name in seal.objects}

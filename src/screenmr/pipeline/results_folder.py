@@ -1,98 +1,109 @@
-"""The results folder, which is only ever replaced whole."""
+"""The results folder, and which of its files are ours. Those are listed in the manifest."""
 
-import ctypes
-import errno
 import os
-import shutil
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+import msgspec
+
+from screenmr.contracts.manifest import FORMAT_VERSION, Manifest
 from screenmr.errors import InputError
-from screenmr.store import read_json, remove
+from screenmr.files import file_sha256, holds, read_json
+from screenmr.store import KEY_LENGTH, Store
 
-FORMAT_VERSION = 1
-# The files of one scan. Its report is not kept in the history, and anything else is the user's.
-SCAN_FILES = (
-    "manifest.json",
-    "pairs.tsv",
-    "pairs.parquet",
-    "associations.tsv",
-    "instruments.tsv",
-    "external.tsv",
-    "changes.tsv",
-    "sensitivity.tsv",
-    "harmonised.tsv",
-)
-REPORT = "report"
-_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+MANIFEST, HISTORY = "manifest.json", "history"
+# Locks and a staged scan. It lies inside, since the folder above may be another disk or not ours to write.
+PRIVATE = ".screenmr"
+TABLES = ("pairs.tsv", "pairs.parquet", "associations.tsv", "instruments.tsv", "external.tsv")
+REPORT_TABLES = ("sensitivity.tsv", "harmonised.tsv")
+_RELEASED_ASSETS = "common.js pair.js pairs.js report.css scan-plots.js scan-table.js pair-data.js"
 
 
-def sibling(results: Path, role: str) -> Path:
-    """Return a hidden name beside the results, and so on their file system."""
-    results = results.resolve()
-    return results.with_name(f".{results.name}.{role}")
+class Receipt(msgspec.Struct):
+    """The output of publish_results."""
+
+    scan: str  # the record_scan job
+    output: str  # the results folder, resolved
+    manifest: str  # its text, as published
 
 
-def read_manifest(results: Path) -> dict[str, Any] | None:
+class _Stamp(msgspec.Struct):
+    tool: str
+    format_version: int
+
+
+def read_manifest(results: Path) -> Manifest | None:
     """Return the published scan's manifest, or None if there is no scan."""
-    path = results / "manifest.json"
+    path = results / MANIFEST
     try:
-        manifest = read_json(path)
+        stamp = read_json(path, _Stamp)
+        if stamp.tool == "screenmr" and stamp.format_version <= FORMAT_VERSION:
+            return read_json(path, Manifest)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except ValueError:
-        manifest = None
-    if not isinstance(manifest, dict) or manifest.get("tool") != "screenmr":
-        raise InputError(
-            f"{path} is not a screenmr manifest. Move that folder away, or choose another output."
-        )
-    if manifest["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a later screenmr. Upgrade, or choose another output.")
-    return manifest
-
-
-def fingerprint(results: Path) -> dict[str, Any]:
-    """Return enough of the folder's state to notice a deleted, replaced or truncated file."""
-    files = [name for name in (*SCAN_FILES, f"{REPORT}/index.html") if (results / name).is_file()]
-    return {name: [(s := (results / name).stat()).st_size, s.st_mtime_ns] for name in files}
-
-
-def link_or_copy(source: str | Path, target: str | Path) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
-
-
-def replace_folder(results: Path, staged: Path) -> None:
-    """Put `staged` in the place of `results`, so that a reader finds one scan or the other."""
-    if not results.exists():
-        staged.rename(results)
-    elif _exchange(staged, results):
-        remove(staged)
+        pass
     else:
-        # Network file systems cannot exchange. The folder is absent for an instant, and `recover` mends
-        # a crash in that instant.
-        aside = sibling(results, "previous")
-        remove(aside)
-        results.rename(aside)
-        staged.rename(results)
-        remove(aside)
+        if stamp.tool == "screenmr":
+            raise InputError(f"{path} was written by a later screenmr. Upgrade, or choose another output.")
+    raise InputError(f"{path} is not a screenmr manifest. Move that folder away, or choose another output.")
 
 
-def recover(results: Path) -> None:
-    aside = sibling(results, "previous")
-    if aside.exists() and not results.exists():
-        aside.rename(results.resolve())
+def own_files(results: Path, manifest: Manifest | None) -> dict[str, str]:
+    """Return the SHA-256 of each file that the scan wrote beside its manifest, by its path in the folder."""
+    if manifest is None:
+        return {}
+    files = manifest.tables | (_unlisted(results, manifest) if manifest.files is None else manifest.files)
+    return {
+        name: sha for name, sha in files.items() if not name.startswith("/") and ".." not in name.split("/")
+    }
 
 
-def _exchange(first: Path, second: Path) -> bool:
-    rename = getattr(ctypes.CDLL(None, use_errno=True), "renameat2", None)
-    if rename is None:
+def _unlisted(results: Path, manifest: Manifest) -> dict[str, str]:
+    """Find the report of a scan whose manifest lists only its tables. Each of its pages names the scan."""
+    footer, report = f"Made by screenmr from scan {manifest.scan}".encode(), results / "report"
+    pages = [report / "index.html", *report.glob("pairs/*.html")]
+    paths = [page for page in pages if page.is_file() and footer in page.read_bytes()]
+    if paths:
+        paths += [report / "assets" / name for name in _RELEASED_ASSETS.split()]
+        paths += [results / name for name in REPORT_TABLES]
+    return {path.relative_to(results).as_posix(): file_sha256(path) for path in paths if path.is_file()}
+
+
+def is_whole(results: Path, receipt: Receipt) -> bool:
+    """Return whether the folder still holds, byte for byte, what was published."""
+    path, text = results / MANIFEST, receipt.manifest.encode()
+    if not path.is_file() or path.read_bytes() != text:
         return False
-    if rename(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE) == 0:
-        return True
-    code = ctypes.get_errno()
-    if code in (errno.EINVAL, errno.ENOSYS, errno.EOPNOTSUPP):
-        return False
-    raise OSError(code, os.strerror(code), str(second))
+    listed = own_files(results, msgspec.json.decode(text, type=Manifest))
+    return all(holds(results / name, sha) for name, sha in listed.items())
+
+
+def receipts(store: Store) -> Iterator[tuple[str, Receipt]]:
+    """Yield the finished publishing jobs."""
+    for path in (store.work / "publish_results").glob("?" * KEY_LENGTH + ".json"):
+        yield f"publish_results/{path.name}", read_json(path, Receipt)
+
+
+def kept_scans(results: Path) -> Iterator[tuple[Path, Manifest]]:
+    """Yield the scans of the history, oldest first. A folder that is not as we named it is the user's."""
+    for folder in sorted((results / HISTORY).glob("*")):
+        try:
+            manifest = read_manifest(folder)
+        except (InputError, OSError):
+            continue
+        if manifest and folder.name == history_name(manifest):
+            yield folder, manifest
+
+
+def history_name(manifest: Manifest) -> str:
+    return f"{manifest.finished.replace(':', '')}-{manifest.scan}"
+
+
+def require_free(results: Path, names: list[str], ours: dict[str, str]) -> None:
+    """Refuse to write over a file that no scan of ours wrote."""
+    if taken := [name for name in names if name not in ours and os.path.lexists(results / name)]:
+        raise InputError(
+            f"{results} holds files that a scan would replace, such as {taken[0]}, and no manifest.json "
+            "shows that they are screenmr's. Move them away, or choose another output."
+        )

@@ -3,136 +3,144 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
-from screenmr.io.sources import external_sources, genotype_sources, phenotype_sources
-from screenmr.pipeline import results_folder
-from screenmr.pipeline.fingerprint import code_key, file_signatures
-from screenmr.pipeline.jobs import STEPS, add_job, key_of, result_of
-from screenmr.store import KEY_LENGTH, Store, digest, read_json
+from msgspec.structs import replace
 
+from screenmr.contracts import requests
+from screenmr.contracts.fitting import Plan
+from screenmr.contracts.manifest import Manifest
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.settings import Config
+from screenmr.io import sources
+from screenmr.pipeline import choice, results_folder
+from screenmr.pipeline.fingerprint import Signature, file_signatures, step_key
+from screenmr.pipeline.jobs import SUFFIXES, Size, add_job, rule_of
+from screenmr.store import Store, content_key
+
+T = TypeVar("T")
 # Returns once a checkpoint's output exists; until then Snakemake interrupts the caller and runs it.
-Await = Callable[[str, str], object]
-_PLAN_KEYS = ("exposures", "estimator", "binary_model", "min_n", "min_cases", "block_size")
-_ANALYSIS = (
-    "ingest_phenotypes",
-    "ingest_genotypes",
-    "screen_pairs",
-    "estimate_pairs",
-    "join_external",
-    "test_pairs",
-)
+Await = Callable[[str], object]
+_PLAN_KEYS = (*choice.KEYS, "min_n", "min_cases", "block_size")
+_TEST_KEYS = ("preset", "screen", "test", "mismatch", "truth")
+_FITTING = ("fit_nulls", "screen_pairs", "estimate_pairs", "assess_instruments")
+_ANALYSIS = [rule for rule in list(SUFFIXES)[: list(SUFFIXES).index("record_scan")] if rule != "plan_blocks"]
 
 
-class Scan:
-    def __init__(self, config: dict[str, Any]) -> None:
+class _Input(NamedTuple):
+    settings: Config
+    files: dict[str, Signature]
+
+
+class ScanJobs:
+    def __init__(self, config: Config) -> None:
         self.config = config
-        self.store = Store(config["work"])
-        self.output = Path(config["output"])
-        self.final: str | None = None
+        self.store = Store(config.work_folder)
+        self.output = Path(config.output)
+        self.catalogues: list[str] = []  # the outputs of the reading steps, once they are known
+        self._results: dict[str, object] = {}
 
     @cached_property
-    def sources(self) -> dict[str, dict[str, Any]]:
+    def inputs(self) -> dict[str, _Input]:
         """The settings and the state of the files that each reading step depends on, fixed at first use."""
         config = self.config
         found = {
-            "phenotypes": phenotype_sources(config),
-            "genotypes": genotype_sources(config),
-            "external": external_sources(config),
-            "test": (self._settings("screen", "test", "mismatch", "truth"), filter(None, [config["truth"]])),
+            "ingest_phenotypes": sources.phenotype_sources(config),
+            "ingest_genotypes": sources.genotype_sources(config),
+            "join_external": sources.external_sources(config),
+            "test_pairs": sources.Source(config.only(*_TEST_KEYS), [config.truth] if config.truth else []),
         }
-        return {
-            name: {"settings": settings, "files": file_signatures(files)}
-            for name, (settings, files) in found.items()
-        }
+        if config.diagnoses or config.survival:
+            found["ingest_diagnoses"] = sources.diagnosis_sources(config)
+        return {rule: _Input(settings, file_signatures(files)) for rule, (settings, files) in found.items()}
 
     @cached_property
-    def published(self) -> dict[str, Any] | None:
+    def files(self) -> dict[str, Signature]:
+        return {path: signature for one in self.inputs.values() for path, signature in one.files.items()}
+
+    @cached_property
+    def published(self) -> Manifest | None:
         """The manifest that was in place when this run began."""
         return results_folder.read_manifest(self.output)
 
-    def target(self, wait: Await) -> str:
-        """Return the output of the last job. Each checkpoint on the way fixes the requests that follow it."""
-
-        def checkpoint(step: str, request: dict[str, Any]) -> tuple[str, Any]:
-            job = add_job(self.store, step, request)
-            wait(step, key_of(job))
-            return job, result_of(self.store, job)
-
-        phenotypes, catalogue = checkpoint("ingest_phenotypes", self.sources["phenotypes"])
-        samples = {"samples": catalogue["samples"], "size": {"samples": catalogue["n"]}}
-        genotypes = add_job(self.store, "ingest_genotypes", self.sources["genotypes"] | samples)
-        planning, plan = checkpoint(
-            "plan_blocks",
-            {
-                "settings": self._settings(*_PLAN_KEYS),
-                "needs": {"phenotypes": phenotypes, "genotypes": genotypes},
-                "planned_code": _code("screen_pairs", "estimate_pairs"),
-            },
+    def jobs(self, wait: Await) -> Iterator[str]:
+        """Yield each job's output in turn. Each checkpoint on the way fixes the jobs that follow it."""
+        store, config = self.store, self.config
+        settings, files = self.inputs["ingest_phenotypes"]
+        phenotypes = add_job(store, requests.IngestPhenotypes(settings=settings), files=files)
+        yield phenotypes
+        genotypes, diagnoses = self._read_the_rest(self._result(wait, phenotypes, PhenotypeCatalogue))
+        self.catalogues = [job for job in (phenotypes, genotypes, diagnoses) if job]
+        yield from self.catalogues[1:]
+        planning = requests.PlanBlocks(
+            settings=config.only(*_PLAN_KEYS), phenotypes=phenotypes, genotypes=genotypes, diagnoses=diagnoses
         )
-        size = {"pairs": plan["pairs"]}
-        blocks = {
-            kind: [job["path"] for job in plan[kind]] for kind in ("screens", "estimates", "external_screens")
-        }
-        request = self.sources["external"] | {"needs": {"plan": planning, **blocks}, "size": size}
-        joined = add_job(self.store, "join_external", request)
-        request = self.sources["test"] | {"needs": {"joined": joined}, "genotypes": genotypes, "size": size}
-        tables = add_job(self.store, "test_pairs", request)
-        needs = {"scan": self._record(tables, planning, size)}
+        planned = add_job(store, planning, needs=self.catalogues, plans=_FITTING)
+        yield planned
+        plan = self._result(wait, planned, Plan)
+        tiles = [tile.path for tile in (*plan.screens, *plan.external_screens, *plan.estimates)]
+        yield from (*(job for block in plan.nulls for job in block), *tiles, *plan.checks)
 
-        if self.config["report"]["enabled"]:
-            request = {
-                "needs": {"tables": tables},
-                "plan": planning,
-                "settings": self.config["report"],
-                "size": size,
-            }
-            pages, wanted = checkpoint("plan_report", request | {"planned_code": _code("assess_sensitivity")})
-            needs["report"] = add_job(
-                self.store,
-                "write_report",
-                {
-                    "needs": {"scan": needs["scan"], "sensitivity": wanted["jobs"], "plan": pages},
-                    "scan": str(self.store.work / needs["scan"]),
-                    "sensitivity": [str(self.store.work / job) for job in wanted["jobs"]],
-                    "size": size | {"pages": wanted["pages"]},
-                },
-            )
+        size = Size(pairs=plan.pairs)
+        settings, files = self.inputs["join_external"]
+        joining = requests.JoinExternal(settings=settings, plan=planned)
+        joined = add_job(store, joining, needs=[planned, *tiles], files=files, size=size)
+        settings, files = self.inputs["test_pairs"]
+        testing = requests.TestPairs(settings=settings, joined=joined, plan=planned)
+        tables = add_job(store, testing, needs=[joined, *plan.checks], files=files, size=size)
+        scan, report = self._record(tables, planned, size), None
+        yield from (joined, tables, scan)
+
+        if config.report.enabled:
+            paging = requests.PlanReport(report=config.report, tables=tables, plan=planned)
+            paged = add_job(store, paging, needs=[tables], size=size, plans=["assess_sensitivity"])
+            yield paged
+            pages = self._result(wait, paged, requests.ReportPlan)
+            writing = requests.WriteReport(scan=scan, sensitivity=pages.jobs)
+            size = replace(size, pages=pages.pages)
+            report = add_job(store, writing, needs=[scan, paged, *pages.jobs], size=size)
+            yield from (*pages.jobs, report)
         else:
             # Leaving out the report is no reason to take down one that shows this very scan.
-            for receipt, content in self.receipts():
-                if content["scan"] == needs["scan"]:
-                    self.final = str(receipt)
-                    return self.final
-        job = add_job(self.store, "publish_results", {"needs": needs, "output": str(self.output)})
-        self.final = str(self.store.work / job)
-        return self.final
+            for job, receipt in results_folder.receipts(store):
+                if receipt.scan == scan:
+                    yield job
+                    return
+        publishing = requests.PublishResults(
+            output=config.output, scan=scan, report=report, history=config.history
+        )
+        yield add_job(store, publishing, needs=[scan, report], files=self.files)
 
-    def receipts(self) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """Yield the outputs of finished publishing jobs."""
-        for path in (self.store.work / "publish_results").glob("?" * KEY_LENGTH + ".json"):
-            yield path, read_json(path)
+    def _result(self, wait: Await, job: str, kind: type[T]) -> T:
+        wait(job)
+        found = self._results.get(rule_of(job))
+        if not isinstance(found, kind):
+            found = self._results[rule_of(job)] = self.store.result(job, kind)
+        return found
 
-    def _record(self, tables: str, plan: str, size: dict[str, int]) -> str:
-        report = {key: value for key, value in self.config["report"].items() if key != "enabled"}
-        request = {
-            "needs": {"tables": tables},
-            "plan": plan,
-            "config": {**self.config, "report": report},
-            "analysis_code": _code(*_ANALYSIS)[:12],
-            "size": size,
-        }
+    def _read_the_rest(self, people: PhenotypeCatalogue) -> tuple[str, str | None]:
+        """Key these jobs by the samples alone, so that a changed trait reads neither again."""
+        samples, size = people.cohort.samples, Size(samples=people.cohort.n)
+        settings, files = self.inputs["ingest_genotypes"]
+        reading = requests.IngestGenotypes(settings=settings, samples=samples)
+        genotypes = add_job(self.store, reading, files=files, size=size)
+        if "ingest_diagnoses" not in self.inputs:
+            return genotypes, None
+        settings, files = self.inputs["ingest_diagnoses"]
+        others = people.external.samples if people.external else None
+        diseases = requests.IngestDiagnoses(settings=settings, samples=samples, external_samples=others)
+        return genotypes, add_job(self.store, diseases, files=files, size=size)
+
+    def _record(self, tables: str, plan: str, size: Size) -> str:
+        settings = replace(self.config, report=replace(self.config.report, enabled=True))
+        code = step_key(*_ANALYSIS)[:12]
         # changes.tsv depends on the scan that this one replaces. Once published, it keeps that baseline,
         # or every run would find its own predecessor changed.
-        content, last, follows = digest(request)[:16], self.published, None
+        content, last, follows = content_key([tables, plan, settings, code])[:16], self.published, None
         if last:
-            same = last["cache"]["content"] == content
-            follows = last["cache"]["follows"] if same else f"{last['scan']} {last['finished']}"
-        return add_job(self.store, "record_scan", request | {"content": content, "follows": follows})
-
-    def _settings(self, *keys: str) -> dict[str, Any]:
-        return {key: self.config[key] for key in keys}
-
-
-def _code(*steps: str) -> str:
-    return digest([code_key(STEPS[step].module) for step in steps])
+            same = last.cache and last.cache.content == content
+            follows = last.cache.follows if last.cache and same else f"{last.scan} {last.finished}"
+        request = requests.RecordScan(
+            settings=settings, tables=tables, plan=plan, analysis_code=code, content=content, follows=follows
+        )
+        return add_job(self.store, request, needs=[tables], size=size)

@@ -1,94 +1,214 @@
-"""What the Snakefile asks of the library: the config, the last job, and each job's inputs and resources."""
+"""What the Snakefile asks of the library: the last job, and each job's inputs and resources."""
 
 import atexit
 import os
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, NoReturn
+
+from snakemake.io import ancient, sourcecache_entry
 
 from screenmr.bundle import bundled
-from screenmr.config import read_config, resolve_config
 from screenmr.errors import InputError, describe
-from screenmr.pipeline import folders, resources, results_folder
+from screenmr.pipeline import resources, results_folder, work_folder
 from screenmr.pipeline.closing import closing_lines
-from screenmr.pipeline.scan_jobs import Scan
+from screenmr.pipeline.folders import Claim
+from screenmr.pipeline.interpreter import choose_python
+from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
+from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES, TABLES
+from screenmr.pipeline.scan_jobs import ScanJobs
+from screenmr.pipeline.workflow_config import configure
+from screenmr.store import DamagedError
+
+InputFunction = Callable[[Any], list[str]]
+_ATTEMPT, _ATTEMPTS = "SCREENMR_ATTEMPT", 4
+_SKETCH = "pending"
 
 
 class Session:
     """One Snakemake process. On a cluster each job has its own, which only looks up requests."""
 
+    current: ClassVar["Session"]
+
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
-        self.failed = False
+        Session.current = self
+        self.workflow, self.folder = workflow, Path.cwd()
+        self.checkpoints: Any = None
+        self.claim: Claim | None = None
+        self.until: set[str] = set()
+        self.targets: list[str] = []
+        self._stale: set[str] = set()
         try:
-            self.scan = Scan(_configure(workflow, config))
-            if workflow.is_main_process:
-                dry = workflow.output_settings.dryrun
-                self.locks = folders.claim(self.scan, dry=dry)
-                if not dry:
-                    atexit.register(self._close, workflow)
+            self.scan = ScanJobs(configure(workflow, config))
         except (InputError, OSError) as error:
-            # Snakemake would print an exception with a traceback.
-            print(describe(error), file=sys.stderr, flush=True)
-            os._exit(1)
+            self._fail(error)
         self.work = str(self.scan.store.work)
-        self.request = cache(lambda key: self.scan.store.json(f"{key}.json"))
+        self.environment = str(bundled("envs/screenmr.yaml"))
+        self.job = cache(lambda output: job_of(self.scan.store, output))
+        choose_python(workflow, Path(".snakemake"))
 
-    def target(self, checkpoints: Any) -> Callable[[Any], str]:
-        return lambda _: self.scan.target(lambda step, key: getattr(checkpoints, step).get(key=key))
+    def last_job(self, _: Any) -> list[str]:
+        """The input of the default target: what publishes the scan, or the jobs that --until names."""
+        dag = self.workflow.dag
+        # Snakemake would look for those jobs before the checkpoints have made them, and find nothing to do.
+        named = {rule for rule in SUFFIXES for name in dag.untilrules if name.endswith(rule)}
+        if len(named) == len(dag.untilrules):
+            self.until |= named
+            dag.untilrules.clear()
+        return self._paths(self._resolve())
 
-    def needs(self, name: str) -> Callable[[Any], list[str]]:
-        """Return an input function for the outputs that a job's request lists under `name`."""
+    def publication(self, rule: str) -> InputFunction:
+        """Return the input function of a rule that stands for a file in the results."""
 
-        def paths(wildcards: Any) -> list[str]:
-            jobs = self.request(wildcards.key)["needs"].get(name, [])
-            return [f"{self.work}/{job}" for job in ([jobs] if isinstance(jobs, str) else jobs)]
+        def inputs(_: Any) -> list[str]:
+            forced = {one for one in self.workflow.rules if one.name.endswith(rule)}
+            # Snakemake sees no need for a missing input while the output exists, however stale that is.
+            self.workflow.dag.forcerules |= forced
+            paths = self._paths(self._resolve())
+            if rule not in self._stale and all(Path(path).exists() for path in paths):
+                self.workflow.dag.forcerules -= forced
+            else:
+                self._stale.add(rule)
+            return paths
 
-        return paths
+        return inputs
+
+    def outputs_of(self, rule: str) -> InputFunction:
+        """Return an input function for the outputs of `rule` that a job reads."""
+
+        def inputs(wildcards: Any) -> list[str]:
+            if wildcards.job.endswith(_SKETCH):
+                return self._sketch(rule)
+            return self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
+
+        return inputs
+
+    def data_of(self, rule: str) -> InputFunction:
+        """Return an input function for the catalogue of the arrays that a job reads.
+
+        The job is keyed by those arrays alone. So that a change elsewhere in the catalogue does not rerun it,
+        Snakemake is told to ignore the catalogue's age, and to record it under a name that never changes.
+        """
+
+        def inputs(wildcards: Any) -> list[str]:
+            if wildcards.job.endswith(_SKETCH):
+                return self._sketch(rule)
+            known = self._paths([job for job in self.scan.catalogues if rule_of(job) == rule])
+            if not known and self.scan.catalogues:
+                known = self._paths(self.scan.catalogues[:1])
+            return [sourcecache_entry(ancient(path), f"{self.work}/{rule}") for path in known]
+
+        return inputs
+
+    def user_files(self, wildcards: Any) -> list[str]:
+        """Return the user's files that a job reads. Its key, not their age, says whether they changed."""
+        files = [] if wildcards.job.endswith(_SKETCH) else self.job(wildcards.job).files
+        return [ancient(path) for path in files if not set(path) & set("{}<>")]
+
+    def published_files(self) -> dict[str, str]:
+        """Return the files of the results that can be targets, each by the name of its rule."""
+        names = [*TABLES, "changes.tsv", MANIFEST]
+        names += [*REPORT_TABLES, "report/index.html"] if self.scan.config.report.enabled else []
+        paths = {re.sub(r"\W", "_", f"result {name}"): str(self.scan.output / name) for name in names}
+        return {} if set(str(self.scan.output)) & set("{}") else paths
 
     def memory(self, wildcards: Any, attempt: int) -> int:
-        return resources.memory_mb(self.request(wildcards.key), attempt)
+        return 0 if wildcards.job.endswith(_SKETCH) else resources.memory_mb(self.job(wildcards.job), attempt)
 
     def runtime(self, wildcards: Any, attempt: int) -> int:
-        return resources.runtime_minutes(self.request(wildcards.key), attempt)
+        if wildcards.job.endswith(_SKETCH):
+            return 0
+        return resources.runtime_minutes(self.job(wildcards.job), attempt)
 
-    def _close(self, workflow: Any) -> None:
+    def _paths(self, jobs: list[str]) -> list[str]:
+        return [f"{self.work}/{job}" for job in jobs]
+
+    def _sketch(self, rule: str) -> list[str]:
+        """Return one stand-in for all the jobs of a rule, for a graph that is drawn before they are known."""
+        config = self.scan.config
+        absent = {
+            "ingest_diagnoses": not (config.diagnoses or config.survival),
+            "write_report": not config.report.enabled,
+        }
+        return [] if absent.get(rule) else self._paths([f"{rule}/{_SKETCH}{SUFFIXES[rule]}"])
+
+    def _resolve(self) -> list[str]:
+        """Return the jobs that the run is to reach."""
+        executing = self.workflow.executor_plugin is not None
+        if self.claim is None:
+            self._begin(dry=not executing or self.workflow.output_settings.dryrun)
+
+        def wait(job: str) -> None:
+            if not executing and not (self.scan.store.work / job).exists():
+                raise _NotYetKnownError
+            getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
+
+        order = list(SUFFIXES)
+        last = max(map(order.index, self.until), default=len(order))
+        jobs = []
+        try:
+            for job in self.scan.jobs(wait):
+                if order.index(rule_of(job)) <= last:
+                    jobs.append(job)
+                # No later checkpoint is needed.
+                if self.until and rule_of(job) in _CHECKPOINTS and order.index(rule_of(job)) >= last:
+                    break
+        except _NotYetKnownError:
+            return [f"publish_results/{_SKETCH}.json"]
+        self.targets = [job for job in jobs if rule_of(job) in self.until] if self.until else jobs[-1:]
+        return self.targets
+
+    def _begin(self, *, dry: bool) -> None:
+        try:
+            self.claim = Claim(self.scan, dry=dry)
+        except (InputError, OSError) as error:
+            self._fail(error)
+        if not dry:
+            atexit.register(self._close, self.claim)
+
+    def _fail(self, error: InputError | OSError) -> NoReturn:
+        # Snakemake would print an exception with a traceback.
+        print(describe(error), file=sys.stderr, flush=True)
+        os._exit(1)
+
+    def _close(self, claim: Claim) -> None:
         """Have the last word, after Snakemake's own messages."""
+        started_in = Path.cwd()
+        os.chdir(self.folder)
         scan = self.scan
-        if workflow.executor_plugin is None:
-            return  # --dag, --lint and the like
-        if self.failed:
-            errors = sorted(
-                {path.read_text(encoding="utf-8") for path in (scan.store.work / "errors").glob("*")}
-            )
-            lines = [f"Error: {text}" for text in errors if text]
+        try:
+            finished = bool(self.targets) and all((scan.store.work / job).exists() for job in self.targets)
+            reports = [path.read_text(encoding="utf-8") for path in (scan.store.work / "errors").glob("*")]
+            again = not finished and self._found_damage(reports)
+            manifest = results_folder.read_manifest(scan.output) if finished and not self.until else None
+        finally:
+            claim.close()
+        if again:
+            print("An intermediate was damaged or missing. Computing it again.", file=sys.stderr, flush=True)
+            os.chdir(started_in)
+            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+        lines = [f"Warning: {text}" for text in claim.warnings]
+        if manifest:
+            print("", *lines, *closing_lines(manifest, scan.output), sep="\n")
+        elif not finished:
+            lines += [f"Error: {text}" for text in sorted(set(reports)) if text]
             lines.append(
                 f"The scan did not finish. {scan.output} holds the last complete scan, if there was one."
             )
             print("", *lines, sep="\n", file=sys.stderr)
-        elif (
-            scan.final
-            and Path(scan.final).exists()
-            and (manifest := results_folder.read_manifest(scan.output))
-        ):
-            print("", *closing_lines(manifest, scan.output), sep="\n")
+
+    def _found_damage(self, reports: list[str]) -> bool:
+        attempt = int(os.environ.get(_ATTEMPT, "1"))
+        os.environ[_ATTEMPT] = str(attempt + 1)
+        faults = work_folder.audit(self.scan.store.create(), arrays=True)
+        return attempt < _ATTEMPTS and bool(faults or any(DamagedError.__name__ in text for text in reports))
 
 
-def _configure(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
-    if workflow.overwrite_configfiles or "genotypes" in config:
-        files = ", ".join(str(path) for path in workflow.overwrite_configfiles or [])
-        return resolve_config(config, source=os.environ.get("SCREENMR_CONFIG_NAME") or files or "--config")
-    # Only a run that names no data of its own falls back on the folder's config.
-    path = Path("config/config.yaml")
-    if not path.is_file():
-        raise InputError("There is no config/config.yaml here. Pass --configfile, or run `screenmr init .`")
-    raw = read_config(path)
-    if raw == read_config(bundled("config/config.yaml")) and not Path("demo").exists():
-        from screenmr.commands.init_project import write_demo_data
+class _NotYetKnownError(Exception):
+    pass
 
-        write_demo_data(Path("demo"))
-    from snakemake.utils import update_config
 
-    update_config(raw, config)
-    return resolve_config(raw, source=str(path))
+_CHECKPOINTS = ("ingest_phenotypes", "plan_blocks", "plan_report")

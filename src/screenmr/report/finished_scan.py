@@ -8,8 +8,10 @@ from typing import Any
 
 import polars as pl
 
+from screenmr.contracts.manifest import Manifest
+from screenmr.contracts.reading import TraitFacts
 from screenmr.errors import InputError
-from screenmr.store import read_json
+from screenmr.files import read_json
 
 _TRANSFORMS = {"standardise": "standardised", "log": "log-transformed", "inverse_normal": "rank-normalised"}
 
@@ -33,12 +35,12 @@ class Scan:
         if not all((folder / name).is_file() for name in ("manifest.json", "pairs.parquet")):
             raise InputError(f"{folder} holds no finished scan. Make one with `screenmr run`.")
         self.folder = folder
-        self.manifest: dict[str, Any] = read_json(folder / "manifest.json")
-        self.config: dict[str, Any] = self.manifest["config"]
-        self.summary: dict[str, Any] = self.manifest["summary"]
-        self.alpha: float = self.config["test"]["alpha"]
-        self.gamma0: float = self.config["test"]["gamma0"]
-        self.traits = {name: _trait(name, entry) for name, entry in self.manifest["traits"].items()}
+        self.manifest = read_json(folder / "manifest.json", Manifest)
+        self.config = self.manifest.config
+        self.summary = self.manifest.summary
+        self.alpha: float = self.config.test.alpha
+        self.gamma0: float = self.config.test.gamma0
+        self.traits = {name: _trait(name, entry) for name, entry in self.manifest.traits.items()}
 
     @cached_property
     def pairs(self) -> pl.DataFrame:
@@ -50,8 +52,8 @@ class Scan:
         wanted = ("exposure", "estimator", "model", "beta_mr", "overlap", "n_studies", "p_ar_conditional")
         estimated = self.pairs.select(wanted).drop_nulls("beta_mr")
         exposures = estimated.group_by("estimator").agg(pl.col("exposure").n_unique())
-        transforms = Counter(trait["transform"] for trait in self.manifest["traits"].values())
-        covariates = self.manifest["covariates"]
+        transforms = Counter(trait.transform for trait in self.manifest.traits.values())
+        covariates = self.manifest.covariates
         return {
             "exposures": dict(exposures.rows()),
             # A categorical covariate is listed once for each of its levels, as name=level.
@@ -72,17 +74,17 @@ class Scan:
         return pl.scan_csv(path, separator="\t", infer_schema=False, glob=False) if path.is_file() else None
 
 
-def _trait(name: str, entry: dict[str, Any]) -> Trait:
-    unit, transform = entry.get("unit"), entry.get("transform")
+def _trait(name: str, entry: TraitFacts) -> Trait:
+    unit, transform = entry.unit, entry.transform
     if transform == "log":
         unit = f"log({unit})" if unit else "log unit"
     elif transform in _TRANSFORMS:
         unit = "SD" if transform == "standardise" else "rank-normalised SD"
     return Trait(
         name=name,
-        label=entry.get("label") or name,
-        category=entry.get("category") or "",
+        label=entry.label or name,
+        category=entry.category or "",
         unit=unit,
-        binary=entry["binary"],
-        case_level=entry.get("case_level"),
+        binary=entry.binary,
+        case_level=entry.case_level,
     )

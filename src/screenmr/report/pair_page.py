@@ -20,7 +20,7 @@ Row = dict[str, Any]
 def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Row]:
     """Return rows of the pairs table by (exposure, outcome), with their conditional limits and studies."""
     t, rho = (pairs["beta_xy"] / pairs["se_xy"]).to_numpy(), pairs["rho"].to_numpy()
-    low, high = conditional_limits(t=t, rho=rho, threshold=scan.summary["screen_threshold"], alpha=scan.alpha)
+    low, high = conditional_limits(t=t, rho=rho, threshold=scan.summary.screen_threshold, alpha=scan.alpha)
     studies = defaultdict(list)
     external = scan.table("external.tsv")
     if external is not None:
@@ -141,7 +141,7 @@ def _geometry(scan: Scan, pair: Row, z: float) -> Row:
     """
     t, external = pair["beta_xy"] / pair["se_xy"], pair["test"] == "decorrelated"
     centre = pair["beta_ext"] / pair["se_xy"] if external else t - pair["rho"] * z
-    threshold = scan.summary["screen_threshold"]
+    threshold = scan.summary.screen_threshold
     return {
         "t": t,
         "z": z,

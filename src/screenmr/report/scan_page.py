@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 import yaml
+from msgspec import to_builtins
 from scipy.special import betaincinv
 
 from screenmr.report.finished_scan import Scan
@@ -41,7 +42,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
             n_flagged=pairs.select(flagged.sum()).item(),
             fates=_fates(scan),
             changes=_changes(scan, paged),
-            settings=yaml.safe_dump(scan.config, sort_keys=False, allow_unicode=True),
+            settings=yaml.safe_dump(to_builtins(scan.config), sort_keys=False, allow_unicode=True),
             data={"qq": _qq(scan), "alpha": scan.alpha},
             LISTED=LISTED,
         )
@@ -91,7 +92,7 @@ def _fates(scan: Scan) -> Row | None:
 
 def _changes(scan: Scan, paged: pl.DataFrame) -> list[Row]:
     table = scan.table("changes.tsv")
-    if table is None or scan.manifest["previous"] is None:
+    if table is None or scan.manifest.previous is None:
         return []
     frame, pages, groups = table.collect(), set(paged.select("exposure", "outcome").rows()), []
     for kind, title in _CHANGES.items():

@@ -37,9 +37,9 @@ def cautions(scan: Scan, pair: Row, methods: dict[str, Row]) -> list[Caution]:
     if pair["estimator"] == "ivw" and pair["n_variants"] > 1:
         details = FLAGS | {"weak_instrument": "The mean F is below 10. Give weights and use the score."}
     found = [Caution(_SHORT_FLAGS.get(flag, flag.replace("_", " ")), details[flag]) for flag in flags]
-    mismatch = scan.summary["mismatch"]
+    mismatch = scan.summary.mismatch
     relies_on_external = pair["test"] == "decorrelated" and "external_mismatch" not in flags
-    if relies_on_external and mismatch and mismatch["overdispersed"]:
+    if relies_on_external and mismatch and mismatch.overdispersed:
         detail = "The decorrelated test relies on their agreement. Compare it with the conditional test."
         found.append(Caution("external slopes differ from this cohort's across the scan", detail))
     heterogeneity, direction = methods["heterogeneity"], methods["direction"]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from screenmr.contracts.columns import STATUSES
+from screenmr.contracts.reading import TraitFacts
 from screenmr.errors import InputError
 
 PAIR = ["exposure", "outcome"]
@@ -43,18 +44,19 @@ def require_estimates(fits: pl.DataFrame) -> None:
 
 
 def describe_pairs(
-    fits: pl.DataFrame, *, traits: Mapping[str, Mapping], estimators: Mapping[str, str], logistic: bool
+    fits: pl.DataFrame,
+    *,
+    traits: Mapping[str, TraitFacts],
+    estimators: Mapping[str, str],
+    models: Mapping[str, str],
 ) -> pl.DataFrame:
     """Add each pair's estimator and model, and what converting an external slope needs of its traits."""
 
     def of(side: str, values: Mapping, kind: type[pl.DataType]) -> pl.Expr:
         return pl.col(side).replace_strict(dict(values), return_dtype=kind)
 
-    models = {
-        name: "logistic" if logistic and trait["binary"] else "linear" for name, trait in traits.items()
-    }
-    sds = {name: trait["sd"] for name, trait in traits.items()}
-    in_sds = {name: trait.get("transform") not in (None, "none", "log") for name, trait in traits.items()}
+    sds = {name: trait.sd for name, trait in traits.items()}
+    in_sds = {name: trait.transform not in (None, "none", "log") for name, trait in traits.items()}
     return fits.with_columns(
         estimator=of("exposure", estimators, pl.String),
         model=of("outcome", models, pl.String),

@@ -1,12 +1,14 @@
 """Select the pairs that pass the screen, test them, and assemble the table of all pairs."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
+from screenmr.contracts.scan_summary import Agreement
+from screenmr.contracts.settings import Config
 from screenmr.stats import diagnostics
 from screenmr.stats.inference import mismatch
 from screenmr.stats.inference.anderson_rubin import null_omega
@@ -20,41 +22,38 @@ TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64, "boolean"
 _JOINED_FLAGS = ["external_units", "external_rescaled", "external_unused", "overlap_capped"]
 
 
-def tested_pairs(joined: pl.DataFrame, settings: Mapping[str, Any]) -> tuple[pl.DataFrame, dict[str, Any]]:
-    """Return the pairs table, and the facts that belong to the scan as a whole.
-
-    `settings` holds the config's `screen`, `test` and `mismatch`.
-    """
+def tested_pairs(joined: pl.DataFrame, settings: Config) -> tuple[pl.DataFrame, float, Agreement | None]:
+    """Return the pairs table, the screen's threshold, and the agreement of the external slopes with ours."""
     d = {
         name: joined[name].cast(float).to_numpy() for name, kind in joined.schema.items() if kind.is_numeric()
     }
     estimated = (joined["status"] == "ok").to_numpy()
     logistic = (joined["model"] == "logistic").to_numpy()
     single = (joined["estimator"] == "score").to_numpy() | (d["n_variants"] == 1)
-    level = settings["screen"]["alpha"]
-    if settings["screen"]["correction"] == "bonferroni":
+    level = settings.screen.alpha
+    if settings.screen.correction == "bonferroni":
         level /= max(estimated.sum(), 1)
     threshold = critical_value(level)
 
-    d |= _describe(d, settings["test"]["gamma0"], single)
+    d |= _describe(d, settings.test.gamma0, single)
     selected = estimated & (np.abs(d["t"]) > threshold)
-    agreement = _compare_studies(d, threshold, logistic, settings["mismatch"]["between_study_sd"])
+    agreement = _compare_studies(d, threshold, logistic, settings.mismatch.between_study_sd)
     for name in ("t", "beta_ext", "se_ext", "n_studies", "overlap", "p_mismatch"):
         d[name] = np.where(selected, d[name], np.nan)
     chosen = {name: values[selected] for name, values in d.items()}
-    for name, values in _test(chosen, threshold, settings["test"], single[selected]).items():
+    for name, values in _test(chosen, threshold, settings.test, single[selected]).items():
         d[name] = np.full(len(selected), np.nan)
         d[name][selected] = values
     with np.errstate(over="ignore"):
         for name, source in (("odds_ratio", "beta"), ("or_low", "ci_low"), ("or_high", "ci_high")):
             d[name] = np.exp(np.where(logistic, d[source], np.nan))
 
-    raised = _flags(d, settings["mismatch"]["alpha"]) | {f: joined[f].fill_null(False) for f in _JOINED_FLAGS}
+    raised = _flags(d, settings.mismatch.alpha) | {f: joined[f].fill_null(False) for f in _JOINED_FLAGS}
     tested = pl.col("p").is_not_null()
     table = joined.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in d.items())
     table = table.with_columns(
         selected=pl.Series(selected),
-        significant=(pl.col("q") <= settings["test"]["alpha"]).fill_null(False),
+        significant=(pl.col("q") <= settings.test.alpha).fill_null(False),
         test=pl.when(tested).then(
             pl.col("decorrelated").replace_strict({1: "decorrelated"}, default="conditional")
         ),
@@ -70,7 +69,7 @@ def tested_pairs(joined: pl.DataFrame, settings: Mapping[str, Any]) -> tuple[pl.
         ),
     )
     table = table.select(pl.col(name).cast(TYPES[column.kind]) for name, column in PAIR_COLUMNS.items())
-    return table, {"screen_threshold": threshold, "mismatch": agreement}
+    return table, threshold, agreement
 
 
 def _describe(d: Columns, gamma0: float, single: np.ndarray) -> Columns:
@@ -99,9 +98,7 @@ def _correlation(omega11: np.ndarray, omega12: np.ndarray, omega22: np.ndarray) 
     return np.clip(omega12 / np.sqrt(omega11) / np.sqrt(omega22), -1, 1)
 
 
-def _compare_studies(
-    d: Columns, threshold: float, logistic: np.ndarray, sd: float | str
-) -> dict[str, Any] | None:
+def _compare_studies(d: Columns, threshold: float, logistic: np.ndarray, sd: float | str) -> Agreement | None:
     """Add the mismatch test to `d`, and then the between-study SD to `se_ext`, so that it hides no mismatch.
 
     Every pair with an external slope counts towards the dispersion, so selection cannot bias it.
@@ -122,19 +119,19 @@ def _compare_studies(
     d["se_ext"] = d["se_ext"].copy()
     d["se_ext"][have] = np.hypot(d["se_ext"][have], used * unit)
     mean, p, overdispersed = mismatch.dispersion(z[have])
-    return {
-        "pairs": int(have.sum()),
-        "dispersion": mean,
-        "p": p,
-        "overdispersed": overdispersed,
-        "between_study_sd": estimate,
-        "between_study_sd_used": used,
-    }
+    return Agreement(
+        pairs=int(have.sum()),
+        dispersion=mean,
+        p=p,
+        overdispersed=overdispersed,
+        between_study_sd=estimate,
+        between_study_sd_used=used,
+    )
 
 
-def _test(d: Columns, threshold: float, test: Mapping[str, Any], single: np.ndarray) -> Columns:
+def _test(d: Columns, threshold: float, test: Inference, single: np.ndarray) -> Columns:
     """Return the test columns of the selected pairs."""
-    gamma0, alpha = test["gamma0"], test["alpha"]
+    gamma0, alpha = test.gamma0, test.alpha
     fixed = {
         name: d[name] for name in ("beta_mr", "beta_xy", "omega11", "n", "beta_ext", "se_ext", "overlap")
     }
@@ -161,8 +158,8 @@ def _test(d: Columns, threshold: float, test: Mapping[str, Any], single: np.ndar
         "p_ar_conditional": np.where(single, np.exp(conditional(*at_null)), np.nan),
     }
 
-    by_u2 = np.isfinite(u2) & (test["method"] != "conditional")
-    by_conditional = ~by_u2 & (test["method"] != "decorrelated")
+    by_u2 = np.isfinite(u2) & (test.method != "conditional")
+    by_conditional = ~by_u2 & (test.method != "decorrelated")
     low, high = conditional_limits(
         t=np.where(by_conditional, d["t"], np.nan), rho=d["rho"], threshold=threshold, alpha=alpha
     )

@@ -1,16 +1,21 @@
 """What a scan found, in counts, and the cautions that concern it as a whole."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import polars as pl
 
 from screenmr.contracts.columns import FLAGS
+from screenmr.contracts.scan_summary import Agreement, Summary, Truth
 from screenmr.results.fits import PAIR
 from screenmr.stats.normal import critical_value
 
 
-def summarise(pairs: pl.DataFrame, *, alpha: float, truth: pl.DataFrame | None = None) -> dict[str, Any]:
+def summarise(
+    pairs: pl.DataFrame,
+    *,
+    alpha: float,
+    threshold: float,
+    agreement: Agreement | None,
+    truth: pl.DataFrame | None = None,
+) -> Summary:
     naive, valid = (pl.col("q_naive") <= alpha).fill_null(False), pl.col("significant")
     counts = pairs.select(
         pairs=pl.len(),
@@ -41,22 +46,23 @@ def summarise(pairs: pl.DataFrame, *, alpha: float, truth: pl.DataFrame | None =
             )
             .row(0, named=True)
         )
-    return counts
+    counts["truth"] = counts["truth"] and Truth(**counts["truth"])
+    return Summary(**counts, screen_threshold=threshold, mismatch=agreement)
 
 
-def alerts(pairs: pl.DataFrame, agreement: Mapping[str, Any] | None) -> list[str]:
+def alerts(pairs: pl.DataFrame, agreement: Agreement | None) -> list[str]:
     """Return the signs that the external table cannot be trusted."""
     if agreement is None:
         return []
     found = []
     remedy = "Check the study's units, covariates and population, and until then rely on p_conditional."
     # A few wrong rows hardly move the mean of a large scan.
-    far = pairs.filter(pl.col("z_mismatch").abs() > critical_value(0.001 / agreement["pairs"]))
-    if agreement["overdispersed"]:
-        used = agreement["between_study_sd_used"]
+    far = pairs.filter(pl.col("z_mismatch").abs() > critical_value(0.001 / agreement.pairs))
+    if agreement.overdispersed:
+        used = agreement.between_study_sd_used
         found.append(
-            f"The external slopes differ from ours beyond chance: mean z^2 is {agreement['dispersion']:.3g} "
-            f"over {agreement['pairs']:,} pairs, where 1 is expected. "
+            f"The external slopes differ from ours beyond chance: mean z^2 is {agreement.dispersion:.3g} "
+            f"over {agreement.pairs:,} pairs, where 1 is expected. "
             f"The decorrelated test may not be valid. {remedy} "
             + (
                 f"A between-study SD of {used:.3g} was added, which cannot mend wrong units."

@@ -1,78 +1,86 @@
-"""Run one job of the workflow: python -m screenmr.steps REQUEST OUT --log LOG --threads N."""
+"""Run one job of the workflow: python -m screenmr.steps --log=LOG --threads=N JOB OUTPUT."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
 import resource
 import sys
 from pathlib import Path
-from typing import Any
 
+from screenmr import progress
 from screenmr.errors import InputError
-from screenmr.pipeline.jobs import STEPS, key_of
-from screenmr.progress import PROGRESS
-from screenmr.store import Store, atomic
+from screenmr.files import atomic, sync
+from screenmr.pipeline.fingerprint import require_unchanged
+from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
+from screenmr.store import DamagedError, Store, key_of
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("request", type=Path)
-    parser.add_argument("out", type=Path)
+    parser.add_argument("job")
+    parser.add_argument("output", type=Path)
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--threads", default="1")
     args = parser.parse_args()
     # The libraries read these as they load, which is why the step is imported late.
     os.environ.update(dict.fromkeys(_THREAD_VARIABLES, args.threads))
-    store, key = Store(args.request.parents[1]), key_of(args.request)
-    step = args.out.parent.name
+    store, rule = Store(args.output.parents[args.job.count("/")]), rule_of(args.job)
     try:
-        _run(store, key, args.out, args.log)
+        _run(store, args.job + SUFFIXES[rule], args.log)
     except InputError as error:
         message = str(error)
+    except DamagedError as error:
+        message = f"{rule} met a {DamagedError.__name__}: {error} is not as it was written. Check the disk."
     except (OSError, MemoryError) as error:
-        message = f"{step} stopped: {str(error) or 'out of memory'}. Mend that and run again."
+        message = f"{rule} stopped: {str(error) or 'out of memory'}. Mend that and run again."
     except Exception as error:
         logging.getLogger("screenmr").info("The step failed", exc_info=True)
-        message = f"{step} failed: {type(error).__name__}: {error}. The details are in {args.log}."
+        message = f"{rule} failed: {type(error).__name__}: {error}. The details are in {args.log}."
     else:
         return 0
     logging.getLogger("screenmr").info("%s", message)
     try:
         # The run prints this as its last words, also when the job ran on another machine.
-        (store.work / "errors" / key).write_text(message, encoding="utf-8")
+        (store.work / "errors" / key_of(args.job)).write_text(message, encoding="utf-8")
     except OSError:
         print(f"Error: {message}", file=sys.stderr)
     return 1
 
 
-def _run(store: Store, key: str, out: Path, log: Path) -> None:
-    request = store.json(f"{key}.json") | {"key": key}
-    if request["step"] != "publish_results":
+def _run(store: Store, output: str, log: Path) -> None:
+    rule, out = rule_of(output), store.work / output
+    if rule != "publish_results":
         os.umask(0o077)
-    terminal = logging.StreamHandler()
-    terminal.addFilter(lambda record: record.levelno == PROGRESS)
     logging.raiseExceptions = False
-    logging.basicConfig(
-        level=logging.INFO,
-        format="%(asctime)s %(message)s",
-        handlers=[terminal, logging.FileHandler(log, mode="w", encoding="utf-8")],
-    )
-    logging.info("%s on %s threads", request["step"], os.environ["OMP_NUM_THREADS"])
-    with atomic(out, tag=key) as scratch:
-        _require_unchanged(request)
-        importlib.import_module(STEPS[request["step"]].module).run(request, store, scratch)
-        _require_unchanged(request)
+    handler = logging.FileHandler(log, mode="w", encoding="utf-8")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", handlers=[handler])
+    logging.captureWarnings(True)
+    logging.info("%s on %s threads", rule, os.environ["OMP_NUM_THREADS"])
+    progress.report_to(store.work / "progress" / key_of(output))
+    job = job_of(store, output)
+    # Collecting garbage while the libraries load finds none, and takes a fifth of that time.
+    gc.disable()
+    step = importlib.import_module(f"screenmr.steps.{rule}")
+    gc.freeze()
+    gc.enable()
+    with atomic(out, tag=key_of(output)) as scratch:
+        require_unchanged(job.files)
+        try:
+            step.run(job.request, store, scratch)
+        finally:
+            # Afterwards, so that damage is caught whenever it came, and also where it made the step fail.
+            # Publishing checks its own, before it commits.
+            for need in job.needs if rule != "publish_results" else []:
+                store.verified(need)
+        if rule != "publish_results":
+            require_unchanged(job.files)
+        store.seal(output, scratch)
+    sync(out.parent)
     logging.info("Done. Peak memory: %d MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
-
-
-def _require_unchanged(request: dict[str, Any]) -> None:
-    for path, (size, modified, changed, _) in request.get("files", {}).items():
-        now = Path(path).stat()
-        if (now.st_size, now.st_mtime_ns, now.st_ctime_ns) != (size, modified, changed):
-            raise InputError(f"{path} changed while the scan was running. Run again once it is complete.")
 
 
 if __name__ == "__main__":

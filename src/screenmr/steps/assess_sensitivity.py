@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from screenmr.contracts.fitting import Adjustment, Exposure, Outcome
+from screenmr.contracts.requests import AssessSensitivity
 from screenmr.progress import progress
 from screenmr.stats.sensitivity import summary_mr
 from screenmr.stats.sensitivity.summary_mr import Effects
 from screenmr.stats.sensitivity.variant_analysis import Sensitivity, VariantAnalysis
 from screenmr.store import Store, digest
 from screenmr.tiles.tile_data import load_exposure, load_trait
+from screenmr.trait_store import load_values
 
 # Samples times variants. Preparing an exposure holds up to four such arrays of float64.
 MAX_GENOTYPES = 80_000_000
@@ -23,37 +26,37 @@ _THREE_VARIANTS = ("egger_slope", "egger_intercept", "weighted_median", "weighte
 _TWO_VARIANTS = ("heterogeneity", "ivw_fixed", "ivw_random")
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    result = analyse_block(store, request["exposure"], store.json(request["outcomes"]))
+def run(request: AssessSensitivity, store: Store, out: Path) -> None:
+    result = [analyse_block(store, request.adjustment, *pairs) for pairs in request.pairs]
     out.write_text(json.dumps(result, allow_nan=False, separators=(",", ":")), encoding="utf-8")
 
 
-def analyse_block(store: Store, exposure_name: str, outcomes: list[dict[str, Any]]) -> dict[str, Any]:
+def analyse_block(
+    store: Store, adjustment: Adjustment, stored: Exposure, outcomes: list[Outcome]
+) -> dict[str, Any]:
     """Return `{exposure, variants, pairs}` for a stored exposure and outcomes that have an estimate."""
-    entry = store.json(exposure_name)
-    exposure = load_trait(store, entry["trait"], entry["model"])
+    entry = stored.instruments
+    exposure = load_trait(store, stored.trait, adjustment)
     shared = {"covariates": exposure.covariates, "clusters": exposure.clusters}
-    unavailable, variants = None, store.json(entry["variants"])
-    if entry["genotypes"] and len(exposure.values) * entry["n_variants"] <= MAX_GENOTYPES:
-        exposure = load_exposure(store, exposure_name)
+    unavailable, variants = None, store.get(entry.variants, list)
+    if entry.genotypes and len(exposure.values) * entry.n_variants <= MAX_GENOTYPES:
+        exposure = load_exposure(store, stored, adjustment)
         assert exposure.genotypes is not None
         analysis = VariantAnalysis(
             exposure.values, genotypes=exposure.genotypes, weights=exposure.weights, **shared
         )
     else:
-        size = f"{entry['n_variants']:,} variants in {len(exposure.values):,} samples"
+        size = f"{entry.n_variants:,} variants in {len(exposure.values):,} samples"
         unavailable = f"{size} are too many to hold one by one."
         analysis, variants = None, []
-        if entry["estimator"] == "score":
-            analysis = VariantAnalysis(
-                exposure.values, genotypes=store.array(entry["score"])[:, None], **shared
-            )
+        if stored.estimator == "score" and entry.score:
+            analysis = VariantAnalysis(exposure.values, genotypes=store.array(entry.score)[:, None], **shared)
 
     described = []
     for outcome in progress(outcomes, f"Sensitivity analyses of {exposure.name}"):
-        logistic = exposure.logistic and outcome["binary"] and not unavailable
-        found = analysis.analyse(store.array(outcome["values"]), logistic=logistic) if analysis else None
-        described.append(describe_pair(exposure.name, outcome["name"], found, unavailable=unavailable))
+        logistic = outcome.model == "logistic" and not unavailable
+        found = analysis.analyse(load_values(store, outcome.values), logistic=logistic) if analysis else None
+        described.append(describe_pair(exposure.name, outcome.name, found, unavailable=unavailable))
     return {"exposure": exposure.name, "variants": variants, "pairs": described}
 
 

@@ -1,17 +1,21 @@
-"""Estimate one exposure's effect on a block of outcomes, whether or not they pass the screen."""
+"""Estimate a tile of exposures' effects on outcomes, whether or not they pass the screen."""
 
 from pathlib import Path
-from typing import Any
 
-from screenmr.progress import progress
+from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.contracts.requests import EstimatePairs
 from screenmr.store import Store
-from screenmr.tiles.tile_data import keep_freed_memory, load_exposure, outcome_batches, save_fits
+from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.tile_file import save_tile
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
+def run(request: EstimatePairs, store: Store, out: Path) -> None:
     keep_freed_memory()
-    exposure = load_exposure(store, request["exposure"])
-    design = exposure.design()
-    count, batches = outcome_batches(store, store.json(request["outcomes"]), exposure)
-    label = f"Estimating {exposure.name}, batches of outcomes"
-    save_fits(out, [exposure.fit(design, outcomes) for outcomes in progress(batches, label, total=count)])
+    if request.outcomes[0].model in SCORE_MODELS:
+        from screenmr.tiles import score_tiles
+
+        save_tile(out, score_tiles.estimate_tile(request, store))
+    else:
+        from screenmr.tiles import wald_tiles
+
+        save_tile(out, wald_tiles.estimate_tile(request, store))

@@ -2,19 +2,25 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments, Variant
+from screenmr.contracts.requests import IngestGenotypes
+from screenmr.contracts.settings import Config
+from screenmr.contracts.variant_settings import GenotypeFiles
+from screenmr.files import remove, write_json
 from screenmr.io.cohort.ids import Ids
 from screenmr.io.findings import Findings, start_checksums
 from screenmr.io.genotypes.calls import Calls, Genotypes
 from screenmr.io.genotypes.filesets import read_samples
+from screenmr.io.genotypes.locate import find_filesets
 from screenmr.io.instruments.harmonise import (
     Row,
     by_significance,
@@ -25,34 +31,34 @@ from screenmr.io.instruments.harmonise import (
     r2_threshold,
 )
 from screenmr.io.instruments.instrument_rows import read_instruments
+from screenmr.io.instruments.listing import instrument_inputs
 from screenmr.io.instruments.matching import index_variants, match_instruments
-from screenmr.io.sources import find_filesets, instrument_files
 from screenmr.progress import progress
-from screenmr.store import Store, remove, write_json
+from screenmr.store import Store
 
 MAX_HELD_VARIANTS = 1000  # with more, only the score is kept
 BY_DESIGN = ("clumped with", "p above", "no p-value")
 FREQUENCY_GAP = 0.2
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    settings = request["settings"]
-    files = [("genotypes", path) for fileset in find_filesets(settings["genotypes"]) for path in fileset[:3]]
-    checksums = start_checksums(files + [("instruments", path) for _, path in instrument_files(settings)])
-    catalog = GenotypeIngest(settings, store).catalog(request["samples"])
-    write_json(out, catalog | {"inputs": checksums()})
+def run(request: IngestGenotypes, store: Store, out: Path) -> None:
+    settings = request.settings
+    files = [("genotypes", path) for fileset in find_filesets(settings.genotypes) for path in fileset.paths]
+    checksums = start_checksums(files + [("instruments", path) for path in instrument_inputs(settings)])
+    catalogue = GenotypeIngest(settings, store).catalogue(request.samples)
+    write_json(out, replace(catalogue, inputs=checksums()))
 
 
 class GenotypeIngest:
-    def __init__(self, settings: Mapping[str, Any], store: Store) -> None:
+    def __init__(self, settings: Config, store: Store) -> None:
         self.settings, self.store, self.findings = settings, store, Findings()
         self.dropped: dict[int, str] = {}
         self.used: dict[int, tuple[float, bool]] = {}  # row: our frequency, strand flipped by frequency
 
-    def catalog(self, samples: str | None) -> dict[str, Any]:
-        """Ingest for the samples stored under that name. With None, for everyone in the first fileset."""
+    def catalogue(self, samples: str | None) -> GenotypeCatalogue:
+        """Ingest for the samples stored under that name. With None, only look for problems."""
         settings, findings = self.settings, self.findings
-        filesets = find_filesets(settings["genotypes"])
+        filesets = find_filesets(settings.genotypes)
         instruments, names = read_instruments(settings, findings)
         known = len(findings.problems)
         with findings.attempt():
@@ -68,26 +74,26 @@ class GenotypeIngest:
             cleanup.callback(self.genotypes.close)
             findings.stop_if_problems()
             if samples is None:
-                return {}
-            analysed = Ids.from_labels(self.store.json(samples))
+                return GenotypeCatalogue(exposures={}, fates="")
+            analysed = Ids.from_labels(self.store.get(samples, list))
             self.genotypes.choose(analysed)
             rows = match_instruments(instruments, index.sites, findings)
-            rows = drop_unusable(rows, palindromic=settings["variants"]["palindromic"]).with_columns(
-                name=_name()
-            )
+            rows = drop_unusable(rows, palindromic=settings.variants.palindromic).with_columns(name=_name())
             self._clump(rows, len(analysed))
             exposures = self._extract(rows, names, len(analysed))
         fates = self._fates(rows)
         self._summarise(fates, names)
-        return {
-            "exposures": exposures,
-            "fates": self.store.put_json(fates.to_dict(as_series=False)),
-            **findings.messages(),
-        }
+        return GenotypeCatalogue(
+            exposures=exposures,
+            fates=self.store.put(fates.to_dict(as_series=False)),
+            warnings=findings.warnings,
+            notes=findings.notes,
+            decisions=findings.decisions,
+        )
 
     def _warn_of_gaps(self, paths: list[str]) -> None:
-        pattern = self.settings["genotypes"]
-        pattern = pattern.get("bed", pattern.get("pgen")) if isinstance(pattern, dict) else pattern
+        given = self.settings.genotypes
+        pattern = (given.bed or given.pgen) if isinstance(given, GenotypeFiles) else given
         if isinstance(pattern, str) and "{chrom}" in pattern:
             start = pattern.index("{chrom}")
             numbers = {int(found[1]) for path in paths if (found := re.match(r"(?:chr)?(\d+)", path[start:]))}
@@ -102,19 +108,19 @@ class GenotypeIngest:
         candidates = by_significance(rows.filter(pl.col("reason").is_null(), "clump"))
         if candidates.is_empty():
             return
-        options = self.settings["clump"]
-        r2 = r2_threshold(options["r2"], n)
-        if r2 > options["r2"]:
+        options = self.settings.clump
+        r2 = r2_threshold(options.r2, n)
+        if r2 > options.r2:
             self.findings.warn(
-                f"Clumping used r2 {r2:.2g}, not {options['r2']:g}: among {n:,} samples, independent "
+                f"Clumping used r2 {r2:.2g}, not {options.r2:g}: among {n:,} samples, independent "
                 f"variants have an r2 of about {1 / n:.2g} by chance."
             )
         ordered = self._with_calls(
             candidates.sort("exposure", "cohort_chrom", maintain_order=True), "Variants clumped"
         )
-        self.dropped |= clump(ordered, r2=r2, kb=options["kb"], rules=self.settings["variants"])
+        self.dropped |= clump(ordered, r2=r2, kb=options.kb, rules=self.settings.variants)
 
-    def _extract(self, rows: pl.DataFrame, names: list[str], n: int) -> dict[str, dict[str, Any]]:
+    def _extract(self, rows: pl.DataFrame, names: list[str], n: int) -> dict[str, Instruments]:
         # In the genome's order, so that neither the instruments' nor the filesets' order changes a result.
         chrom = pl.col("cohort_chrom")
         order = [
@@ -144,8 +150,8 @@ class GenotypeIngest:
 
     def _exposure(
         self, own: Iterable[tuple[Row, Calls]], *, at_most: int, n: int, weighted: bool
-    ) -> dict[str, Any]:
-        rules, count = self.settings["variants"], 0
+    ) -> Instruments:
+        rules, count = self.settings.variants, 0
         held = np.empty((min(at_most, MAX_HELD_VARIANTS), n), np.int8)
         score, variants = np.zeros(n), []
         for row, calls in own:
@@ -163,21 +169,28 @@ class GenotypeIngest:
                 score += term
             if count < MAX_HELD_VARIANTS:
                 held = _hold(held, count, calls)
-                where = {"variant": row["name"], "chrom": row["cohort_chrom"], "pos": row["cohort_pos"]}
-                alleles = {"effect_allele": effect, "other_allele": other}
                 variants.append(
-                    where | alleles | {"weight": row["beta"], "se": row["se"], "eaf": calls.mean / 2}
+                    Variant(
+                        variant=row["name"],
+                        chrom=row["cohort_chrom"],
+                        pos=row["cohort_pos"],
+                        effect_allele=effect,
+                        other_allele=other,
+                        weight=row["beta"],
+                        se=row["se"],
+                        eaf=float(calls.mean) / 2,
+                    )
                 )
             elif count == MAX_HELD_VARIANTS:
                 held, variants = np.empty((0, n), np.int8), []
             count += 1
-        return {
-            "genotypes": self.store.put_array(held[:count]) if variants else None,
-            "score": self.store.put_array(score) if weighted and count else None,
-            "variants": self.store.put_json(variants),
-            "n_variants": count,
-            "has_weights": weighted,
-        }
+        return Instruments(
+            genotypes=self.store.put_array(held[:count]) if variants else None,
+            score=self.store.put_array(score) if weighted and count else None,
+            variants=self.store.put(variants),
+            n_variants=count,
+            has_weights=weighted,
+        )
 
     def _fates(self, rows: pl.DataFrame) -> pl.DataFrame:
         late = pl.DataFrame(list(self.dropped.items()), {"row": pl.UInt32, "late": pl.String}, orient="row")

@@ -1,15 +1,19 @@
 """Choose the analysed samples, and store their covariates and each trait as an array."""
 
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
+from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
+from screenmr.contracts.reading import Skipped, Trait, TraitFacts
+from screenmr.contracts.requests import IngestPhenotypes
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.files import remove, write_json
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
 from screenmr.io.cohort.covariates import Covariate, cluster_codes, design_matrix, read_covariate
 from screenmr.io.cohort.ids import Ids, match, read_id_list
@@ -26,43 +30,40 @@ from screenmr.io.cohort.people import (
 from screenmr.io.cohort.traits import NotATraitError, interpret, transformed
 from screenmr.io.findings import Findings, start_checksums
 from screenmr.io.genotypes.filesets import read_samples
-from screenmr.io.sources import find_filesets
+from screenmr.io.genotypes.locate import find_filesets
+from screenmr.io.sources import phenotype_files
 from screenmr.io.tables.numbers import MISSING
 from screenmr.names import as_list, canonical
 from screenmr.progress import progress
-from screenmr.store import Store, remove, write_json
+from screenmr.store import Store
+from screenmr.trait_store import put_values
 
 ID_LISTS = ("keep", "remove", "external_samples")
 MAX_THREADS = 4
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    settings = request["settings"]
-    files = [("genotypes", fileset.samples) for fileset in find_filesets(settings["genotypes"])]
-    files += [
-        (key, path) for key in ("phenotypes", *ID_LISTS, "trait_table") for path in as_list(settings[key])
-    ]
-    files += [("covariates", path) for path in as_list((settings["covariates"] or {}).get("file"))]
-    checksums = start_checksums(files)
-    ingest = PhenotypeIngest(settings, store)
-    write_json(out, ingest.catalog() | {"inputs": checksums()})
+def run(request: IngestPhenotypes, store: Store, out: Path) -> None:
+    settings = request.settings
+    checksums = start_checksums(phenotype_files(settings))
+    catalogue = PhenotypeIngest(settings, store).catalogue()
+    write_json(out, replace(catalogue, inputs=checksums()))
 
 
 class PhenotypeIngest:
     """After an InputError, `groups` and `findings` hold what had been learnt by then."""
 
-    def __init__(self, settings: Mapping[str, Any], store: Store) -> None:
+    def __init__(self, settings: Config, store: Store) -> None:
         self.settings, self.store, self.findings = settings, store, Findings()
         self.groups: list[Group] = []  # the analysed samples, then any external ones
 
-    def catalog(self) -> dict[str, Any]:
+    def catalogue(self) -> PhenotypeCatalogue:
         with ExitStack() as cleanup:
             scratch = self.store.scratch()
             cleanup.callback(remove, scratch)
             spill = Spill(scratch)
             cleanup.callback(spill.close)
             complete = self._read(spill)
-            models: list[dict[str, Any]] = []
+            models: list[Cohort] = []
             covariates = self._covariates()
             with self.findings.attempt():
                 if not complete:
@@ -82,37 +83,36 @@ class PhenotypeIngest:
                 f"No column of {', '.join(self.tables.phenotype_paths)} can be an outcome. {reasons}".strip()
             )
         self.findings.stop_if_problems()
-        external = None
         if len(models) > 1:
-            external = models[1] | {"sample_flow": self.groups[1].flow}
             self.findings.note(
                 "External samples: "
-                + "; ".join(f"{step['n']:,} {step['step']}" for step in self.groups[1].flow)
+                + "; ".join(f"{step.n:,} {step.step}" for step in self.groups[1].flow)
                 + "."
             )
-        return models[0] | {
-            "samples": self.store.put_json(self.groups[0].ids.labels()),
-            "external": external,
-            "traits": traits,
-            "outcomes": outcomes,
-            "sample_flow": self.groups[0].flow,
-            "skipped": [{"name": name, "reason": reason} for name, reason in self.tables.skipped.items()],
-            **self.findings.messages(),
-        }
+        return PhenotypeCatalogue(
+            cohort=models[0],
+            external=models[1] if len(models) > 1 else None,
+            traits=traits,
+            outcomes=outcomes,
+            skipped=[Skipped(name, reason) for name, reason in self.tables.skipped.items()],
+            warnings=self.findings.warnings,
+            notes=self.findings.notes,
+            decisions=self.findings.decisions,
+        )
 
     def _read(self, spill: Spill) -> bool:
         """Read every file that can be read, and return whether that was all of them."""
         settings, findings = self.settings, self.findings
         with findings.attempt():
             self.samples = read_samples(
-                find_filesets(settings["genotypes"]), settings=settings, findings=findings
+                find_filesets(settings.genotypes), settings=settings, findings=findings
             )
         self.lists: dict[str, list[Ids]] = {key: [] for key in ID_LISTS}
         for key in ID_LISTS:
-            for path in as_list(settings[key]):
+            for path in as_list(getattr(settings, key)):
                 with findings.attempt():
                     ids = read_id_list(path, settings=settings, findings=findings)
-                    by_iid = "iid" in map(str.lower, as_list(settings["id_column"])) and ids.unique_iids
+                    by_iid = "iid" in map(str.lower, as_list(settings.id_column)) and ids.unique_iids
                     self.lists[key].append(ids.without_fid() if by_iid and key == "keep" else ids)
         unreadable = bool(findings.problems)
         self.tables = CohortTables(settings, findings)
@@ -165,7 +165,7 @@ class PhenotypeIngest:
                 )
         return covariates
 
-    def _model(self, group: Group, covariates: list[tuple[Source, Covariate]]) -> dict[str, Any]:
+    def _model(self, group: Group, covariates: list[tuple[Source, Covariate]]) -> Cohort:
         """Drop the people who lack a covariate, and store the design of the rest."""
         columns = [self.tables.gather(source, covariate.values, group)[0] for source, covariate in covariates]
         complete = np.ones(len(group), bool)
@@ -187,15 +187,17 @@ class PhenotypeIngest:
         ]
         matrix, names = design_matrix(own, len(group), who=group.who, findings=self.findings)
         clusters = self._clusters(group)
-        return {
-            "n": len(group),
-            "covariates": self.store.put_array(matrix),
-            "covariate_names": names,
-            "clusters": None if clusters is None else self.store.put_array(clusters),
-        }
+        return Cohort(
+            n=len(group),
+            samples=self.store.put(group.ids.labels()),
+            covariates=self.store.put_array(matrix),
+            covariate_names=names,
+            clusters=None if clusters is None else self.store.put_array(clusters),
+            sample_flow=group.flow,
+        )
 
     def _clusters(self, group: Group) -> np.ndarray | None:
-        name, source, analysed = self.settings["cluster"], self.tables.cluster, group is self.groups[0]
+        name, source, analysed = self.settings.cluster, self.tables.cluster, group is self.groups[0]
         if not name:
             families = _family_labels(group.ids).drop_nulls()
             related = families.is_duplicated().sum()
@@ -229,7 +231,7 @@ class PhenotypeIngest:
             raise InputError(f"cluster: no analysed sample has a label in {name!r}. Name a column that has.")
         return cluster_codes(labels, name=name, who=group.who, findings=self.findings)
 
-    def _traits(self, groups: list[Group]) -> dict[str, dict[str, Any]]:
+    def _traits(self, groups: list[Group]) -> dict[str, Trait]:
         sources, traits = self.tables.traits, {}
         with ThreadPoolExecutor(min(pl.thread_pool_size(), MAX_THREADS)) as pool:
             results = pool.map(lambda source: self._trait(source, groups), sources)
@@ -237,17 +239,17 @@ class PhenotypeIngest:
                 sources, progress(results, "Traits stored", total=len(sources)), strict=True
             ):
                 self.findings.extend(findings)
-                if isinstance(entry, dict):
+                if isinstance(entry, Trait):
                     traits[source.name] = entry
                 elif entry:
                     self.tables.skipped[source.name] = entry
-        if self.settings["outcomes"] != "all":
-            for name in map(canonical, as_list(self.settings["outcomes"])):
+        if self.settings.outcomes != "all":
+            for name in map(canonical, as_list(self.settings.outcomes)):
                 if reason := self.tables.skipped.get(name):
                     self.findings.problems.append(f"outcomes: {name!r} cannot be an outcome ({reason}).")
         return traits
 
-    def _trait(self, source: Source, groups: list[Group]) -> tuple[dict[str, Any] | str | None, Findings]:
+    def _trait(self, source: Source, groups: list[Group]) -> tuple[Trait | str | None, Findings]:
         """Return the trait's entry, or why it is skipped, or None after a problem."""
         findings, rules = Findings(), self.tables.rules[source.name]
         with findings.attempt():
@@ -266,7 +268,8 @@ class PhenotypeIngest:
             arrays = [
                 transformed(column, *self.tables.gather(source, trait.values, g), transform) for g in groups
             ]
-            names = [self.store.put_array(array) for array in arrays]
+            binary = trait.case_level is not None
+            stored = [put_values(self.store, array, binary=binary) for array in arrays]
             present = arrays[0][~np.isnan(arrays[0])]
             with np.errstate(over="ignore"):
                 sd = float(present.std(ddof=1)) if len(present) > 1 else None
@@ -274,18 +277,18 @@ class PhenotypeIngest:
                 raise InputError(
                     f"{source.paths[0]}: {source.name!r} has values too large to square. Rescale it."
                 )
-            return {
-                "values": names[0],
-                "external_values": names[1] if len(names) > 1 else None,
-                "binary": trait.case_level is not None,
-                "case_level": trait.case_level,
-                "n": len(present),
-                "sd": sd,
-                "transform": transform,
-                "label": rules.get("label", source.name),
-                "unit": rules.get("unit"),
-                "category": rules.get("category"),
-            }, findings
+            facts = TraitFacts(
+                binary=binary,
+                case_level=trait.case_level,
+                n=len(present),
+                sd=sd,
+                transform=transform,
+                label=rules.get("label", source.name),
+                unit=rules.get("unit"),
+                category=rules.get("category"),
+            )
+            external = stored[1] if len(stored) > 1 else None
+            return Trait(facts=facts, values=stored[0], external_values=external), findings
         return None, findings
 
 

@@ -1,98 +1,136 @@
-"""Turn the ingested data into screen and estimate jobs, each keyed by the content that it reads."""
+"""Turn the ingested data into the jobs that fit pairs, each keyed by the content that it reads."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from screenmr.pipeline.jobs import add_job, result_of
-from screenmr.pipeline.plan import blocks, choose_exposures, trait_entry
-from screenmr.store import Store, write_json
+from msgspec.structs import replace
 
-# Exposures screened in one job, which share the work of preparing its outcomes.
-_SCREENED_TOGETHER = 16
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
+from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome, Plan, StoredTrait, Tile
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
+from screenmr.contracts.reading import Trait
+from screenmr.contracts.requests import AssessInstruments, EstimatePairs, FitNulls, PlanBlocks, ScreenPairs
+from screenmr.contracts.settings import Config
+from screenmr.files import write_json
+from screenmr.pipeline.choice import all_traits, choose_pairs, stored_trait
+from screenmr.pipeline.jobs import Size, add_job
+from screenmr.pipeline.tiling import CHECKED_TOGETHER, NULLS_TOGETHER, blocks, exposures_together
+from screenmr.store import Store
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    settings = request["settings"]
-    phenotypes, genotypes = (result_of(store, request["needs"][name]) for name in ("phenotypes", "genotypes"))
-    estimators, warnings = choose_exposures(settings, phenotypes, genotypes)
-    outcome_blocks = blocks(phenotypes["outcomes"], settings["block_size"])
-    groups = blocks(estimators, _SCREENED_TOGETHER)
-    main = _Cohort(store, phenotypes["traits"], "values", phenotypes, settings, outcome_blocks)
+def run(request: PlanBlocks, store: Store, out: Path) -> None:
+    settings = request.settings
+    phenotypes = store.result(request.phenotypes, PhenotypeCatalogue)
+    genotypes = store.result(request.genotypes, GenotypeCatalogue)
+    diagnoses = store.result(request.diagnoses, DiagnosisCatalogue) if request.diagnoses else None
+    choice = choose_pairs(settings, phenotypes, genotypes, diagnoses)
+    traits = all_traits(settings, phenotypes, diagnoses)
 
-    exposures, estimates = {}, []
-    for name, estimator in estimators.items():
-        entry = genotypes["exposures"].get(name)
-        if entry and entry["n_variants"]:
-            exposures[name] = store.put_json(
-                {"trait": main.trait(name), "model": main.model, "estimator": estimator, **entry}
-            )
-            variants = entry["n_variants"] if entry["genotypes"] else 0
-            estimates += main.jobs("estimate_pairs", [name], {"exposure": exposures[name]}, variants)
-
-    cohorts = {"screens": main}
-    if phenotypes["external"]:
-        cohorts["external_screens"] = _Cohort(
-            store, phenotypes["traits"], "external_values", phenotypes["external"], settings, outcome_blocks
-        )
-    plan: dict[str, Any] = {"estimates": estimates, "external_screens": []}
-    for kind, cohort in cohorts.items():
-        plan[kind] = []
-        for group in groups:
-            inputs = {"exposures": [cohort.trait(name) for name in group], "model": cohort.model}
-            plan[kind] += cohort.jobs("screen_pairs", group, inputs, 0)
-    plan |= {
-        "blocks": outcome_blocks,
-        "exposures": exposures,
-        "estimators": estimators,
-        "logistic": main.model["logistic"],
-        "size": main.size,
-        "pairs": sum(len(phenotypes["outcomes"]) - (name in phenotypes["outcomes"]) for name in estimators),
-        "warnings": warnings,
-        **request["needs"],
-    }
+    outcome_blocks = []
+    for by_score in (False, True):
+        own = {one.name: one for one in choice.outcomes if (one.model in SCORE_MODELS) == by_score}
+        outcome_blocks += [[own[name] for name in block] for block in blocks(own, settings.block_size)]
+    groups = blocks(choice.estimators, exposures_together(len(choice.estimators), phenotypes.cohort.n))
+    main = _Jobs(store, settings, phenotypes.cohort, traits, outcome_blocks)
+    screens = main.screens(groups)
+    external_screens = []
+    if phenotypes.external:
+        theirs = {name: replace(trait, values=trait.external_values) for name, trait in traits.items()}
+        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(groups)
+    plan = Plan(
+        phenotypes=request.phenotypes,
+        genotypes=request.genotypes,
+        diagnoses=request.diagnoses,
+        adjustment=main.adjustment,
+        estimators=choice.estimators,
+        exposures=choice.exposures,
+        blocks=outcome_blocks,
+        negative_controls=choice.negative_controls,
+        nulls=main.nulls,
+        screens=screens,
+        estimates=main.estimates(screens, choice.exposures),
+        external_screens=external_screens,
+        checks=main.checks(choice.exposures),
+        pairs=choice.pairs,
+        warnings=choice.warnings,
+    )
     write_json(out, plan)
 
 
-class _Cohort:
-    """The analysed samples, or those that serve as the external study."""
+class _Jobs:
+    """The jobs of the analysed samples, or of those that serve as the external study."""
 
     def __init__(
         self,
         store: Store,
-        traits: Mapping[str, Any],
-        field: str,
-        samples: Mapping[str, Any],
-        settings: Mapping[str, Any],
-        outcome_blocks: list[list[str]],
+        settings: Config,
+        cohort: Cohort,
+        traits: Mapping[str, Trait],
+        outcome_blocks: list[list[Outcome]],
     ) -> None:
-        self.store, self.traits, self.field, self.outcome_blocks = store, traits, field, outcome_blocks
-        self.model = {
-            "covariates": samples["covariates"],
-            "clusters": samples["clusters"],
-            "logistic": settings["binary_model"] == "logistic",
-            "min_n": settings["min_n"],
-            "min_cases": settings["min_cases"],
-        }
-        covariates = store.path(samples["covariates"]).stat().st_size // (8 * max(samples["n"], 1))
-        self.size = {"samples": samples["n"], "covariates": covariates}
-        self.stored = [store.put_json([self.trait(name) for name in block]) for block in outcome_blocks]
-        self.diseases = [sum(traits[name]["binary"] for name in block) for block in outcome_blocks]
+        self.store, self.cohort, self.traits = store, cohort, traits
+        self.adjustment = Adjustment(
+            covariates=cohort.covariates,
+            clusters=cohort.clusters,
+            min_n=settings.min_n,
+            min_cases=settings.min_cases,
+        )
+        self.size = Size(samples=cohort.n, covariates=len(cohort.covariate_names))
+        self.blocks = [[replace(one, values=traits[one.name].values) for one in b] for b in outcome_blocks]
+        self.nulls = [self._nulls(block) for block in self.blocks]
 
-    def trait(self, name: str) -> dict[str, Any]:
-        return trait_entry(self.traits, name, self.field)
+    def _nulls(self, block: list[Outcome]) -> list[str]:
+        own = {one.name: one for one in block if one.model in SCORE_MODELS}
+        return [
+            add_job(
+                self.store,
+                FitNulls(adjustment=self.adjustment, outcomes=[own[name] for name in names]),
+                size=self.size,
+                about=names,
+            )
+            for names in blocks(own, NULLS_TOGETHER)
+        ]
 
-    def jobs(
-        self, step: str, exposures: list[str], inputs: dict[str, Any], variants: int
-    ) -> list[dict[str, Any]]:
-        """Return one job for each block of outcomes."""
-        jobs = []
-        for i, block in enumerate(self.outcome_blocks):
-            size = self.size | {
-                "variants": variants,
-                "pairs": len(block) * len(exposures),
-                "logistic_pairs": self.diseases[i] * len(exposures) * self.model["logistic"],
-            }
-            path = add_job(self.store, step, inputs | {"outcomes": self.stored[i], "size": size})
-            jobs.append({"path": path, "exposures": exposures, "block": i})
-        return jobs
+    def screens(self, groups: list[list[str]]) -> list[Tile]:
+        tiles = []
+        for group in groups:
+            exposures: list[StoredTrait] = [stored_trait(self.traits, name) for name in group]
+            for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+                request = ScreenPairs(
+                    adjustment=self.adjustment, exposures=exposures, outcomes=block, nulls=nulls
+                )
+                path = add_job(self.store, request, needs=nulls, size=self.size, about=group)
+                tiles.append(Tile(path=path, exposures=group, block=i))
+        return tiles
+
+    def estimates(self, screens: list[Tile], exposures: Mapping[str, Exposure]) -> list[Tile]:
+        tiles = []
+        for screen in screens:
+            if group := [name for name in screen.exposures if name in exposures]:
+                request = EstimatePairs(
+                    adjustment=self.adjustment,
+                    exposures=[exposures[name] for name in group],
+                    outcomes=self.blocks[screen.block],
+                    nulls=self.nulls[screen.block],
+                    screen=screen.path,
+                )
+                needs = [screen.path, *request.nulls]
+                path = add_job(self.store, request, needs=needs, size=self.size, about=group)
+                tiles.append(Tile(path=path, exposures=group, block=screen.block))
+        return tiles
+
+    def checks(self, exposures: Mapping[str, Exposure]) -> list[str]:
+        return [
+            add_job(
+                self.store,
+                AssessInstruments(
+                    adjustment=self.adjustment,
+                    covariate_names=self.cohort.covariate_names,
+                    exposures=[exposures[name] for name in group],
+                ),
+                size=self.size,
+                about=group,
+            )
+            for group in blocks(exposures, CHECKED_TOGETHER)
+        ]

@@ -1,36 +1,30 @@
 """Plan the sensitivity analyses of the pairs that get a page."""
 
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from screenmr.pipeline.jobs import add_job, result_of
-from screenmr.pipeline.plan import trait_entry
+from screenmr.contracts.fitting import Plan
+from screenmr.contracts.requests import PlanReport, ReportPlan
+from screenmr.files import write_json
+from screenmr.pipeline.jobs import add_job, job_of
+from screenmr.pipeline.lookup import sensitivity_requests
 from screenmr.report.selection import paged_pairs
-from screenmr.store import Store, write_json
+from screenmr.store import Store
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    plan = result_of(store, request["plan"])
-    traits = result_of(store, plan["phenotypes"])["traits"]
-    pairs = pl.read_parquet(store.work / request["needs"]["tables"] / "pairs.parquet", glob=False)
-    paged = paged_pairs(pairs, request["settings"])
-    block_of = {name: i for i, block in enumerate(plan["blocks"]) for name in block}
-    groups: dict[tuple[str, int], list[str]] = {}
-    for exposure, outcome in sorted(paged.select("exposure", "outcome").rows()):
-        groups.setdefault((exposure, block_of[outcome]), []).append(outcome)
-
-    jobs = []
-    for (exposure, _), outcomes in groups.items():
-        stored = plan["exposures"][exposure]
-        entry = store.json(stored)
-        block = [trait_entry(traits, name) for name in outcomes]
-        size = plan["size"] | {
-            "variants": entry["n_variants"] if entry["genotypes"] else 0,
-            "pairs": len(block),
-            "logistic_pairs": sum(one["binary"] for one in block) * plan["logistic"],
-        }
-        inputs = {"exposure": stored, "outcomes": store.put_json(block), "size": size}
-        jobs.append(add_job(store, "assess_sensitivity", inputs))
-    write_json(out, {"jobs": jobs, "pages": paged.height})
+def run(request: PlanReport, store: Store, out: Path) -> None:
+    pairs = pl.read_parquet(store.work / request.tables / "pairs.parquet", glob=False)
+    paged = paged_pairs(pairs, request.report)
+    plan = store.result(request.plan, Plan)
+    jobs = [
+        add_job(
+            store,
+            one,
+            needs=[one.estimates, *one.nulls],
+            size=job_of(store, one.estimates).size,
+            about=[exposure.trait.name for exposure, _ in one.pairs],
+        )
+        for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows())
+    ]
+    write_json(out, ReportPlan(jobs, paged.height))

@@ -1,100 +1,114 @@
 """Give a scan its manifest, and say what changed since the last one that differed."""
 
-import json
 import platform
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
-
-import polars as pl
 
 from screenmr import __version__
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
+from screenmr.contracts.fitting import Plan
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.manifest import Cache, Manifest, Previous
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.reading import Reading
+from screenmr.contracts.requests import RecordScan
+from screenmr.contracts.scan_summary import Verdict
+from screenmr.files import file_sha256, holds, read_json, write_json
+from screenmr.pipeline.choice import all_traits
 from screenmr.pipeline.fingerprint import version
-from screenmr.pipeline.jobs import result_of
-from screenmr.pipeline.results_folder import FORMAT_VERSION, link_or_copy, read_manifest
-from screenmr.results.changes import CHANGE_SCHEMA, changes
-from screenmr.results.write import write_tsv
-from screenmr.store import Store, digest, file_sha256, read_json, write_json
+from screenmr.pipeline.results_folder import MANIFEST, TABLES, kept_scans, read_manifest
+from screenmr.pipeline.succession import causes, succession_warnings
+from screenmr.store import Store, digest
 
-_TABLES = ["pairs.tsv", "pairs.parquet", "associations.tsv", "instruments.tsv", "external.tsv"]
 _PACKAGES = ["snakemake", "numpy", "scipy", "polars", "pandas-plink", "pgenlib", "pyyaml"]
-# These keys do not bear on the numbers.
-_OPERATIONAL = {"output", "work", "block_size", "report", "truth"}
+_CHANGES = "changes.tsv"
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    tables = store.work / request["needs"]["tables"]
+def run(request: RecordScan, store: Store, out: Path) -> None:
+    tables, published = store.work / request.tables, Path(request.settings.output)
     out.mkdir()
-    for name in _TABLES:
-        link_or_copy(tables / name, out / name)
-    manifest = _manifest(request, store, read_json(tables / "notes.json"))
+    for name in TABLES:
+        shutil.copyfile(tables / name, out / name)
+    manifest = _manifest(request, store, read_json(tables / "verdict.json", Verdict))
+    last = before = read_manifest(published)
+    same = last is not None and last.scan == manifest.scan
+    if last and same:
+        manifest.finished, manifest.previous, manifest.warnings = last.finished, last.previous, last.warnings
+        wanted = last.previous.scan if last.previous else None
+        before = next((one for _, one in kept_scans(published) if one.scan == wanted), None)
+    elif last:
+        manifest.previous = Previous(last.scan, last.finished)
+        manifest.warnings[:0] = succession_warnings(last, manifest)
 
-    published = Path(request["config"]["output"])
-    last = read_manifest(published)
-    if last and last["scan"] == manifest["scan"] and (published / "changes.tsv").is_file():
-        manifest |= {"finished": last["finished"], "previous": last["previous"]}
-        shutil.copyfile(published / "changes.tsv", out / "changes.tsv")
-    elif last and last["scan"] != manifest["scan"] and (published / "pairs.parquet").is_file():
-        manifest["previous"] = {"scan": last["scan"], "finished": last["finished"]}
-        before, after = (
-            pl.read_parquet(
-                folder / "pairs.parquet", columns=["exposure", "outcome", "status", "significant"], glob=False
-            )
-            for folder in (published, out)
-        )
-        write_tsv(
-            changes(before, after, old_inputs=_causes(last), new_inputs=_causes(manifest)),
-            out / "changes.tsv",
-        )
+    if last and same and holds(published / _CHANGES, last.tables[_CHANGES]):
+        shutil.copyfile(published / _CHANGES, out / _CHANGES)
     else:
-        write_tsv(pl.DataFrame(schema=CHANGE_SCHEMA), out / "changes.tsv")
-    manifest["tables"] = {name: file_sha256(out / name) for name in [*_TABLES, "changes.tsv"]}
-    write_json(out / "manifest.json", manifest)
+        _write_changes(before, manifest, out, published, store)
+    manifest.tables = {name: file_sha256(out / name) for name in (*TABLES, _CHANGES)}
+    write_json(out / MANIFEST, manifest)
 
 
-def _manifest(request: dict[str, Any], store: Store, tested: dict[str, Any]) -> dict[str, Any]:
-    plan = result_of(store, request["plan"])
-    phenotypes, genotypes = result_of(store, plan["phenotypes"]), result_of(store, plan["genotypes"])
-    inputs = {
-        (one["role"], one["path"]): one for step in (phenotypes, genotypes, tested) for one in step["inputs"]
-    }
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "tool": "screenmr",
-        "scan": None,
-        "finished": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
-        "previous": None,
-        "summary": tested["summary"],
-        "alerts": tested["alerts"],
-        "warnings": [text for step in (phenotypes, genotypes, plan, tested) for text in step["warnings"]],
-        "notes": phenotypes["notes"] + genotypes["notes"],
-        "config": request["config"],
-        "inputs": list(inputs.values()),
-        "packages": {"screenmr": __version__, "python": platform.python_version()}
+def _write_changes(before: Manifest | None, new: Manifest, out: Path, published: Path, store: Store) -> None:
+    if before is None:
+        (out / _CHANGES).write_text("change\texposure\toutcome\tinput\tprevious\tcurrent\n")
+        return
+    import polars as pl  # a first scan does without
+
+    from screenmr.results.changes import changes
+    from screenmr.results.write import write_tsv
+
+    folders = [
+        published,
+        *(store.work / "record_scan").iterdir(),
+        *(path for path, _ in kept_scans(published)),
+    ]
+    old = next((one for one in folders if holds(one / "pairs.parquet", before.tables["pairs.parquet"])), None)
+    if old is None:
+        new.warnings.append(
+            "The last scan's pairs.parquet was damaged, so changes.tsv lists only the inputs."
+        )
+    columns = ["exposure", "outcome", "status", "significant"]
+    frames = [
+        pl.read_parquet(one / "pairs.parquet", columns=columns, glob=False) for one in (old or out, out)
+    ]
+    write_tsv(changes(*frames, old_inputs=causes(before), new_inputs=causes(new)), out / _CHANGES)
+
+
+def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
+    plan = store.result(request.plan, Plan)
+    phenotypes = store.result(plan.phenotypes, PhenotypeCatalogue)
+    diagnoses = store.result(plan.diagnoses, DiagnosisCatalogue) if plan.diagnoses else None
+    steps: list[Reading] = [phenotypes, store.result(plan.genotypes, GenotypeCatalogue)]
+    steps += [diagnoses or Reading(), Reading(warnings=plan.warnings), verdict]
+    traits = all_traits(request.settings, phenotypes, diagnoses)
+    manifest = Manifest(
+        scan="",
+        finished=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+        summary=verdict.summary,
+        alerts=verdict.alerts,
+        warnings=list(dict.fromkeys(text for step in steps for text in step.warnings)),
+        notes=list(dict.fromkeys(text for step in steps for text in step.notes)),
+        config=request.settings,
+        inputs=list({(one.role, one.path): one for step in steps for one in step.inputs}.values()),
+        packages={"screenmr": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
-        "analysis_code": request["analysis_code"],
-        "sample_flow": phenotypes["sample_flow"],
-        "covariates": phenotypes["covariate_names"],
-        "skipped": phenotypes["skipped"],
-        "traits": {
-            name: {key: value for key, value in trait.items() if not key.endswith("values")}
-            for name, trait in phenotypes["traits"].items()
+        analysis_code=request.analysis_code,
+        sample_flow=phenotypes.cohort.sample_flow,
+        n_removed=phenotypes.n_removed,
+        covariates=list(dict.fromkeys(phenotypes.cohort.covariate_names)),
+        covariate_levels=phenotypes.cohort.covariate_levels,
+        skipped=phenotypes.skipped + (diagnoses.skipped if diagnoses else []),
+        traits={name: trait.facts for name, trait in traits.items()},
+        records=diagnoses.records if diagnoses else None,
+        instruments=verdict.instruments,
+        adjusted_for={
+            name: [other.trait.name for other in exposure.adjust_for]
+            for name, exposure in plan.exposures.items()
+            if exposure.adjust_for
         },
-        "cache": {key: request[key] for key in ("plan", "content", "follows")},
-    }
-    manifest["scan"] = digest(_causes(manifest))[:12]
+        negative_controls=plan.negative_controls,
+        cache=Cache(plan=request.plan, content=request.content, follows=request.follows),
+    )
+    manifest.scan = digest(causes(manifest))[:12]
     return manifest
-
-
-def _causes(manifest: dict[str, Any]) -> dict[str, str]:
-    """Return everything that could make one scan differ from another."""
-    settings = {key: value for key, value in manifest["config"].items() if key not in _OPERATIONAL}
-    return {
-        **{f"file {one['path']}": one["sha256"] for one in manifest["inputs"]},
-        **{
-            f"config {key}": json.dumps(value, sort_keys=True, ensure_ascii=False)
-            for key, value in settings.items()
-        },
-        "software": manifest["analysis_code"],
-    }

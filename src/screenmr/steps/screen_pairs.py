@@ -1,20 +1,21 @@
-"""Screen a group of exposures against a block of outcomes."""
+"""Fit the observational slopes of a tile of exposures by outcomes."""
 
 from pathlib import Path
-from typing import Any
 
-from screenmr.progress import progress
-from screenmr.stats.fit.kernel import Fit
+from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.contracts.requests import ScreenPairs
 from screenmr.store import Store
-from screenmr.tiles.tile_data import keep_freed_memory, load_trait, outcome_batches, save_fits
+from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.tile_file import save_tile
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
+def run(request: ScreenPairs, store: Store, out: Path) -> None:
     keep_freed_memory()
-    exposures = [load_trait(store, trait, request["model"]) for trait in request["exposures"]]
-    fits: list[list[Fit]] = [[] for _ in exposures]
-    count, batches = outcome_batches(store, store.json(request["outcomes"]), exposures[0], wide=True)
-    for outcomes in progress(batches, "Screening, batches of outcomes", total=count):
-        for exposure, found in zip(exposures, fits, strict=True):
-            found.append(exposure.fit(exposure.design(), outcomes))
-    save_fits(out, [fit for found in fits for fit in found])
+    if request.outcomes[0].model in SCORE_MODELS:
+        from screenmr.tiles import score_tiles
+
+        save_tile(out, score_tiles.screen_tile(request, store))
+    else:
+        from screenmr.tiles import wald_tiles
+
+        save_tile(out, wald_tiles.screen_tile(request, store))

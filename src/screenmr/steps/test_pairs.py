@@ -2,37 +2,51 @@
 
 import shutil
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
+from screenmr.contracts.fitting import Plan
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.instrument_checks import InstrumentChecks
+from screenmr.contracts.reading import Reading
+from screenmr.contracts.requests import TestPairs
+from screenmr.contracts.scan_summary import Verdict
 from screenmr.errors import InputError
-from screenmr.pipeline.jobs import result_of
+from screenmr.files import read_json, write_json
 from screenmr.results.fits import PAIR, associations
 from screenmr.results.pair_table import tested_pairs
 from screenmr.results.summary import alerts, summarise
 from screenmr.results.write import write_parquet, write_tsv
-from screenmr.store import Store, read_json, write_json
+from screenmr.store import Store
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    settings, joined = request["settings"], store.work / request["needs"]["joined"]
-    pairs, facts = tested_pairs(pl.read_parquet(joined / "joined.parquet", glob=False), settings)
-    truth = _read_truth(settings["truth"], settings["test"]["gamma0"]) if settings["truth"] else None
-    genotypes = result_of(store, request["genotypes"])
+def run(request: TestPairs, store: Store, out: Path) -> None:
+    settings, joined = request.settings, store.work / request.joined
+    pairs, threshold, agreement = tested_pairs(
+        pl.read_parquet(joined / "joined.parquet", glob=False), settings
+    )
+    truth = _read_truth(settings.truth, settings.test.gamma0) if settings.truth else None
+    plan = store.result(request.plan, Plan)
+    genotypes = store.result(plan.genotypes, GenotypeCatalogue)
 
     out.mkdir()
     write_parquet(pairs, out / "pairs.parquet")
     write_tsv(pairs, out / "pairs.tsv")
     write_tsv(associations(pairs), out / "associations.tsv")
-    write_tsv(pl.DataFrame(store.json(genotypes["fates"]), strict=False), out / "instruments.tsv")
+    write_tsv(pl.DataFrame(store.get(genotypes.fates, dict), strict=False), out / "instruments.tsv")
     shutil.copyfile(joined / "external.tsv", out / "external.tsv")
-    summary = summarise(pairs, alpha=settings["test"]["alpha"], truth=truth) | facts
-    notes = read_json(joined / "notes.json") | {
-        "summary": summary,
-        "alerts": alerts(pairs, facts["mismatch"]),
-    }
-    write_json(out / "notes.json", notes)
+    read = read_json(joined / "reading.json", Reading)
+    checks = [store.result(job, dict[str, InstrumentChecks]) for job in plan.checks]
+    verdict = Verdict(
+        summary=summarise(
+            pairs, alpha=settings.test.alpha, threshold=threshold, agreement=agreement, truth=truth
+        ),
+        alerts=alerts(pairs, agreement),
+        instruments=dict(sorted(item for found in checks for item in found.items())),
+        inputs=read.inputs,
+        warnings=read.warnings,
+    )
+    write_json(out / "verdict.json", verdict)
 
 
 def _read_truth(path: str, gamma0: float) -> pl.DataFrame:

@@ -1,8 +1,9 @@
 """Write the scan's page, a page for each chosen pair, and the tables of the sensitivity analyses."""
 
 from pathlib import Path
-from typing import Any
 
+from screenmr.contracts.requests import WriteReport
+from screenmr.files import read_json
 from screenmr.progress import progress
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_page import prepare_pairs, render_pair
@@ -16,24 +17,26 @@ from screenmr.report.sensitivity_tables import (
     write_exports,
 )
 from screenmr.report.site import page_name, write_assets
-from screenmr.store import Store, read_json
+from screenmr.store import Store
 
 
-def run(request: dict[str, Any], store: Store, out: Path) -> None:
-    write_report(Path(request["scan"]), [Path(path) for path in request["sensitivity"]], out)
+def run(request: WriteReport, store: Store, out: Path) -> None:
+    write_report(store.work / request.scan, [store.work / job for job in request.sensitivity], out)
 
 
 def write_report(folder: Path, sensitivity: list[Path], out: Path) -> None:
     """Fill `out` from the scan in `folder` and the sensitivity step's files, read one at a time."""
     scan, site = Scan(folder), out / "report"
-    paged = paged_pairs(scan.pairs, scan.config["report"])
+    paged = paged_pairs(scan.pairs, scan.config.report)
     waiting = prepare_pairs(scan, paged)
     write_assets(site / "assets")
     (site / "pairs").mkdir()
 
     methods, harmonised = [], []
-    for path in progress(sensitivity, "Blocks of pair pages"):
-        block, analysed, block_rows = read_json(path), [], []
+    for block in (
+        one for path in progress(sensitivity, "Blocks of pair pages") for one in read_json(path, list)
+    ):
+        analysed, block_rows = [], []
         for analysis in block["pairs"]:
             key = (block["exposure"], analysis["outcome"])
             if (pair := waiting.pop(key, None)) is None:

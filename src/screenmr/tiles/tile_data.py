@@ -6,20 +6,21 @@ import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrait
+from screenmr.contracts.genotype_catalogue import Variant
 from screenmr.stats.fit.design import Design, Outcomes
-from screenmr.stats.fit.kernel import Fit, batch_size, fit_batch, join_fits
+from screenmr.stats.fit.kernel import Fit, batch_size, fit_batch
 from screenmr.store import Store
+from screenmr.trait_store import load_values
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 
 
 @dataclass
-class Exposure:
+class LoadedExposure:
     """An exposure with everything that its fits depend on. For the screen it has no instruments."""
 
     name: str
@@ -27,7 +28,6 @@ class Exposure:
     binary: bool
     covariates: np.ndarray
     clusters: np.ndarray | None
-    logistic: bool
     min_n: int
     min_cases: int
     genotypes: np.ndarray | None = None
@@ -44,50 +44,43 @@ class Exposure:
             clusters=self.clusters,
         )
 
-    def fit(self, design: Design, outcomes: Outcomes) -> Fit:
-        logistic = outcomes.binary & self.logistic
+    def fit(self, design: Design, outcomes: Outcomes, logistic: np.ndarray) -> Fit:
         return fit_batch(design, outcomes, logistic=logistic, min_n=self.min_n, min_cases=self.min_cases)
 
 
-def load_trait(store: Store, trait: dict[str, Any], model: dict[str, Any]) -> Exposure:
-    return Exposure(
-        name=trait["name"],
-        values=store.array(trait["values"]),
-        binary=trait["binary"],
-        covariates=_shared(store, model["covariates"]),
-        clusters=_shared(store, model["clusters"]) if model["clusters"] else None,
-        logistic=model["logistic"],
-        min_n=model["min_n"],
-        min_cases=model["min_cases"],
+def load_trait(store: Store, trait: StoredTrait, adjustment: Adjustment) -> LoadedExposure:
+    return LoadedExposure(
+        name=trait.name,
+        values=load_values(store, trait.values),
+        binary=trait.binary,
+        covariates=_shared(store, adjustment.covariates),
+        clusters=_shared(store, adjustment.clusters) if adjustment.clusters else None,
+        min_n=adjustment.min_n,
+        min_cases=adjustment.min_cases,
     )
 
 
-def load_exposure(store: Store, name: str) -> Exposure:
+def load_exposure(store: Store, stored: Exposure, adjustment: Adjustment) -> LoadedExposure:
     """Load an exposure with its instruments. `score` and `weights` are set only for the score estimator."""
-    entry = store.json(name)
-    exposure = load_trait(store, entry["trait"], entry["model"])
-    if entry["genotypes"]:
-        exposure.genotypes = _dosages(store.array(entry["genotypes"])).T
-    if entry["estimator"] == "score":
-        exposure.score = store.array(entry["score"])
-        variants = store.json(entry["variants"])
-        exposure.weights = np.array([variant["weight"] for variant in variants]) if variants else None
+    exposure, instruments = load_trait(store, stored.trait, adjustment), stored.instruments
+    if instruments.genotypes:
+        exposure.genotypes = _dosages(store.array(instruments.genotypes)).T
+    if stored.estimator == "score" and instruments.score:
+        exposure.score = store.array(instruments.score)
+        variants = store.get(instruments.variants, list[Variant])
+        exposure.weights = np.array([variant.weight for variant in variants]) if variants else None
     return exposure
 
 
 def outcome_batches(
-    store: Store, block: list[dict[str, Any]], like: Exposure, *, wide: bool = False
-) -> tuple[int, Iterator[Outcomes]]:
-    """Return the number of batches of bounded size in a block, and the batches one by one."""
+    store: Store, block: list[Outcome], like: LoadedExposure, *, wide: bool = False
+) -> Iterator[tuple[Outcomes, np.ndarray]]:
+    """Yield a block in batches of bounded size, each with which of its outcomes are logistic."""
     count = -(-len(block) // (batch_size(len(like.values)) * (2 if wide else 1)))
-    return count, (
-        Outcomes(
-            [store.array(block[i]["values"]) for i in index],
-            binary=[block[i]["binary"] for i in index],
-            clusters=like.clusters,
-        )
-        for index in np.array_split(np.arange(len(block)), count)
-    )
+    for index in np.array_split(np.arange(len(block)), count):
+        columns = [load_values(store, block[i].values) for i in index]
+        outcomes = Outcomes(columns, binary=[block[i].binary for i in index], clusters=like.clusters)
+        yield outcomes, np.array([block[i].model == "logistic" for i in index])
 
 
 def keep_freed_memory() -> None:
@@ -95,12 +88,6 @@ def keep_freed_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_MAX, 0)
         mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)
-
-
-def save_fits(path: Path, fits: list[Fit]) -> None:
-    fit = join_fits(fits)
-    fit["status"] = fit["status"].astype("S24")
-    np.save(path, np.rec.fromarrays(list(fit.values()), dtype=[(key, v.dtype) for key, v in fit.items()]))
 
 
 @lru_cache(maxsize=2)

@@ -38,7 +38,9 @@ def load_tile(path: Path, *, keys: Collection[str] | None = None) -> TileFile:
     """Read the pairs, and these `keys` of the exposures and outcomes: by default all."""
     with np.load(path) as stored:
         names = {side: stored[side].tolist() for side in ("exposures", "outcomes")}
-        tile = TileFile({}, *({name: {} for name in own} for own in names.values()))
+        tile = TileFile(
+            {}, {name: {} for name in names["exposures"]}, {name: {} for name in names["outcomes"]}
+        )
         for member in stored.files:
             match member.split("."):
                 case ["pairs", key]:

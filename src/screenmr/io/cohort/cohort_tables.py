@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from screenmr.contracts.settings import Config
+from screenmr.contracts.trait_settings import Covariates
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import EXPECTED, ID_COLUMNS, id_columns, id_recogniser
 from screenmr.io.cohort.parsed import Column, ParsedTable, Spill
@@ -32,15 +33,15 @@ class Source:
 class CohortTables:
     """The headers are read at once; `parse` reads the rows."""
 
-    def __init__(self, settings: Mapping[str, Any], findings: Findings) -> None:
+    def __init__(self, settings: Config, findings: Findings) -> None:
         self.settings, self.findings = settings, findings
         self.tables: dict[str, Table] = {}
         self.parsed: dict[str, ParsedTable] = {}
         self.skipped: dict[str, str] = {}
-        covariates = settings["covariates"] or {"file": None, "columns": [], "categorical": []}
+        covariates = settings.covariates or Covariates(columns=[])
         known = len(findings.problems)
-        self.phenotype_paths = self._open(as_list(settings["phenotypes"]))
-        self.covariate_paths = self._open(as_list(covariates["file"])) or self.phenotype_paths
+        self.phenotype_paths = self._open(as_list(settings.phenotypes))
+        self.covariate_paths = self._open(as_list(covariates.file)) or self.phenotype_paths
         if len(findings.problems) > known:
             findings.stop_if_problems()
         in_phenotypes, in_covariates = (
@@ -50,7 +51,7 @@ class CohortTables:
         self.rules = trait_rules(list(in_phenotypes | in_covariates), settings, findings)
 
         self.cluster: Source | None = None
-        cluster, anywhere = canonical(settings["cluster"] or ""), in_phenotypes | in_covariates
+        cluster, anywhere = canonical(settings.cluster or ""), in_phenotypes | in_covariates
         if cluster in anywhere:
             self.cluster = anywhere[cluster]
         elif cluster and column_key(cluster) != "fid":
@@ -59,14 +60,14 @@ class CohortTables:
                 + suggestion(cluster, anywhere)
             )
 
-        self.categorical = self._choose("covariates.categorical", covariates["categorical"], in_covariates)
-        chosen = self._choose("covariates.columns", covariates["columns"], in_covariates)
-        if covariates["columns"] == "all":
+        self.categorical = self._choose("covariates.categorical", covariates.categorical, in_covariates)
+        chosen = self._choose("covariates.columns", covariates.columns, in_covariates)
+        if covariates.columns == "all":
             chosen = [name for name in chosen if name != cluster and self.rules[name].get("type") != "skip"]
         # In an order of their own, so that moving a column changes no result.
         self.covariates = [in_covariates[name] for name in sorted({*chosen, *self.categorical}, key=_natural)]
 
-        self.outcomes = self._choose("outcomes", settings["outcomes"], in_phenotypes)
+        self.outcomes = self._choose("outcomes", settings.outcomes, in_phenotypes)
         wanted = {*self.outcomes, *self._exposures(list(in_phenotypes))}
         roles = {source.name: "a covariate" for source in self.covariates} | {cluster: "the cluster label"}
         roles |= {name: "its type is skip" for name, rule in self.rules.items() if rule.get("type") == "skip"}
@@ -119,12 +120,10 @@ class CohortTables:
 
     def _exposures(self, names: list[str]) -> list[str]:
         """Return the columns that must be read, beside the outcomes, because they may be exposures."""
-        if self.settings["outcomes"] == "all":
+        if self.settings.outcomes == "all":
             return []
-        if self.settings["exposures"] != "all":
-            return [
-                name for pattern in as_list(self.settings["exposures"]) for name in matching(pattern, names)
-            ]
+        if self.settings.exposures != "all":
+            return [name for pattern in as_list(self.settings.exposures) for name in matching(pattern, names)]
         from screenmr.io.instruments.instrument_rows import exposure_names
 
         with self.findings.attempt():

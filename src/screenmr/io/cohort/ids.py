@@ -1,13 +1,12 @@
 """Sample IDs: find them in a table, and match one list to another."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
@@ -75,14 +74,14 @@ class Ids:
         return examples(" ".join(row) for row in rows) or "no IDs"
 
 
-def id_recogniser(settings: Mapping[str, Any]) -> Recogniser:
-    keys = {*ID_COLUMNS, *(column_key(canonical(name)) for name in as_list(settings.get("id_column")))}
+def id_recogniser(settings: Config) -> Recogniser:
+    keys = {*ID_COLUMNS, *(column_key(canonical(name)) for name in as_list(settings.id_column))}
     return lambda fields: any(column_key(field) in keys for field in fields)
 
 
-def id_columns(table: Table, settings: Mapping[str, Any]) -> dict[str, str]:
+def id_columns(table: Table, settings: Config) -> dict[str, str]:
     """Return {"iid": column}, and "fid" if there is one."""
-    iid = table.find(*map(canonical, as_list(settings.get("id_column"))), *ID_COLUMNS)
+    iid = table.find(*map(canonical, as_list(settings.id_column)), *ID_COLUMNS)
     assert iid is not None
     fid = table.find("fid")
     return {"iid": iid} | ({"fid": fid} if fid and fid != iid else {})
@@ -111,7 +110,7 @@ def make_ids(frame: pl.DataFrame, table: Table, *, repeats: bool = False) -> Ids
     return Ids(frame.unique(keys, keep="first", maintain_order=True), table.path)
 
 
-def read_id_list(path: str, *, settings: Mapping[str, Any], findings: Findings) -> Ids:
+def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
     """Read a keep-file: `FID IID` or `IID`, with or without a header."""
     table = Table(
         path, settings=settings, findings=findings, recognise=id_recogniser(settings), separators=()

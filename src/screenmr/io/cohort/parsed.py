@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.io.cohort.ids import id_columns, make_ids
 from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.numbers import MISSING, parse_numbers, trimmed
@@ -99,7 +100,7 @@ class ParsedTable:
         *,
         traits: Sequence[str],
         texts: Sequence[str],
-        settings: Mapping[str, Any],
+        settings: Config,
         spill: Spill,
     ) -> None:
         self.table, self._spill = table, spill
@@ -114,7 +115,7 @@ class ParsedTable:
         self.lines = self._frame["line"].to_numpy()
         keys = self._frame.select("line", **{key: str(i) for key, i in id_positions.items()})
         self.ids = self.full_ids = make_ids(keys, table)
-        named = {column_key(name) for name in as_list(settings["id_column"])}
+        named = {column_key(name) for name in as_list(settings.id_column)}
         if column_key(table.columns[id_positions["iid"]]) in named and self.ids.unique_iids:
             self.ids = self.ids.without_fid()
 

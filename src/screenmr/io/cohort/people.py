@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, match, match_some, near_misses
 from screenmr.io.findings import Findings
@@ -19,12 +19,12 @@ class Group:
     who: str
     ids: Ids
     rows: dict[str, np.ndarray] = field(default_factory=dict)
-    flow: list[dict[str, Any]] = field(default_factory=list)
+    flow: list[FlowStep] = field(default_factory=list)
 
     @staticmethod
     def of(ids: Ids, *, who: str, step: str) -> "Group":
         order = ids.frame.select(pl.arg_sort_by(["iid", "fid"] if ids.has_fid else ["iid"])).to_series()
-        return Group(who, ids.take(order.to_numpy()), flow=[{"step": step, "n": len(ids)}])
+        return Group(who, ids.take(order.to_numpy()), flow=[FlowStep(step, len(ids))])
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -33,9 +33,9 @@ class Group:
         if not kept.all():
             self.ids = self.ids.take(np.flatnonzero(kept))
             self.rows = {path: rows[kept] for path, rows in self.rows.items()}
-        self.flow.append({"step": step, "n": len(self)})
+        self.flow.append(FlowStep(step, len(self)))
         if not len(self):
-            counts = "; ".join(f"{entry['step']}: {entry['n']:,}" for entry in self.flow)
+            counts = "; ".join(f"{entry.step}: {entry.n:,}" for entry in self.flow)
             raise InputError(f"None of {self.who} is left ({counts}).")
 
     def locate(self, tables: Mapping[str, Ids], findings: Findings, *, required: bool) -> None:

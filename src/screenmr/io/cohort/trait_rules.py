@@ -1,8 +1,11 @@
 """What the config and the trait table say about each column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from msgspec import to_builtins
+
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import column_key
@@ -13,19 +16,19 @@ NAME_COLUMNS = ("trait", "name", "column", "phenotype")
 DESCRIPTIONS = {"label": ("label", "description"), "unit": ("unit", "units"), "category": ("category",)}
 
 
-def trait_rules(
-    names: Sequence[str], settings: Mapping[str, Any], findings: Findings
-) -> dict[str, dict[str, Any]]:
+def trait_rules(names: Sequence[str], settings: Config, findings: Findings) -> dict[str, dict[str, Any]]:
     """Return each column's rules: the trait table's, then those of globs in order, then its own.
 
     Later rules replace earlier ones, except that missing codes add up.
     """
     rules: dict[str, dict[str, Any]] = {name: {"own_missing": [], "not_missing": []} for name in names}
-    if settings["trait_table"]:
+    if settings.trait_table:
         with findings.attempt():
-            for name, description in _read_descriptions(settings, names, findings).items():
+            for name, description in _read_descriptions(
+                settings.trait_table, settings, names, findings
+            ).items():
                 rules[name] |= description
-    for pattern, given in sorted(settings["traits"].items(), key=lambda item: item[0] in rules):
+    for pattern, given in sorted(to_builtins(settings.traits).items(), key=lambda item: item[0] in rules):
         chosen = [pattern] if pattern in rules else matching(pattern, names)
         if not chosen:
             findings.problems.append(f"traits: no column is named {pattern!r}.{suggestion(pattern, names)}")
@@ -35,17 +38,17 @@ def trait_rules(
             rule["not_missing"] += given.get("not_missing", [])
             rule |= {key: value for key, value in given.items() if not key.endswith("missing")}
     for rule in rules.values():
-        codes = [*settings["missing"], *rule["own_missing"]]
+        codes = [*settings.missing, *rule["own_missing"]]
         rule["missing"] = [code for code in codes if code not in rule["not_missing"]]
     return rules
 
 
 def _read_descriptions(
-    settings: Mapping[str, Any], names: Sequence[str], findings: Findings
+    path: str, settings: Config, names: Sequence[str], findings: Findings
 ) -> dict[str, dict[str, str]]:
     keys = {key for aliases in DESCRIPTIONS.values() for key in aliases}
     table = Table(
-        settings["trait_table"],
+        path,
         settings=settings,
         findings=findings,
         recognise=lambda fields: all(

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from screenmr.errors import InputError
-from screenmr.io.sources import Fileset
+from screenmr.io.genotypes.locate import Fileset
 
 MAGIC = b"\x6c\x1b\x01"
 CHUNK_CALLS = 2**20  # pandas-plink makes several passes over a chunk; this many stay in the cache

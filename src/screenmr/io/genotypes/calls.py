@@ -10,10 +10,10 @@ from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, match
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.bed import check_bed, decode, read_packed
+from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.genotypes.pgen import Pgen
 from screenmr.io.instruments.matching import VariantIndex
 from screenmr.io.prefetch import prefetch
-from screenmr.io.sources import Fileset
 
 BATCH_CALLS = 2**25
 Request = tuple[int, int, int]  # fileset, variant's index in it, allele to count (0 is ref)

@@ -1,16 +1,16 @@
 """The sample and variant lists of PLINK filesets."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, id_columns, make_ids
 from screenmr.io.findings import Findings
-from screenmr.io.sources import Fileset
+from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.table import Table
 
@@ -27,7 +27,7 @@ SEX_CHROMOSOMES = {
 }
 
 
-def read_samples(filesets: list[Fileset], *, settings: Mapping[str, Any], findings: Findings) -> list[Ids]:
+def read_samples(filesets: list[Fileset], *, settings: Config, findings: Findings) -> list[Ids]:
     """Return each fileset's people. Sample files with the same content are read once and share one Ids."""
     read: dict[bytes, Ids] = {}
     samples = []
@@ -39,7 +39,7 @@ def read_samples(filesets: list[Fileset], *, settings: Mapping[str, Any], findin
     return samples
 
 
-def _read_fam(path: str, settings: Mapping[str, Any], findings: Findings) -> Ids:
+def _read_fam(path: str, settings: Config, findings: Findings) -> Ids:
     def recognise(fields: list[str]) -> bool:
         return fields[:1] in (["#IID"], ["IID"]) or fields[:2] in (["#FID", "IID"], ["FID", "IID"])
 
@@ -47,7 +47,7 @@ def _read_fam(path: str, settings: Mapping[str, Any], findings: Findings) -> Ids
         path, settings=settings, findings=findings, recognise=recognise, separators=PLINK_SEPARATORS
     )
     if table.layout.header:
-        columns = id_columns(table, {})
+        columns = id_columns(table, Config())
     elif len(table.columns) >= 5:
         columns = {"fid": "column 1", "iid": "column 2"}
     else:
@@ -55,9 +55,7 @@ def _read_fam(path: str, settings: Mapping[str, Any], findings: Findings) -> Ids
     return make_ids(table.read(columns), table)
 
 
-def variant_frames(
-    fileset: Fileset, *, settings: Mapping[str, Any], findings: Findings
-) -> Iterator[pl.DataFrame]:
+def variant_frames(fileset: Fileset, *, settings: Config, findings: Findings) -> Iterator[pl.DataFrame]:
     """Stream a .bim or .pvar as `index id chrom pos ref alt`. A .bim has `alt` before `ref`."""
     keys = ("chrom", "pos", "id", "ref", "alt")
     table = Table(

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from screenmr.errors import InputError
-from screenmr.io.sources import Fileset
+from screenmr.io.genotypes.locate import Fileset
 
 
 class Pgen:

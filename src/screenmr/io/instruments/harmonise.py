@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.variant_settings import VariantRules
 from screenmr.errors import InputError
 from screenmr.io.genotypes.calls import Calls
 
@@ -51,28 +52,26 @@ def by_significance(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.sort(keys, nulls_last=True)
 
 
-def quality_problem(row: Row, calls: Calls, rules: Mapping[str, Any]) -> str | None:
+def quality_problem(row: Row, calls: Calls, rules: VariantRules) -> str | None:
     frequency = calls.mean / 2
-    if calls.call_rate < rules["min_call_rate"] or not calls.call_rate:
+    if calls.call_rate < rules.min_call_rate or not calls.call_rate:
         return "call rate below variants.min_call_rate"
     if calls.is_constant():
         return "does not vary in the analysed samples"
-    if min(frequency, 1 - frequency) < rules["min_maf"] - 1e-12:
+    if min(frequency, 1 - frequency) < rules.min_maf - 1e-12:
         return "allele frequency below variants.min_maf"
     if (
         row["palindromic"]
-        and rules["palindromic"] == "frequency"
+        and rules.palindromic == "frequency"
         and UNRESOLVED[0] <= frequency <= UNRESOLVED[1]
     ):
         return "palindromic, with a frequency near 0.5"
     return None
 
 
-def is_on_other_strand(row: Row, calls: Calls, rules: Mapping[str, Any]) -> bool:
+def is_on_other_strand(row: Row, calls: Calls, rules: VariantRules) -> bool:
     """Whether a palindromic variant's effect allele is the cohort's other one, going by frequency."""
-    return (
-        row["palindromic"] and rules["palindromic"] == "frequency" and (row["eaf"] < 0.5) != (calls.mean < 1)
-    )
+    return row["palindromic"] and rules.palindromic == "frequency" and (row["eaf"] < 0.5) != (calls.mean < 1)
 
 
 def r2_threshold(r2: float, n: int) -> float:
@@ -81,7 +80,7 @@ def r2_threshold(r2: float, n: int) -> float:
 
 
 def clump(
-    candidates: Iterable[tuple[Row, Calls]], *, r2: float, kb: float, rules: Mapping[str, Any]
+    candidates: Iterable[tuple[Row, Calls]], *, r2: float, kb: float, rules: VariantRules
 ) -> dict[int, str]:
     """Return {row: reason} for those dropped. Candidates come by exposure and chromosome, best first."""
     dropped: dict[int, str] = {}

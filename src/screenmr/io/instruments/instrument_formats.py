@@ -1,9 +1,10 @@
 """Recognise a file of instruments by its header, and say which column holds what."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from msgspec import to_builtins
+
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import column_key
@@ -167,8 +168,8 @@ class InstrumentFile:
     mapped: bool  # whether instrument_columns applied
 
 
-def open_instruments(path: str, settings: Mapping[str, Any], findings: Findings) -> InstrumentFile:
-    mapping = {key: canonical(name) for key, name in settings["instrument_columns"].items()}
+def open_instruments(path: str, settings: Config, findings: Findings) -> InstrumentFile:
+    mapping = {key: canonical(name) for key, name in to_builtins(settings.instrument_columns).items()}
     mapped_keys = set(map(column_key, mapping.values()))
 
     def format_of(fields: list[str]) -> Format | None:

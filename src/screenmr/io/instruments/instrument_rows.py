@@ -1,17 +1,18 @@
 """Read instruments of any known format into one frame, streaming whole GWAS results."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec import to_builtins
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import chromosome, position
 from screenmr.io.instruments.instrument_formats import InstrumentFile, open_instruments
-from screenmr.io.sources import instrument_files
+from screenmr.io.instruments.listing import instrument_files
 from screenmr.io.tables.table import Table, canonical_names, unless_missing
 from screenmr.names import canonical, examples, select
 
@@ -30,7 +31,7 @@ NOT_ADDITIVE = ("is_dominant", "is_recessive", "is_haplotype", "is_diplotype", "
 POSITION_IN_ID = r"(?i)^(?:chr)?(\d{1,2}|X|Y|MT?)[:_-](\d{1,10})(?:$|[:_-])"
 
 
-def read_instruments(settings: Mapping[str, Any], findings: Findings) -> tuple[pl.DataFrame, list[str]]:
+def read_instruments(settings: Config, findings: Findings) -> tuple[pl.DataFrame, list[str]]:
     """Return the rows of the chosen exposures, with the columns of SCHEMA, and those exposures' names."""
     frames, names, mapped = [pl.DataFrame(schema=SCHEMA)], set(), []
     for exposure, path in instrument_files(settings):
@@ -40,16 +41,15 @@ def read_instruments(settings: Mapping[str, Any], findings: Findings) -> tuple[p
             frame, found = _read(file, exposure, settings, findings)
             frames.append(frame)
             names |= found
-    if settings["instrument_columns"] and mapped and not any(mapped):
+    if (named := to_builtins(settings.instrument_columns)) and mapped and not any(mapped):
         findings.problems.append(
-            "instrument_columns: no file of instruments has all of "
-            f"{examples(settings['instrument_columns'].values(), 12)}."
+            f"instrument_columns: no file of instruments has all of {examples(named.values(), 12)}."
         )
-    chosen, _ = select(settings["exposures"], sorted(names))
+    chosen, _ = select(settings.exposures, sorted(names))
     return pl.concat(frames).filter(pl.col("exposure").is_in(chosen)), chosen
 
 
-def exposure_names(settings: Mapping[str, Any]) -> list[str]:
+def exposure_names(settings: Config) -> list[str]:
     """Return every exposure that the instruments name, reading as little as possible."""
     names = set()
     for exposure, path in instrument_files(settings):
@@ -72,9 +72,9 @@ def _exposure_column(file: InstrumentFile) -> str:
 
 
 def _read(
-    file: InstrumentFile, exposure: str | None, settings: Mapping[str, Any], findings: Findings
+    file: InstrumentFile, exposure: str | None, settings: Config, findings: Findings
 ) -> tuple[pl.DataFrame, set[str]]:
-    table, apply, threshold = file.table, settings["clump"]["apply"], settings["clump"]["p"]
+    table, apply, threshold = file.table, settings.clump.apply, settings.clump.p
     if exposure is None:
         _exposure_column(file)
     clump = apply == "always" or (apply == "auto" and file.whole)

@@ -1,14 +1,14 @@
 """Find each instrument among the cohort's variants: by ID and alleles, else by position and alleles."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import variant_frames
-from screenmr.io.sources import Fileset
+from screenmr.io.genotypes.locate import Fileset
 
 BASES = {"A": "T", "T": "A", "C": "G", "G": "C"}
 SITES: dict[str, Any] = {
@@ -31,7 +31,7 @@ class VariantIndex:
 
 
 def index_variants(
-    filesets: list[Fileset], instruments: pl.DataFrame, *, settings: Mapping[str, Any], findings: Findings
+    filesets: list[Fileset], instruments: pl.DataFrame, *, settings: Config, findings: Findings
 ) -> VariantIndex:
     wanted = instruments.filter(pl.col("reason").is_null())
     ids = pl.concat([wanted["variant"], wanted["alias"]]).drop_nulls().unique().str.to_lowercase().implode()

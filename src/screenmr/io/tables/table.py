@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.prefetch import prefetch
@@ -68,13 +69,13 @@ class Table:
         self,
         path: str,
         *,
-        settings: Mapping[str, Any],
+        settings: Config,
         findings: Findings,
         recognise: Recogniser,
         expected: str = "",
         separators: tuple[str, ...] | None = None,
     ) -> None:
-        self.path, self.findings, self.encoding = path, findings, settings["encoding"]
+        self.path, self.findings, self.encoding = path, findings, settings.encoding
         self.title: list[str] = []
         try:
             with Path(path).open("rb") as handle:
@@ -90,7 +91,7 @@ class Table:
         else:
             self.layout = self._find_layout(recognise, expected, separators)
         cells = (cell for row in self.layout.rows for cell in row)
-        self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings["decimal"])
+        self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings.decimal)
         self.columns = self.layout.columns
         if len(self.columns) > MAX_COLUMNS:
             raise InputError(f"{path} has over {MAX_COLUMNS:,} columns, the limit. Is each row a person?")

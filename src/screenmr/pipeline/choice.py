@@ -1,0 +1,194 @@
+"""Choose the exposures and outcomes of a scan from what the reading steps found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from msgspec.structs import replace
+
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
+from screenmr.contracts.fitting import Estimator, Exposure, Instrumented, ModelName, Outcome, StoredTrait
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.reading import Trait
+from screenmr.contracts.settings import Config
+from screenmr.contracts.stored import Events
+from screenmr.errors import InputError
+from screenmr.names import as_list, canonical, matching, nearest, select
+
+# The config's keys that a Choice depends on.
+KEYS = (
+    "exposures",
+    "outcomes",
+    "traits",
+    "estimator",
+    "ivw",
+    "binary_model",
+    "adjust_for",
+    "negative_controls",
+)
+
+
+@dataclass
+class Choice:
+    estimators: dict[str, Estimator] = field(default_factory=dict)  # of every exposure
+    exposures: dict[str, Exposure] = field(default_factory=dict)  # those with instruments
+    outcomes: list[Outcome] = field(default_factory=list)
+    negative_controls: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def pairs(self) -> int:
+        names = {outcome.name for outcome in self.outcomes}
+        return sum(len(names) - (name in names) for name in self.estimators)
+
+
+def all_traits(
+    config: Config, phenotypes: PhenotypeCatalogue, diagnoses: DiagnosisCatalogue | None
+) -> dict[str, Trait]:
+    """Return the columns and the diseases together, the latter described as the config's `traits` says."""
+    diseases = dict(diagnoses.traits) if diagnoses else {}
+    # A time to event may be named after its column of events, and then takes its place.
+    shared = set(diseases) & set(phenotypes.traits)
+    if twice := sorted(name for name in shared if not isinstance(diseases[name].values, Events)):
+        raise InputError(
+            f"{twice[0]!r} is both a column of the phenotypes and a disease. Rename one, or set "
+            f"traits.{twice[0]}.type to skip."
+        )
+    for pattern, given in sorted(config.traits.items(), key=lambda item: item[0] in diseases):
+        described = {key: text for key in ("label", "unit", "category") if (text := getattr(given, key))}
+        for name in matching(pattern, diseases):
+            diseases[name] = replace(diseases[name], facts=replace(diseases[name].facts, **described))
+    return phenotypes.traits | diseases
+
+
+def stored_trait(traits: Mapping[str, Trait], name: str) -> StoredTrait:
+    return StoredTrait(name, traits[name].values, traits[name].facts.binary)
+
+
+def choose_pairs(
+    config: Config,
+    phenotypes: PhenotypeCatalogue,
+    genotypes: GenotypeCatalogue,
+    diagnoses: DiagnosisCatalogue | None = None,
+) -> Choice:
+    chooser = _Chooser(config, phenotypes, genotypes, diagnoses)
+    choice = chooser.choice
+    if not chooser.problems and not choice.pairs:
+        chooser.problems += choice.warnings
+        chooser.problems.append(
+            "There is no pair to estimate: no outcome other than the exposure itself. Widen outcomes."
+            if choice.estimators
+            else "There is no pair to estimate: no exposure of the instruments is a trait of the phenotypes. "
+            "Give them the same names."
+        )
+    if chooser.problems:
+        raise InputError(*chooser.problems)
+    return choice
+
+
+class _Chooser:
+    def __init__(
+        self,
+        config: Config,
+        phenotypes: PhenotypeCatalogue,
+        genotypes: GenotypeCatalogue,
+        diagnoses: DiagnosisCatalogue | None,
+    ) -> None:
+        self.config, self.instruments = config, genotypes.exposures
+        self.traits = all_traits(config, phenotypes, diagnoses)
+        skipped = phenotypes.skipped + (diagnoses.skipped if diagnoses else [])
+        self.skipped = {column.name: column.reason for column in skipped}
+        self.choice = Choice()
+        self.problems: list[str] = []
+        self.choice.warnings = [
+            f"The instruments of {name!r} are not used: {self._no_trait(name)}."
+            for name in sorted(set(self.instruments) - set(self.traits))
+        ]
+        for name in self._exposure_names():
+            self._add_exposure(name)
+        self._adjust()
+        self._add_outcomes(
+            list(dict.fromkeys([*phenotypes.outcomes, *(diagnoses.traits if diagnoses else ())])),
+            bool(diagnoses),
+        )
+
+    def _no_trait(self, name: str) -> str:
+        if name in self.skipped:
+            return f"its phenotype column was skipped ({self.skipped[name]})"
+        near = nearest(name, self.traits)
+        return "the phenotypes have no such trait" + (f" (nearest: {near[0]!r})" if near else "")
+
+    def _refuse(self, key: str, name: str, why: str) -> None:
+        self.problems.append(f"Config key {key} names {name!r}, but {why}. Correct or remove it.")
+
+    def _exposure_names(self) -> list[str]:
+        instrumented = set(self.instruments) & set(self.traits)
+        if self.config.exposures == "all":
+            return sorted(instrumented)
+        names = set()
+        for pattern in map(canonical, as_list(self.config.exposures)):
+            found = [pattern] if pattern in self.traits else matching(pattern, instrumented)
+            names.update(found)
+            if not found:
+                is_glob = set(pattern) & set("*?[")
+                why = "it matches no trait with instruments" if is_glob else self._no_trait(pattern)
+                self._refuse("exposures", pattern, why)
+        return sorted(names)
+
+    def _add_exposure(self, name: str) -> None:
+        entry: Instruments | None = self.instruments.get(name)
+        automatic: Estimator = "score" if entry and entry.has_weights else "ivw"
+        estimator = automatic if self.config.estimator == "auto" else self.config.estimator
+        self.choice.estimators[name] = estimator
+        if isinstance(self.traits[name].values, Events):
+            self.problems.append(f"{name!r} is a time to event, so cannot be an exposure. Narrow exposures.")
+        if not entry or not entry.n_variants:
+            return
+        if estimator == "score" and not entry.has_weights:
+            self.problems.append(
+                f"estimator is score, but the instruments of {name!r} have no weights. "
+                "Add a beta column, or set estimator to auto or ivw."
+            )
+        if estimator == "ivw" and not entry.genotypes:
+            self.problems.append(
+                f"{name!r} has {entry.n_variants:,} variants, too many for IVW. "
+                "Give them weights and set estimator to auto or score."
+            )
+        self.choice.exposures[name] = Exposure(
+            trait=stored_trait(self.traits, name),
+            instruments=entry,
+            estimator=estimator,
+            debiased=estimator == "ivw" and self.config.ivw == "debiased",
+        )
+
+    def _adjust(self) -> None:
+        for name, others in self.config.adjust_for.items():
+            if name not in self.choice.estimators:
+                why = "it is not one of the exposures" if name in self.traits else self._no_trait(name)
+                self._refuse("adjust_for", name, why)
+            adjusters = []
+            for other in sorted(set(map(canonical, as_list(others)))):
+                entry = self.instruments.get(other)
+                if other == name:
+                    self._refuse(f"adjust_for.{name}", other, "an exposure cannot be adjusted for itself")
+                elif other not in self.traits:
+                    self._refuse(f"adjust_for.{name}", other, self._no_trait(other))
+                elif not entry or not entry.n_variants:
+                    self._refuse(f"adjust_for.{name}", other, "it has no usable instruments, which it needs")
+                else:
+                    adjusters.append(Instrumented(trait=stored_trait(self.traits, other), instruments=entry))
+            if exposure := self.choice.exposures.get(name):
+                self.choice.exposures[name] = replace(exposure, adjust_for=tuple(adjusters))
+
+    def _add_outcomes(self, names: list[str], with_diseases: bool) -> None:
+        self.choice.negative_controls, unmatched = select(self.config.negative_controls, names)
+        for pattern in unmatched:
+            self._refuse("negative_controls", pattern, self._no_trait(pattern))
+        # Without diseases, the step that reads the phenotypes has reported these.
+        for pattern in select(self.config.outcomes, names)[1] if with_diseases else []:
+            self._refuse("outcomes", pattern, self._no_trait(pattern).replace("phenotypes", "inputs"))
+        for name in names:
+            trait = self.traits[name]
+            model: ModelName = self.config.binary_model if trait.facts.binary else "linear"
+            model = "cox" if isinstance(trait.values, Events) else model
+            self.choice.outcomes.append(Outcome(name, trait.values, trait.facts.binary, model))

@@ -1,0 +1,39 @@
+"""Cut the pairs into tiles of exposures by outcomes, one a job. The tiles do not depend on the cores."""
+
+from collections.abc import Iterable
+
+from screenmr.store import digest
+
+# Up to this many exposures get a job each, so that a change to one refits no other.
+_FEW_EXPOSURES = 8
+_MOST_EXPOSURES = 256
+# Exposures times samples in a job: 256 exposures in 65,000 people, or 32 in 500,000.
+_TILE_CELLS = 2**24
+NULLS_TOGETHER = 64
+CHECKED_TOGETHER = 512
+
+
+def blocks(names: Iterable[str], size: int) -> list[list[str]]:
+    """Group names into blocks of at most `size`, such that a new name disturbs only the block it joins.
+
+    A block that is too large splits on the next bit of its names' hashes.
+    """
+    pending = [(0, [(int(digest(name), 16), name) for name in sorted(names)])]
+    done = []
+    while pending:
+        bit, members = pending.pop()
+        if len(members) > size:
+            pending += [(bit + 1, [m for m in members if m[0] >> bit & 1 == side]) for side in (0, 1)]
+        elif members:
+            done.append([name for _, name in members])
+    return sorted(done)
+
+
+def exposures_together(exposures: int, samples: int) -> int:
+    """Return the most exposures in a tile. They share a job's start and the loading of its outcomes.
+
+    It is a power of two, so that it seldom changes as exposures are added.
+    """
+    if exposures <= _FEW_EXPOSURES:
+        return 1
+    return 1 << max(min(exposures // 2, _TILE_CELLS // samples, _MOST_EXPOSURES), 1).bit_length() - 1

@@ -1,0 +1,50 @@
+rule fit_nulls:
+    """Fit diseases on the covariates alone, once for all exposures."""
+    input:
+        traits=session.data_of("ingest_phenotypes"),
+        diseases=session.data_of("ingest_diagnoses"),
+    output:
+        f"{WORK}/{{job,fit_nulls/.+}}.npz",
+    threads: 1
+    shell:
+        STEP
+
+
+rule screen_pairs:
+    """Fit the observational slopes of a tile."""
+    input:
+        traits=session.data_of("ingest_phenotypes"),
+        diseases=session.data_of("ingest_diagnoses"),
+        nulls=session.outputs_of("fit_nulls"),
+    output:
+        f"{WORK}/{{job,screen_pairs/.+}}.npz",
+    threads: 1
+    shell:
+        STEP
+
+
+rule estimate_pairs:
+    """Fit the MR estimates and Omega of a tile, whether or not its pairs pass the screen."""
+    input:
+        traits=session.data_of("ingest_phenotypes"),
+        diseases=session.data_of("ingest_diagnoses"),
+        variants=session.data_of("ingest_genotypes"),
+        nulls=session.outputs_of("fit_nulls"),
+        screen=session.outputs_of("screen_pairs"),
+    output:
+        f"{WORK}/{{job,estimate_pairs/.+}}.npz",
+    threads: 1
+    shell:
+        STEP
+
+
+rule assess_instruments:
+    """Look for population structure, imbalance and LD in the instruments."""
+    input:
+        covariates=session.data_of("ingest_phenotypes"),
+        variants=session.data_of("ingest_genotypes"),
+    output:
+        f"{WORK}/{{job,assess_instruments/.+}}.json",
+    threads: 1
+    shell:
+        STEP
