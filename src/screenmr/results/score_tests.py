@@ -88,7 +88,7 @@ def _gather(shapes: Mapping[str, np.ndarray], names: np.ndarray) -> tuple[np.nda
 
 
 def _decorrelated(estimate: ScreenedEstimate, d: Columns) -> ScreenedEstimate:
-    """Return U2's estimate. It takes the screen's error at the null: that at the fit fails with a skewed trait."""
+    """Return U2's estimate, from the screen's error at the null: a skewed trait spoils that at the fit."""
     own, independent = estimate.se_xy**2, 1 - d["overlap"]
     r = estimate.covariance / (independent * own)
     noise = difference_variance(variance_xy=own, se_ext=d["se_ext"], overlap=d["overlap"])

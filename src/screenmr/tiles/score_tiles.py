@@ -115,7 +115,7 @@ def _exposure(store: Store, exposure: Exposure) -> ScoreExposure:
 
 
 def _instruments(store: Store, exposure: Instrumented) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return (n, K) genotypes and their weights. Of too many variants, each chromosome's score counts as one."""
+    """Return (n, K) genotypes and their weights. With too many, each chromosome's score is a variant."""
     stored = exposure.instruments
     if stored.genotypes:
         variants = store.get(stored.variants, list[Variant]) if stored.has_weights else None

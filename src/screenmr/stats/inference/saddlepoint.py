@@ -157,7 +157,7 @@ def first_root(
 
 
 def _tabulate(p: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Return (2 _KNOTS, 7): each interval's origin, and the quintic with L's value and two derivatives at its ends.
+    """Return (2 _KNOTS, 7): each interval's origin, and the quintic that has L, L' and L'' at its ends.
 
     Summing L over its bins at each step would cost twenty times as much.
     """

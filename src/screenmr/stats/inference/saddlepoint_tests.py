@@ -1,9 +1,9 @@
 """Turn the saddlepoint of a score statistic into the normal terms in which the tests are written.
 
-An effect gamma tilts the law of the standardised statistic s by h = gamma * unit, and the estimate is the tilt
-H at which s is expected. The signed root r(h) = sign(H - h) sqrt(2 [(H - h) s - K(H) + K(h)]) is standard
-normal far into its tails, and takes the place of (estimate - gamma) * unit. No first stage divides it: that
-error enters as gamma^2 / F under each null, so these are Anderson-Rubin forms.
+An effect gamma tilts the law of the standardised statistic s by h = gamma * unit, and the estimate is the
+tilt H at which s is expected. The signed root r(h) = sign(H - h) sqrt(2 [(H - h) s - K(H) + K(h)]) is
+standard normal far into its tails, and takes the place of (estimate - gamma) * unit. No first stage divides it:
+that error enters as gamma^2 / F under each null, so these are Anderson-Rubin forms.
 """
 
 import numpy as np
@@ -59,7 +59,7 @@ class Saddlepoint:
             sd = np.sqrt(floor[pairs] + pull * (start[pairs] + x))
             return root - limit[pairs] * sd, slope - limit[pairs] * pull / sd
 
-        # Fieller's end, which is exact for a normal statistic. Unless F exceeds limit^2, no effect is too large.
+        # Fieller's end, exact for a normal statistic. Unless F exceeds limit^2, no effect is too large.
         k = limit**2 / f
         with np.errstate(divide="ignore", invalid="ignore"):
             guess = (k * start + np.sqrt(k * start**2 + (1 - k) * limit**2 * floor)) / (1 - k)

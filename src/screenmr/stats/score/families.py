@@ -47,7 +47,7 @@ class Families:
     def count(
         self, gathered: list[np.ndarray], present: np.ndarray
     ) -> tuple[np.ndarray | int, np.ndarray | int]:
-        """Return how many more people than clusters each mask shares with `present`, and the largest's size."""
+        """Return how many more people than clusters each mask shares with `present`, and the most in one."""
         surplus: np.ndarray | int = 0
         largest: np.ndarray | int = 1
         for rows, masks in zip(self.members, gathered, strict=True):

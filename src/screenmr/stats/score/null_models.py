@@ -1,13 +1,13 @@
 """Fit each disease on the covariates alone, and keep the few numbers from which the fit can be rebuilt."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from screenmr.stats.inference.saddlepoint import NODES, residual_nodes
 from screenmr.stats.score.regressions import regress
-from screenmr.stats.score.risk_sets import RiskSets
+from screenmr.stats.score.risk_sets import RiskSets, weighted_products
 from screenmr.stats.score.score_inputs import Background, Disease, Rows, columns_at, distinct_masks
 
 _TOGETHER = 64
@@ -25,7 +25,7 @@ class NullFit(NamedTuple):
     nodes: np.ndarray  # (2, NODES) of R, for the saddlepoint
     totals: np.ndarray  # the sums of w and of R^2
     sharing: np.ndarray  # of R among relatives
-    whitening: np.ndarray  # from `NullBatch.directions` to ones that are centred and orthonormal under w
+    whitening: np.ndarray  # from the covariates and terms in time, to ones centred and orthonormal under w
     risk: np.ndarray  # the mean fitted risk under w; next to 0 for a time to event
     risk_variance: np.ndarray  # its variance, or the mean square of the hazard already lived through
     roughness: np.ndarray  # sum (w - mean w)^2 / sum w
@@ -38,12 +38,20 @@ def fit_null_models(background: Background, diseases: Sequence[Disease]) -> list
     reach = np.abs(basis).max(axis=1)
     for timed in (False, True):
         chosen = [i for i, one in enumerate(diseases) if bool(one.timing) == timed and fits[i].status == "ok"]
-        size = _TOGETHER // 8 if timed else _TOGETHER
+        size = 1 if timed else int(np.clip(2**23 // background.n, 16, _TOGETHER))
         for some in (chosen[start : start + size] for start in range(0, len(chosen), size)):
             batch = [diseases[i] for i in some]
-            found = regress(basis, batch, np.array([_start(background, one, reach) for one in batch]))
-            for i, beta, converged in zip(some, found.coefficients, found.converged, strict=True):
-                fits[i] = _describe(background, diseases[i], beta) if converged else _unfitted(background)
+            found = regress(
+                background.by_person.T if timed else basis,
+                batch,
+                np.array([_start(background, one, reach) for one in batch]),
+            )
+            linear = found.coefficients @ basis
+            for j, i in enumerate(some):
+                fit = (found.coefficients[j], linear[j], found.information[j])
+                fits[i] = (
+                    _describe(background, batch[j], *fit) if found.converged[j] else _unfitted(background)
+                )
     return fits
 
 
@@ -80,36 +88,34 @@ def expected_cases(disease: Disease, linear: np.ndarray) -> np.ndarray:
         risk, increments = sets.hazards(linear)
         return risk * sets.spread(increments)
     odds = np.exp(np.minimum(linear, 40, out=linear), out=linear)
-    odds *= disease.present
+    np.putmask(odds, ~disease.present, 0)
     odds /= odds + 1
     return odds
 
 
-def _describe(background: Background, disease: Disease, beta: np.ndarray) -> NullFit:
-    basis = background.basis
-    expected = expected_cases(disease, beta @ basis)
+def _describe(
+    background: Background, disease: Disease, beta: np.ndarray, linear: np.ndarray, gram: np.ndarray
+) -> NullFit:
+    """`gram` is the information, which for a binary outcome is the basis's products under the weights."""
+    expected = expected_cases(disease, linear.copy())
     residuals = -expected
     residuals[disease.cases] += 1
     if (squares := residuals @ residuals) < 1e-4:
         return _unfitted(background, "constant_trait")
     weights = expected if disease.timing else expected * (1 - expected)
     total, tilted = weights.sum(), weights * expected
-    gram = sum(
-        (basis[:, i : i + 4096] * weights[i : i + 4096]) @ basis[:, i : i + 4096].T
-        for i in range(0, background.n, 4096)
-    )
     risk, second, thinness = tilted.sum() / total, tilted @ expected / total, 0.0
     variance = second - risk**2
     if disease.timing:
         sets = RiskSets(disease)
-        relative, increments = sets.hazards(beta @ basis)
+        relative, increments = sets.hazards(linear)
         terms = _time_terms(sets)
-        across = (relative * sets.spread(terms * increments)) @ basis.T
+        across = (relative * sets.spread(terms * increments)) @ background.by_person
+        gram = weighted_products(background.by_person, weights)
         gram = np.block([[gram, across.T], [across, (terms * sets.events) @ terms.T]])
         risk, variance = 1e-9, second / 3
         thinness = (increments**2 / sets.events) @ sets.total(relative**2) / total
-    assert isinstance(gram, np.ndarray)
-    centring = np.eye(len(gram)) - np.outer(gram[0] / total, np.eye(len(gram))[0])
+    centring = np.eye(len(gram)) - np.outer(gram[0] / gram[0, 0], np.eye(len(gram))[0])
     values, vectors = np.linalg.eigh(centring @ gram @ centring.T)
     kept = values > 1e-6 * total
     return NullFit(
@@ -157,25 +163,19 @@ class NullBatch:
             weights = expected if self.timed.all() else expected - squares * ~self.timed[:, None]
         else:
             weights = expected - squares
-        return columns_at(self.is_case, rows) - expected, weights, squares
+        residuals = columns_at(self.is_case, rows).astype(float)
+        residuals -= expected
+        return residuals, weights, squares
 
-    def directions(self, i: int) -> Callable[[Rows], tuple[np.ndarray, np.ndarray]]:
-        """Return what a disease's null model adjusts for, as (q, rows) terms of its information and score.
+    def time_terms(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
+        """Return (2, terms, rows): each person's part in the information and the score of terms in time.
 
-        These are the covariates, and for a time to event polynomials in time. The first is the intercept.
+        With the covariates, these polynomials are what a disease's null model adjusts for.
         """
-        basis, sets = self.background.basis, RiskSets(self.diseases[i]) if self.timed[i] else None
-        if sets:
-            risk, increments = sets.hazards(self.fits[i].coefficients @ basis)
-            terms = _time_terms(sets)
-
-        def at(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-            z, expected, is_case = columns_at(basis, rows), self.expected[i, rows], self.is_case[i, rows]
-            scores = z * (is_case - expected)
-            if not sets:
-                return z * (expected * (1 - expected)), scores
-            lived = risk[rows] * sets.spread(terms * increments, rows)
-            at_event = terms.take(sets.last[rows] - 1, axis=1) * is_case
-            return np.vstack([z * expected, lived]), np.vstack([scores, at_event - lived])
-
-        return at
+        if not self.timed[i]:
+            return np.empty((2, 0, len(self.expected[i, rows])))
+        sets = RiskSets(self.diseases[i])
+        risk, increments = sets.hazards(self.fits[i].coefficients @ self.background.basis)
+        terms = _time_terms(sets)
+        lived = risk[rows] * sets.spread(terms * increments, rows)
+        return np.array([lived, terms.take(sets.last[rows] - 1, axis=1) * self.is_case[i, rows] - lived])

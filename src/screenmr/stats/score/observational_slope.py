@@ -20,9 +20,9 @@ from screenmr.stats.inference.saddlepoint import binned_law
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
 from screenmr.stats.score.null_models import LONGEST_START, NullBatch
 from screenmr.stats.score.regressions import regress
-from screenmr.stats.score.score_inputs import chunks
+from screenmr.stats.score.score_inputs import chunks, columns_at
 
-# The error allowed, in standard errors. It falls in proportion below _LARGE people, where regressions are cheap.
+# The error allowed, in standard errors. It is less below _LARGE people, where regressions are cheap.
 TOLERANCE, _LARGE = 0.1, 50_000
 _SAMPLE, _BINS, _STEPS, _TOGETHER = 4096, 32, 3, 16
 
@@ -79,37 +79,60 @@ def _project(
     tolerance: np.ndarray,
 ) -> tuple[ScreenSums, np.ndarray]:
     """Return the sums less the covariates' part, and the (E, B) share of x that was found to be theirs."""
-    n = nulls.background.n
-    # Steps of the golden ratio spread evenly, and fall in with no period that the rows may have.
-    spread = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(np.intp)
-    sample = np.unique(spread) if n > _SAMPLE else np.arange(n)
-    x = np.array([trait.x[sample] for trait in traits])
-    in_sample = (x * x) @ nulls.at(sample)[1].T
     score, information, dependence = sums.score.copy(), sums.information.copy(), np.zeros(wanted.shape)
-    size = np.maximum(np.abs(score) / np.sqrt(information), 4)
-    for i in np.flatnonzero(wanted.any(axis=0)):
-        fit = nulls.fits[i]
-        if not len(fit.whitening):
-            continue
-        held = sums.weights[:, i] / fit.totals[0]
-        directions = nulls.directions(i)
-        along = x @ directions(sample)[0].T @ fit.whitening.T
-        # Chance adds to this estimate, so it errs towards the dearer route.
-        share = (along**2).sum(axis=1) * information[:, i] / (held * in_sample[:, i] ** 2)
-        error = share * size[:, i] + np.sqrt(share * np.maximum(1 - held, 0))
-        if not len(chosen := np.flatnonzero(wanted[:, i] & ~(error < tolerance))):
-            continue
-        along = pull = np.zeros((len(chosen), fit.whitening.shape[1]))
-        for rows in chunks(np.any([traits[e].present for e in chosen], axis=0), _SAMPLE):
-            weighted, scores = directions(rows)
-            along = along + np.array([traits[e].x[rows] for e in chosen]) @ weighted.T
-            pull = pull + np.array([traits[e].present[rows] for e in chosen]).astype(float) @ scores.T
-        along, pull = along @ fit.whitening.T, pull @ fit.whitening.T
+    all_held = sums.weights / nulls.stacked("totals")[:, 0]
+    share = _sampled_dependence(nulls, traits) * information / all_held
+    error = share * np.maximum(np.abs(score) / np.sqrt(information), 4)
+    error += np.sqrt(share * np.maximum(1 - all_held, 0))
+    doubtful = wanted & ~(error < tolerance[:, None])
+    for i in np.flatnonzero(doubtful.any(axis=0)):
+        chosen, held = np.flatnonzero(doubtful[:, i]), all_held[:, i]
+        along, pull = _along_covariates(nulls, i, [traits[e] for e in chosen])
         explained = (along**2).sum(axis=1) / held[chosen]
         dependence[chosen, i] = explained / information[chosen, i]
         information[chosen, i] -= explained
         score[chosen, i] -= (along * pull).sum(axis=1) / held[chosen]
     return sums._replace(score=score, information=information), dependence
+
+
+def _along_covariates(nulls: NullBatch, i: int, traits: Sequence[AdjustedTrait]) -> np.ndarray:
+    """Return (2, E, q): the sums of w x, and of R, along each of a disease's whitened directions."""
+    basis, expected, in_time = nulls.background.basis, nulls.expected[i], nulls.time_terms(i)
+    weights = expected if nulls.timed[i] else expected * (1 - expected)
+    residuals, whitening = nulls.is_case[i] - expected, nulls.fits[i].whitening
+    found = np.zeros((2, len(traits), whitening.shape[1]))
+    anyone = np.any([trait.present for trait in traits], axis=0)
+    for rows in chunks(anyone, max(2**16 // len(traits), 2048)):
+        x = np.array([trait.x[rows] for trait in traits])
+        present = np.array([trait.present[rows] for trait in traits]).astype(float)
+        for side, (left, factor) in enumerate(((x, weights), (present, residuals))):
+            found[side, :, len(basis) :] += left @ columns_at(in_time[side], rows).T
+            left *= factor[rows]
+            found[side, :, : len(basis)] += left @ columns_at(basis, rows).T
+    return found @ whitening.T
+
+
+def _sampled_dependence(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> np.ndarray:
+    """Return (E, B) squared lengths of the sums of w x along the covariates, over the sum of w x^2.
+
+    They come from a sample. Chance adds to them, so they err towards the dearer route.
+    """
+    n = nulls.background.n
+    # Steps of the golden ratio spread evenly, and fall in with no period that the rows may have.
+    spread = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(np.intp)
+    sample = np.unique(spread) if n > _SAMPLE else np.arange(n)
+    x, z = np.array([trait.x[sample] for trait in traits]), columns_at(nulls.background.basis, sample)
+    weights = nulls.at(sample)[1]
+    squares = np.zeros((len(traits), len(nulls.fits)))
+    fitted = [i for i, fit in enumerate(nulls.fits) if len(fit.whitening)]
+    for some in (fitted[start : start + _TOGETHER] for start in range(0, len(fitted), _TOGETHER)):
+        edges = np.cumsum([0, *(len(nulls.fits[i].whitening) for i in some)])
+        whitened = np.empty((edges[-1], len(sample)))
+        for i, start, end in zip(some, edges, edges[1:], strict=False):
+            weighted = np.vstack([z * weights[i], nulls.time_terms(i, sample)[0]])
+            np.matmul(nulls.fits[i].whitening, weighted, out=whitened[start:end])
+        squares[:, some] = np.add.reduceat((x @ whitened.T) ** 2, edges[:-1], axis=1)
+    return squares / ((x * x) @ weights.T) ** 2
 
 
 def _solve_on_law(

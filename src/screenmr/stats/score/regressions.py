@@ -24,6 +24,7 @@ _CHUNK_CELLS = 2**15
 
 class Regression(NamedTuple):
     coefficients: np.ndarray  # (B, p)
+    information: np.ndarray  # (B, p, p) before the last step
     variance: np.ndarray  # (B,) of the last coefficient
     converged: np.ndarray  # (B,) in likelihood, which holds too where a predictor separates
     finite: np.ndarray  # (B,) whether the last coefficient has a finite estimate
@@ -40,7 +41,8 @@ def regress(
     evaluate = (_cox if diseases[0].timing else _logistic)(predictors, diseases)
     count, reach = len(diseases), np.ptp(predictors[-1])
     floor = _NO_INFORMATION * np.array([len(disease.cases) for disease in diseases])
-    fit = Regression(start.copy(), np.full(count, np.nan), np.zeros(count, bool), np.zeros(count, bool))
+    square, (converged, bounded) = (*start.shape, len(predictors)), np.zeros((2, count), dtype=bool)
+    fit = Regression(start.copy(), np.zeros(square), np.full(count, np.nan), converged, bounded)
     best, step, active = np.full(count, -np.inf), start.copy(), np.arange(count)
     for _ in range(_ITERATIONS):
         with np.errstate(all="ignore"):
@@ -51,8 +53,8 @@ def regress(
         step[back] /= 2
         fit.coefficients[back] -= step[back]
 
-        best[moving] = value[better]
-        values, vectors = np.linalg.eigh(information[better], UPLO="U")
+        best[moving], fit.information[moving] = value[better], information[better]
+        values, vectors = np.linalg.eigh(information[better])
         kept = values > floor[moving, None]
         inverse = pseudo_inverse(values, vectors, kept)
         step[moving] = np.einsum("bij,bj->bi", inverse, score)
@@ -100,7 +102,8 @@ def _logistic(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood
                 packed += weights @ _pair_products(z).T
             else:
                 information += (z * weights[:, None]) @ z.T
-        information[:, upper[0], upper[1]] += packed
+        if len(which) > p // 2:
+            information[:, upper[0], upper[1]] = information[:, upper[1], upper[0]] = packed
         return value, score, information
 
     return evaluate

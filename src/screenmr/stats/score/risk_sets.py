@@ -4,7 +4,16 @@ import numpy as np
 
 from screenmr.stats.score.score_inputs import Disease, Rows
 
-_CHUNK = 4096
+_CHUNK = 1024
+
+
+def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return rows' diag(weights) rows for (n, p) rows, in pieces that stay in the cache."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), _CHUNK):
+        part = rows[start : start + _CHUNK]
+        total += (part.T * weights[start : start + _CHUNK]) @ part
+    return total
 
 
 class RiskSets:
@@ -42,7 +51,7 @@ class RiskSets:
         """Return the log-likelihood, the score and the information for (n, p) predictors."""
         from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay
 
-        cases, (n, p) = self.disease.cases, by_person.shape
+        cases, n = self.disease.cases, len(by_person)
         risk, increments = self.hazards(by_person @ beta)
         expected = risk * self.spread(increments)
 
@@ -51,9 +60,6 @@ class RiskSets:
 
         sums = by_slot(self.last) if self.first is None else by_slot(self.last) - by_slot(self.first)
         means = sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
-        information = -(means.T * self.events) @ means
-        for start in range(0, n, _CHUNK):
-            part = by_person[start : start + _CHUNK]
-            information += (part * expected[start : start + _CHUNK, None]).T @ part
+        information = weighted_products(by_person, expected) - weighted_products(means, self.events)
         value = np.log(risk[cases]).sum() + self.events @ np.log(increments / self.events)
         return value, by_person[cases].sum(axis=0) - self.events @ means, information

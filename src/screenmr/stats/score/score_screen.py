@@ -133,8 +133,8 @@ def _sums(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> tuple[_Counts, n
         if disease.timing:
             terms[2] = disease.timing.times - disease.timing.exit.times[disease.cases]
         found = np.zeros((3, len(masks)))
-        for start in range(0, len(disease.cases), 256):
-            some = slice(start, start + 256)
+        for start in range(0, len(disease.cases), step := 2**16 // len(masks) + 1):
+            some = slice(start, start + step)
             found += terms[:, some] @ by_person.take(disease.cases[some], axis=0).astype(float)
         cases[:, i] = found[0]
         squares[:, i] += found[0] - 2 * found[1]

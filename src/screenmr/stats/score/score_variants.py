@@ -31,7 +31,7 @@ class Combined(NamedTuple):
 def variant_effects(
     instruments: InstrumentSet, sums: InstrumentSums, combined: Combined, df: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Return (B, K) slopes for each allele of the exposure's own variants. The outcome's take one Newton step."""
+    """Return (B, K) slopes for each allele of the exposure's own variants: one Newton step for a disease."""
     own, scale = slice(instruments.own), instruments.trait.scale
     used, gx = sums.used[:, own], sums.gx[:, own, 0]
     gg = np.where(used, sums.gg[:, own], np.nan)
@@ -64,8 +64,9 @@ def variant_spread(
     tx = block_sums(weights[:, :, None] * sums.gx, blocks)
     ty = np.where(used, block_sums(weights * sums.gr, blocks) / w, 0)
 
-    slopes = np.zeros((len(n), count))
-    slopes[ok] = (np.linalg.pinv(sums.zx[ok]) @ (sums.zr / w)[ok, :, None])[:, :, 0]
+    slopes = np.where(ok[:, None], sums.zr / w / sums.zx[:, 0, :1], 0)
+    if count > 1:
+        slopes[ok] = (np.linalg.pinv(sums.zx[ok]) @ (sums.zr / w)[ok, :, None])[:, :, 0]
     te = ty - np.einsum("bjl,bl->bj", tx, slopes)
     # The debiased estimate leaves the variants' terms a common mean. Those of the others sum to zero.
     sizes = block_sums((weights != 0).astype(float), blocks)
