@@ -2,12 +2,22 @@
 
 from typing import Annotated, Literal
 
-from screenmr.contracts.keys import Names, Section, doc
+from msgspec import field
+
+from screenmr.contracts.keys import Names, Overrides, Section, doc
 
 
 class Sex(Section, kw_only=True):
     column: Annotated[str, doc("The column of sex, in any input table.")]
-    male: Annotated[str, doc("Its value for a male.")]
+    male: Annotated[str | None, doc("Its value for a male. Not needed if it holds words.")] = None
+    female: Annotated[str | None, doc("Its value for a female, if it has more than two.")] = None
+
+
+class RecordColumns(Overrides, kw_only=True):
+    code: Annotated[str | None, doc("The ICD code.")] = None
+    vocabulary: Annotated[str | None, doc("Whether the code is of ICD-9 or ICD-10.")] = None
+    date: Annotated[str | None, doc("The record's date.")] = None
+    count: Annotated[str | None, doc("On how many dates the person had the code.")] = None
 
 
 class Diagnoses(Section, kw_only=True):
@@ -24,15 +34,42 @@ class Diagnoses(Section, kw_only=True):
     timing: Annotated[
         Literal["ever", "incident"], doc("`ever` gives binary outcomes, and `incident` times to event.")
     ] = "ever"
+    columns: Annotated[RecordColumns, doc("The columns of a long table, if they are not recognised.")] = (
+        field(default_factory=RecordColumns)
+    )
+    date_order: Annotated[
+        Literal["auto", "day_first", "month_first"],
+        doc("`day_first` or `month_first`, for files in which no date such as 25/03/2015 shows the order."),
+    ] = "auto"
+
+
+class EndByGroup(Section, kw_only=True):
+    column: Annotated[str, doc("The column of each person's centre or region.")]
+    dates: Annotated[dict[str, str], doc("A mapping of some of its values to their earlier ends.")]
 
 
 class FollowUp(Section, kw_only=True):
-    start: Annotated[str, doc("The column of the date on which follow-up starts.")]
-    death: Annotated[str | None, doc("The column of the date of death.")] = None
-    end: Annotated[str, doc("The date on which follow-up ends, or a column of such dates.")]
+    start: Annotated[str, doc("The column of the date, or of the age, at which follow-up starts.")]
+    death: Annotated[Names | None, doc("The column of the date of death, or a list of them.")] = None
+    end: Annotated[
+        Names,
+        doc("The date on which follow-up ends, a column of such dates, or a list: the earliest counts."),
+    ]
+    end_by: Annotated[EndByGroup | None, doc("For records that stop sooner in some places.")] = None
+    birth: Annotated[
+        str | None, doc("The column of the date or year of birth. Time is then age, with delayed entry.")
+    ] = None
 
 
 class Survival(Section, kw_only=True):
     time: Annotated[str, doc("The column of the time of the event, or of censoring.")]
     event: Annotated[str, doc("The column that tells an event from censoring.")]
     entry: Annotated[str | None, doc("The column of the time of entry, on the same scale.")] = None
+    case: Annotated[str | None, doc("The event's value, if it is not 1 or a word such as `yes`.")] = None
+    unit: Annotated[
+        Literal["years", "months", "weeks", "days"] | None,
+        doc("`years`, `months`, `weeks` or `days`. By default, years."),
+    ] = None
+    time_from_entry: Annotated[
+        bool | None, doc("Whether `time` is a length of follow-up, to be added to `entry`.")
+    ] = None

@@ -1,0 +1,1 @@
+"""Diagnosis records, phecode maps and follow-up, to binary and time-to-event outcomes."""

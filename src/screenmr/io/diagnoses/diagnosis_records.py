@@ -1,0 +1,200 @@
+"""Read all the files of `diagnoses`, give each code its date, and sort the records by code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from screenmr.contracts.disease_settings import Diagnoses
+from screenmr.contracts.settings import Config
+from screenmr.errors import InputError
+from screenmr.io.cohort.ids import EXPECTED
+from screenmr.io.diagnoses.icd import Code
+from screenmr.io.diagnoses.long_records import is_positional, long_layout, read_long
+from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, UNDATED, Part, RecordFile
+from screenmr.io.diagnoses.roster import Roster, record_recogniser
+from screenmr.io.diagnoses.wide_records import BY_INSTANCE, read_wide, wide_layout
+from screenmr.io.findings import Findings
+from screenmr.io.tables.table import Table
+from screenmr.names import examples
+
+
+@dataclass
+class Records:
+    """(r,) int32 arrays, sorted by code. Records with different `day`s are different occasions."""
+
+    person: np.ndarray
+    code: np.ndarray  # index into `codes`
+    day: np.ndarray  # PLACEHOLDER_DAY or less where it is not known
+    further: np.ndarray | None  # occasions beyond one, where a file gives counts
+    codes: list[Code]
+    repeats: bool  # whether any file can show a code on several occasions
+    labels: dict[str, str]  # of ICD-10 categories
+
+    def keep(self, kept: np.ndarray) -> None:
+        self.person, self.code, self.day = self.person[kept], self.code[kept], self.day[kept]
+        self.further = None if self.further is None else self.further[kept]
+
+    def shows_a_repeat(self) -> bool:
+        """Whether anyone has one code on two occasions."""
+        if self.further is not None and self.further.any():
+            return True
+        for span in np.split(
+            np.arange(len(self.code), dtype=np.int32), np.flatnonzero(np.diff(self.code)) + 1
+        ):
+            person = self.person[span].astype(np.int64)
+            if len(np.unique(person << 32 | self.day[span].view(np.uint32))) > len(np.unique(person)):
+                return True
+        return False
+
+
+def open_records(path: str, settings: Config, findings: Findings) -> Table:
+    try:
+        recognise = record_recogniser(settings)
+        return Table(path, settings=settings, findings=findings, recognise=recognise, expected=EXPECTED)
+    except InputError as refusal:
+        # R's PheWAS knows its four columns by their order, so their names may be any.
+        try:
+            table = Table(path, settings=settings, findings=findings, recognise=_is_positional_header)
+        except InputError:
+            raise refusal from None
+        if not is_positional(table):
+            raise
+        return table
+
+
+def _is_positional_header(fields: list[str]) -> bool:
+    return len(fields) == 4 and not any(character.isdigit() for character in fields[2].strip("V3"))
+
+
+def read_records(
+    tables: list[Table], settings: Config, roster: Roster, findings: Findings, *, ages: bool
+) -> Records:
+    assert settings.diagnoses is not None
+    book: dict[Code, int] = {}
+    parts: list[Part] = []
+    labels: dict[str, str] = {}
+    for table in tables:
+        with findings.attempt():
+            file = RecordFile(table, settings, ages=ages)
+            _read(file, settings.diagnoses)
+            parts += file.parts(roster, book)
+            labels |= file.labels
+            if file.others:
+                findings.note(f"{file.others:,} records of {table.path} are of people who are not analysed.")
+    findings.stop_if_problems()
+    coded, dates = [p for p in parts if "code" in p.rows], [p for p in parts if "code" not in p.rows]
+    del parts
+    if not coded:
+        raise InputError(
+            f"diagnoses.files: {', '.join(table.path for table in tables)} holds dates but no codes. Add the "
+            "table of codes: hesin_diag beside hesin, death_cause beside death, field 41270 beside 41280."
+        )
+    for part in coded:
+        _give_dates(part, [own for own in dates if own.kind.link == part.kind.link], findings)
+    _drop_undated_copies(coded)
+    any_dates = any((part.rows["day"] > UNDATED).any() for part in coded)
+    for part in coded:
+        _judge_dates(part, settings.diagnoses, findings, alone=not any_dates)
+    findings.stop_if_problems()
+    return _sorted(coded, list(book), labels)
+
+
+def _read(file: RecordFile, diagnoses: Diagnoses) -> None:
+    long = long_layout(file, diagnoses.columns)
+    if long:
+        read_long(file, long)
+    elif wide := wide_layout(file):
+        read_wide(file, wide)
+    else:
+        raise InputError(
+            f"{file.table.path} has no column of diagnosis codes, such as `code`, `ICD`, `diag_icd10` or UK "
+            f"Biobank's field 41270. Its columns are {examples(file.table.columns, 8)}. If one of them holds "
+            "the codes, set diagnoses.columns.code."
+        )
+
+
+def _give_dates(part: Part, sources: list[Part], findings: Findings) -> None:
+    """Leave the part with a `day` for every row, and no `slot`."""
+    rows, kind = part.rows, part.kind
+    if sources:
+        days = (
+            pl.concat([source.rows for source in sources])
+            .group_by("person", "slot")
+            .agg(pl.col("day").min(), differ=pl.col("day").min() != pl.col("day").max())
+        )
+        paths = ", ".join(dict.fromkeys(source.path for source in sources))
+        if differ := days["differ"].sum():
+            findings.warn(f"{differ:,} entries of {paths} stand twice with other dates. The earlier counts.")
+        by_item = kind.wide and not any(kind.link == f"field {number}" for number in BY_INSTANCE)
+        if by_item and (spare := days.join(rows, on=["person", "slot"], how="anti").height):
+            findings.warn(
+                f"{spare:,} dates of {kind.link} have no code at their place in {kind.name} of {part.path}. "
+                "If the codes were sorted or thinned after the export, the others have wrong dates."
+            )
+        rows = rows.join(days.drop("differ"), on=["person", "slot"], how="left")
+    elif "day" not in rows:
+        rows = rows.with_columns(day=pl.lit(None, pl.Int32))
+    day = pl.col("day")
+    if kind.wide or ("day" in part.rows and "count" not in rows):
+        occasion = pl.lit(0)  # records that lack the date which others have may all be of one day
+    elif kind.link:
+        occasion = pl.col("slot")
+    else:
+        occasion = pl.int_range(pl.len())
+    undated = pl.when(day.is_null() | (day == UNDATED)).then(UNDATED - occasion).otherwise(day)
+    part.rows = rows.with_columns(day=undated.cast(pl.Int32)).drop("slot", strict=False)
+
+
+def _drop_undated_copies(parts: list[Part]) -> None:
+    """Fields such as 41204 repeat without a date what field 41270 has with one."""
+    fields = [part for part in parts if part.kind.wide]
+    dated = pl.col("day") > UNDATED
+    for part in fields:
+        undated = part.rows.filter(~dated)
+        if undated.height:
+            for other in fields:
+                undated = undated.join(other.rows.filter(dated), on=["person", "code"], how="anti")
+            part.rows = pl.concat([part.rows.filter(dated), undated])
+
+
+def _judge_dates(part: Part, diagnoses: Diagnoses, findings: Findings, *, alone: bool) -> None:
+    """`alone` says that no other part has dates."""
+    days, where = part.rows["day"], f"{part.path} ({part.kind.name})"
+    undated, placeholders = int((days <= UNDATED).sum()), int((days == PLACEHOLDER_DAY).sum())
+    incident, none = diagnoses.timing == "incident", undated == len(days)
+    if incident and undated and none and (alone or part.kind.link or not part.kind.wide):
+        remedy = (
+            f"Add {part.kind.link or 'fields 41270 and 41280'} to diagnoses.files"
+            if part.kind.link or part.kind.wide
+            else "Give it a column `date`, or `event_age` if follow_up is in ages"
+        )
+        findings.problems.append(f"diagnoses.timing is incident, but {where} has no dates. {remedy}.")
+    elif incident:
+        for count, what in ((undated, "no date"), (placeholders, "a placeholder for a date")):
+            if count:
+                findings.warn(
+                    f"{count:,} records of {where} have {what}. They may precede follow-up, so those people "
+                    "are left out of those diseases."
+                )
+    else:
+        if undated and part.kind.link and part.kind.repeats:
+            findings.warn(
+                f"{undated:,} records of {where} have no dated episode in a {part.kind.link} table of "
+                "diagnoses.files. Each such episode counts as one date."
+            )
+        elif undated and not none:
+            findings.note(f"{undated:,} records of {where} have no date. They count all the same.")
+        if placeholders:
+            findings.note(f"{placeholders:,} records of {where} have a placeholder for a date. They count.")
+
+
+def _sorted(parts: list[Part], codes: list[Code], labels: dict[str, str]) -> Records:
+    repeats = any(part.kind.repeats for part in parts)
+    rows = pl.concat([parts.pop().rows for _ in range(len(parts))], how="diagonal")
+    code = rows["code"].to_numpy()
+    # NumPy sorts 16-bit keys by radix.
+    order = np.argsort(code.astype(np.uint16) if len(codes) <= 2**16 else code, kind="stable")
+    further = rows["count"].fill_null(1).to_numpy()[order] - 1 if "count" in rows else None
+    person, day = (rows[name].to_numpy()[order] for name in ("person", "day"))
+    return Records(person, code[order], day, further, codes, repeats, labels)

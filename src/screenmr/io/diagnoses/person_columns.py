@@ -1,0 +1,148 @@
+"""Columns that say one thing of each person, such as sex or the start of follow-up, from any input table."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from screenmr.contracts.disease_settings import Sex
+from screenmr.contracts.settings import Config
+from screenmr.errors import InputError
+from screenmr.io.cohort.ukb.field_names import same_field
+from screenmr.io.diagnoses.calendar_dates import absent_words
+from screenmr.io.diagnoses.distinct_cells import DistinctCells, decode
+from screenmr.io.diagnoses.roster import PersonRows, Roster
+from screenmr.io.tables.table import Table
+from screenmr.names import canonical, examples, suggestion
+
+Cells = list[tuple[str, int]]  # distinct texts, each with its first line
+MALE_WORDS, FEMALE_WORDS = {"male", "m", "man", "men"}, {"female", "f", "woman", "women"}
+
+
+@dataclass
+class _Column:
+    table: Table
+    cells: Cells
+    index: np.ndarray  # (rows,) into `cells`, -1 if empty
+    people: np.ndarray  # (rows,) the roster's numbers
+    lines: np.ndarray  # (rows,)
+
+
+class PersonColumns:
+    """Each table is read once, for all the columns that are wanted of it."""
+
+    def __init__(self, tables: list[Table], settings: Config, roster: Roster) -> None:
+        self.tables, self.settings, self.roster = tables, settings, roster
+        self.absent = absent_words(settings)
+        self._columns: dict[str, list[_Column]] = {}
+
+    def load(self, wanted: Iterable[tuple[str, str]]) -> None:
+        """Read the columns of each (config key, name)."""
+        places: dict[Table, dict[str, str]] = {}
+        problems = []
+        for key, name in wanted:
+            found = {table: canonical(name) for table in self.tables if canonical(name) in table.columns}
+            # A field of UK Biobank is found in any style of header.
+            found = found or {t: same[0] for t in self.tables if (same := same_field(name, t.columns))}
+            for table, column in found.items():
+                places.setdefault(table, {})[name] = column
+            if not found:
+                known = [column for table in self.tables for column in table.columns]
+                paths = ", ".join(table.path for table in self.tables)
+                problems.append(f"{key}: {name!r} is not a column of {paths}.{suggestion(name, known)}")
+        if problems:
+            raise InputError(*problems)
+        for table, columns in places.items():
+            self._read(table, columns)
+
+    def _read(self, table: Table, columns: dict[str, str]) -> None:
+        rows, distinct = PersonRows(table, self.settings), [DistinctCells() for _ in columns]
+        blocks = [
+            frame.select(
+                "person",
+                "line",
+                *(pl.Series(str(i), d.encode(frame[str(i)], frame["line"])) for i, d in enumerate(distinct)),
+            )
+            for frame in rows.frames({str(i): column for i, column in enumerate(columns.values())})
+        ]
+        numbers = rows.people(self.roster)
+        whole = pl.concat(blocks)
+        people = numbers[whole["person"].to_numpy()]
+        whole, people = whole.filter(people >= 0), people[people >= 0]
+        lines = whole["line"].to_numpy()
+        for i, name in enumerate(columns):
+            column = _Column(table, distinct[i].items(), whole[str(i)].to_numpy(), people, lines)
+            self._columns.setdefault(name, []).append(column)
+
+    def texts(self, name: str) -> list[str]:
+        """Return the column's distinct cells that are not missing."""
+        cells = (text for column in self._columns[name] for text, _ in column.cells)
+        return [text for text in dict.fromkeys(cells) if text.lower() not in self.absent]
+
+    def place(self, name: str, text: str) -> str:
+        """Return where a cell first stands."""
+        return next(c.table.place(line) for c in self._columns[name] for own, line in c.cells if own == text)
+
+    def values(
+        self, name: str, read: Callable[[Cells, Table], np.ndarray], *, earliest: bool = False
+    ) -> np.ndarray:
+        """Return (n,) numbers, NaN where missing. A person's rows must agree, unless `earliest`."""
+        columns = self._columns[name]
+        numbers = [decode(read(column.cells, column.table), column.index, np.nan) for column in columns]
+        least = np.full(self.roster.n, np.nan)
+        for column, own in zip(columns, numbers, strict=True):
+            np.fmin.at(least, column.people, own)
+        for column, own in zip(columns, numbers, strict=True):
+            differ = np.flatnonzero(own > least[column.people])
+            if len(differ) and not earliest:
+                raise InputError(
+                    f"{column.table.place(column.lines[differ[0]])}: this person has another value of "
+                    f"{name!r} in another row or table ({len(differ):,} such rows). Keep one value a person."
+                )
+            if len(differ):
+                column.table.findings.warn(
+                    f"{len(np.unique(column.people[differ])):,} people have several values of {name!r}. The "
+                    "earliest counts."
+                )
+        return least
+
+    def recoded(self, name: str, meanings: dict[str, float]) -> np.ndarray:
+        """Return (n,) the meaning of each person's `level`, NaN where it has none."""
+        return self.values(
+            name, lambda cells, _: np.array([meanings.get(level(c), np.nan) for c, _ in cells])
+        )
+
+    def levels(self, name: str) -> list[str]:
+        return sorted(set(map(level, self.texts(name))))
+
+
+def level(text: str) -> str:
+    """Return one spelling for a cell and for the config's value that means it: 1.0 is 1, and Male is male."""
+    try:
+        return f"{float(text):.15g}"
+    except ValueError:
+        return canonical(text).casefold()
+
+
+def read_sex(columns: PersonColumns, sex: Sex) -> np.ndarray:
+    """Return (n,) 1 for a male, 0 for a female, and NaN for anyone else."""
+    levels = columns.levels(sex.column)
+    male, female = (level(own) if own else None for own in (sex.male, sex.female))
+    males, females = (set(levels) & words for words in (MALE_WORDS, FEMALE_WORDS))
+    # Words mean themselves, so one config serves an export of codes and one of labels.
+    if male in levels or not (males or females):
+        males = {male} & set(levels) if male else set()
+        others = set(levels) - males
+        females = {female} if female else (others & FEMALE_WORDS) or others
+        if male is None or (not males and len(levels) != 1):
+            raise InputError(
+                f"diagnoses.sex.male must be the value of {sex.column!r} for a male. Its values are "
+                f"{examples(levels) or 'all missing'}."
+            )
+        if (len(females) > 1 and not females <= FEMALE_WORDS) or (female and others and female not in others):
+            raise InputError(
+                f"{sex.column!r} has the values {examples(levels)}. Set diagnoses.sex.female to that for a "
+                "female."
+            )
+    return columns.recoded(sex.column, dict.fromkeys(females, 0.0) | dict.fromkeys(males, 1.0))

@@ -1,0 +1,201 @@
+"""Read the user's phecode map, from one file or several, in any of its publishers' layouts."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from screenmr.contracts.settings import Config
+from screenmr.errors import InputError
+from screenmr.io.diagnoses import icd
+from screenmr.io.findings import Findings
+from screenmr.io.tables.numbers import MISSING
+from screenmr.io.tables.table import Table
+from screenmr.names import examples, quoted
+
+# For each role, the columns that play it, by their letters and digits alone.
+COLUMNS = {
+    "phecode": ("phecode", "phewascode", "jdcode"),
+    "unrolled": ("phecodeunrolled",),
+    "code": ("icd", "code", "icd10", "icd10cm", "icd9", "icd9cm", "icdcode"),
+    "vocabulary": ("vocabularyid", "flag", "vocabulary"),
+    "label": ("phecodestring", "phenotype", "description", "phecodestr"),
+    "category": ("phecodecategory", "category", "group"),
+    "sex": ("sex",),
+    "male": ("maleonly",),
+    "female": ("femaleonly",),
+    "related": ("exclusioncriteria", "excluderange", "phecodeexcluderange", "exlphecodes", "exclphecodes"),
+    "rolls_up": ("rollup",),
+}
+TRUE = ("1", "true", "t", "yes")
+RANGE = re.compile(r"(\d+(?:\.\d*)?) ?- ?(\d+(?:\.\d*)?)")
+
+
+@dataclass
+class PhecodeMap:
+    # vocabulary: code: the phecodes that it counts towards, parents included
+    codes: dict[str, dict[str, set[str]]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    categories: dict[str, str] = field(default_factory=dict)
+    male_only: dict[str, bool] = field(default_factory=dict)  # of the phecodes of one sex
+    related: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    knows_sex: bool = False
+
+    def phecodes(self) -> set[str]:
+        return {name for codes in self.codes.values() for found in codes.values() for name in found}
+
+
+def read_map(paths: list[str], settings: Config, findings: Findings) -> PhecodeMap:
+    reader = _MapReader(findings)
+    for path in paths:
+        with findings.attempt():
+            table = Table(
+                path,
+                settings=settings,
+                findings=findings,
+                recognise=lambda fields: len(roles := _roles(fields)) > 1 and _subject(roles) is not None,
+                expected="a phecode column, and ICD codes, labels, parents, exclusions or sex beside it",
+            )
+            reader.read(table)
+    findings.stop_if_problems()
+    return reader.finish()
+
+
+def _roles(columns: list[str]) -> dict[str, str]:
+    keys = {re.sub(r"[\W_]", "", name.lower()): name for name in columns}
+    found = {role: [keys[key] for key in known if key in keys] for role, known in COLUMNS.items()}
+    return {role: names[0] for role, names in found.items() if names}
+
+
+def _subject(roles: dict[str, str]) -> str | None:
+    """Return the role of the phecode that a row is about. R's tables of links call it `code`."""
+    if "phecode" in roles:
+        return "phecode"
+    linked = "unrolled" in roles or "related" in roles
+    return "code" if linked and roles.get("code", "").lower() == "code" else None
+
+
+class _MapReader:
+    def __init__(self, findings: Findings) -> None:
+        self.map, self.findings = PhecodeMap(), findings
+        self.parents: dict[str, set[str]] = defaultdict(set)
+        self.rolls_up: dict[str, bool] = {}
+        self.ranges: dict[str, set[tuple[float, float]]] = defaultdict(set)
+        self.unrolled = False
+
+    def read(self, table: Table) -> None:
+        roles = _roles(table.columns)
+        if _subject(roles) == "code":
+            roles["phecode"] = roles.pop("code")
+        rows = table.read(roles)
+        rows = rows.with_columns(
+            pl.when(~pl.col(role).str.to_lowercase().is_in(MISSING)).then(role) for role in roles
+        ).drop_nulls("phecode")
+        if rows.is_empty():
+            raise InputError(f"{table.path} has a header but no phecodes.")
+        rows = rows.with_columns(
+            _names(table, rows, role) for role in ("phecode", "unrolled") if role in roles
+        )
+        self.findings.decide(
+            "Diagnoses", f"{table.path}: {rows['phecode'].n_unique():,} phecodes; {', '.join(roles.values())}"
+        )
+        if "code" in roles:
+            self._read_codes(rows.drop_nulls("code"), roles["code"])
+        elif "unrolled" in roles:
+            for name, parent in _pairs(rows, "unrolled"):
+                self.parents[name].add(parent)
+        self.map.labels |= dict(_pairs(rows, "label"))
+        self.map.categories |= {name: text[0].upper() + text[1:] for name, text in _pairs(rows, "category")}
+        self.rolls_up |= {name: text.lower() in TRUE for name, text in _pairs(rows, "rolls_up")}
+        self.map.knows_sex |= bool({"sex", "male", "female"} & set(roles))
+        for name, text in _pairs(rows, "sex"):
+            if text.lower() in ("male", "female", "m", "f"):
+                self.map.male_only[name] = text[0].lower() == "m"
+        for role in ("male", "female"):
+            self.map.male_only |= {
+                n: role == "male" for n, text in _pairs(rows, role) if text.lower() in TRUE
+            }
+        for name, text in _pairs(rows, "related"):
+            for item in filter(None, map(str.strip, text.split(","))):
+                if found := RANGE.fullmatch(item):
+                    self.ranges[name].add((float(found[1]), float(found[2])))
+                else:
+                    self.map.related[name].add(icd.phecode_name(item))
+
+    def _read_codes(self, rows: pl.DataFrame, column: str) -> None:
+        target = "unrolled" if "unrolled" in rows else "phecode"
+        self.unrolled |= target == "unrolled"
+        cells = rows["code"].to_list()
+        if "vocabulary" in rows:
+            stated = rows["vocabulary"].fill_null("")
+            vocabularies = stated.replace_strict({v: icd.vocabulary_of(v) for v in stated.unique()}).to_list()
+        elif (own := icd.vocabulary_of(column)) != icd.OTHER:
+            vocabularies = [own] * len(cells)
+        else:
+            vocabularies = icd.infer_vocabularies(cells)[0]
+        # Only the clinical modification has codes of six characters or more.
+        tenth = icd.CM if (rows["code"].str.len_chars() > 6).any() else icd.WHO
+        for vocabulary, cell, name in zip(vocabularies, cells, rows[target], strict=True):
+            if name and vocabulary != icd.OTHER:
+                codes = self.map.codes.setdefault(tenth if vocabulary == icd.ICD10 else vocabulary, {})
+                codes.setdefault(cell.upper().replace(".", ""), set()).add(name)
+
+    def finish(self) -> PhecodeMap:
+        known = self.map.phecodes() | set(self.map.labels) | set(self.rolls_up)
+        if not self.parents:
+            self._parents_from_definitions(known)
+        if self.parents and not self.unrolled:
+            for codes in self.map.codes.values():
+                for names in codes.values():
+                    names.update(*[self.parents.get(name, ()) for name in names])
+        elif not self.unrolled and not self.rolls_up and self._lacks_parents():
+            self.findings.warn(
+                "The phecode map does not say which phecodes have parents, so a record of 250.2 does not "
+                "count towards 250. Add its roll-up table or its definitions to diagnoses.phecodes."
+            )
+        numbers = {name: float(name) for name in known | self.map.phecodes() if name[0].isdigit()}
+        within = {
+            (low, high): {name for name, number in numbers.items() if low <= number <= high}
+            for low, high in set().union(*self.ranges.values())
+        }
+        for name, ranges in self.ranges.items():
+            self.map.related[name].update(*(within[each] for each in ranges))
+        return self.map
+
+    def _parents_from_definitions(self, known: set[str]) -> None:
+        """The catalogue's `rollup` says whether a phecode counts towards the next shorter one that exists."""
+        for name in self.rolls_up:
+            child = shorter = name
+            while self.rolls_up.get(child) and "." in shorter:
+                shorter = shorter[:-1].removesuffix(".")
+                if shorter in known:
+                    self.parents[name].add(child := shorter)
+
+    def _lacks_parents(self) -> bool:
+        lacking = [
+            name.split(".")[0] not in names
+            for codes in self.map.codes.values()
+            for names in codes.values()
+            for name in names
+            if "." in name
+        ]
+        return sum(lacking) > len(lacking) / 2
+
+
+def _names(table: Table, rows: pl.DataFrame, role: str) -> pl.Expr:
+    names = {text: icd.phecode_name(text) for text in rows[role].drop_nulls().unique(maintain_order=True)}
+    if wrong := [text for text, name in names.items() if not icd.PHECODE_SHAPE.fullmatch(name)]:
+        line = rows.filter(pl.col(role) == wrong[0])["line"][0]
+        more = f" Nor are {examples(wrong[1:], 3)}." if wrong[1:] else ""
+        raise InputError(
+            f"{table.place(line)}: {quoted(wrong[0])} is not a phecode, such as 250.2 or EM_202.2.{more}"
+        )
+    return pl.col(role).replace(names)
+
+
+def _pairs(rows: pl.DataFrame, role: str) -> list[tuple[str, str]]:
+    """Return the distinct (phecode, value) of a role, which the file may lack."""
+    return (
+        rows.select("phecode", role).drop_nulls().unique(maintain_order=True).rows() if role in rows else []
+    )

@@ -1,0 +1,161 @@
+"""Make outcomes of diagnosis records and of ready-made times to event, and store each one sparsely."""
+
+from pathlib import Path
+
+import numpy as np
+
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue, RecordFacts
+from screenmr.contracts.disease_settings import Survival
+from screenmr.contracts.reading import Skipped, Trait, TraitFacts
+from screenmr.contracts.requests import IngestDiagnoses
+from screenmr.contracts.settings import Config
+from screenmr.errors import InputError
+from screenmr.files import write_json
+from screenmr.io.cohort.ids import Ids
+from screenmr.io.diagnoses.diagnosis_records import open_records
+from screenmr.io.diagnoses.disease_traits import DiseaseTraits, as_events
+from screenmr.io.diagnoses.follow_up import follow_up_columns
+from screenmr.io.diagnoses.person_columns import PersonColumns
+from screenmr.io.diagnoses.roster import Roster
+from screenmr.io.diagnoses.survival_columns import expand, read_times, survival_columns
+from screenmr.io.findings import Findings, start_checksums
+from screenmr.io.sources import diagnosis_files
+from screenmr.io.tables.table import Table
+from screenmr.names import as_list, canonical, select
+from screenmr.store import Store
+from screenmr.trait_store import put_cases
+
+PREFIXES = ("icd10_", "phecode_")
+NO_CASE = "no case among the analysed samples"
+
+
+def run(request: IngestDiagnoses, store: Store, out: Path) -> None:
+    # The cohort's tables are hashed by ingest_phenotypes.
+    own = [
+        (role, path) for role, path in diagnosis_files(request.settings) if role in ("diagnoses", "phecodes")
+    ]
+    checksums = start_checksums(own)
+    catalogue = DiagnosisIngest(request.settings, store).catalogue(request.samples, request.external_samples)
+    catalogue.inputs = checksums()
+    write_json(out, catalogue)
+
+
+class DiagnosisIngest:
+    """After an InputError, `findings` holds what had been learnt by then."""
+
+    def __init__(self, settings: Config, store: Store) -> None:
+        self.settings, self.store, self.findings = settings, store, Findings()
+
+    def catalogue(self, samples: str, external_samples: str | None) -> DiagnosisCatalogue:
+        """`samples` and `external_samples` name lists of IDs in the store."""
+        settings, findings = self.settings, self.findings
+        names = filter(None, (samples, external_samples))
+        self.roster = Roster([Ids.from_labels(self.store.get(name, list[str])) for name in names])
+        records, others = self._open_tables()
+        survival = expand(settings.survival, [*others, *records])
+        survival = {name: survival[name] for name in select(settings.outcomes, list(survival))[0]}
+        columns = PersonColumns([*others, *records], settings, self.roster)
+        columns.load(self._wanted_columns(survival))
+
+        catalogue = DiagnosisCatalogue(traits={}, records=RecordFacts())
+        for name, own in survival.items():
+            with findings.attempt():
+                self._add(catalogue, name, self._survival_trait(name, own, columns))
+        if settings.diagnoses:
+            with findings.attempt():
+                self._add_diseases(catalogue, DiseaseTraits(settings, records, columns, findings))
+        findings.stop_if_problems()
+        catalogue.warnings, catalogue.notes = findings.warnings, findings.notes
+        catalogue.decisions = findings.decisions
+        return catalogue
+
+    def _open_tables(self) -> tuple[list[Table], list[Table]]:
+        """Return the tables of records, and the other tables in which a column may be."""
+        settings = self.settings
+        cohort = [*as_list(settings.phenotypes), *as_list(settings.covariates and settings.covariates.file)]
+        seen: set[Path] = set()
+        records: list[Table] = []
+        others: list[Table] = []
+        for tables, paths in (
+            (records, as_list(settings.diagnoses and settings.diagnoses.files)),
+            (others, cohort),
+        ):
+            for path in paths:
+                if Path(path).resolve() not in seen:
+                    seen.add(Path(path).resolve())
+                    # ingest_phenotypes says what there is to say of how the cohort's tables are written.
+                    own = self.findings if tables is records else Findings()
+                    with self.findings.attempt():
+                        tables.append(open_records(path, settings, own))
+        self.findings.stop_if_problems()
+        return records, others
+
+    def _wanted_columns(self, survival: dict[str, Survival]) -> list[tuple[str, str]]:
+        rules, follow_up = self.settings.diagnoses, self.settings.follow_up
+        wanted = [column for name, own in survival.items() for column in survival_columns(name, own)]
+        if rules and rules.sex:
+            wanted.append(("diagnoses.sex.column", rules.sex.column))
+        if rules and rules.timing == "incident":
+            if follow_up is None:
+                raise InputError(
+                    "diagnoses.timing is incident, which needs follow_up with a start and an end."
+                )
+            wanted += follow_up_columns(follow_up)
+        elif follow_up:
+            self.findings.warn("follow_up is not used, because diagnoses.timing is not incident.")
+        return wanted
+
+    def _add(self, catalogue: DiagnosisCatalogue, name: str, trait: Trait | None) -> None:
+        if name in catalogue.traits:
+            raise InputError(f"survival.{name} has the name of a disease of diagnoses. Rename it.")
+        if trait:
+            catalogue.traits[name] = trait
+        else:
+            catalogue.skipped.append(Skipped(name, NO_CASE))
+
+    def _add_diseases(self, catalogue: DiagnosisCatalogue, diseases: DiseaseTraits) -> None:
+        asked = [
+            name for name in map(canonical, as_list(self.settings.outcomes)) if name.startswith(PREFIXES)
+        ]
+        chosen, _ = select(self.settings.outcomes, diseases.names)
+        without_cases = 0
+        for name, trait in diseases.traits(chosen, self.store):
+            without_cases += trait is None
+            if trait or name in asked:
+                self._add(catalogue, name, trait)
+        if without_cases:
+            (self.findings.warn if without_cases == len(chosen) else self.findings.note)(
+                f"{without_cases:,} of the {len(chosen):,} diseases have {NO_CASE}, and are left out."
+            )
+        self.findings.decide("Diagnoses", f"{len(chosen) - without_cases:,} diseases with cases are outcomes")
+        catalogue.records = diseases.facts
+
+    def _survival_trait(self, name: str, survival: Survival, columns: PersonColumns) -> Trait | None:
+        times, analysed, put = (
+            read_times(name, survival, columns, self.findings),
+            self.roster.analysed,
+            self.store.put_array,
+        )
+        if not times.event[analysed].any():
+            self.findings.warn("Left out, since no analysed person has the event:", name)
+            return None
+        stored = [
+            as_events(
+                put_cases(self.store, np.flatnonzero(times.event[span]), times.missing[span]),
+                put(times.exit[span][times.event[span]]),
+                put(times.exit[span]),
+                None if times.entry is None else put(times.entry[span]),
+            )
+            for span in self.roster.spans
+        ]
+        at_risk = times.exit if times.entry is None else times.exit - times.entry
+        facts = TraitFacts(
+            binary=True,
+            case_level="event",
+            n=int((~times.missing[analysed]).sum()),
+            label=name,
+            n_cases=int(times.event[analysed].sum()),
+            person_years=float(at_risk[analysed].sum()),
+            definition=times.definition,
+        )
+        return Trait(facts=facts, values=stored[0], external_values=stored[1] if stored[1:] else None)
