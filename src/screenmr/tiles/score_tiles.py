@@ -13,6 +13,7 @@ from screenmr.progress import progress
 from screenmr.stats.score.null_models import NullFit, fit_null_models
 from screenmr.stats.score.score_inputs import Background, Clock, Disease, ScoreExposure, Timing
 from screenmr.stats.score.score_kernel import fit_tile
+from screenmr.stats.score.score_screen import Screen
 from screenmr.store import Store
 from screenmr.tiles.tile_file import TileFile, load_tile
 from screenmr.trait_store import load_cases, load_values
@@ -30,7 +31,7 @@ def null_tile(request: FitNulls, store: Store) -> TileFile:
 
 
 def screen_tile(request: ScreenPairs, store: Store) -> TileFile:
-    fit, _ = fit_tile(
+    fit, details = fit_tile(
         _background(store, request.adjustment),
         _diseases(store, request.outcomes),
         _nulls(store, request),
@@ -38,7 +39,7 @@ def screen_tile(request: ScreenPairs, store: Store) -> TileFile:
             ScoreExposure(load_values(store, one.values)) for one in progress(request.exposures, "Screening")
         ),
     )
-    return TileFile(fit)
+    return TileFile(fit, {one.name: own for one, own in zip(request.exposures, details, strict=True)})
 
 
 def estimate_tile(request: EstimatePairs, store: Store) -> TileFile:
@@ -48,6 +49,7 @@ def estimate_tile(request: EstimatePairs, store: Store) -> TileFile:
         _diseases(store, request.outcomes),
         nulls,
         lambda: (_exposure(store, one) for one in progress(request.exposures, "Estimating")),
+        _screens(store, request),
     )
     tile = TileFile(
         fit, {}, {one.name: {"nodes": null.nodes} for one, null in zip(request.outcomes, nulls, strict=True)}
@@ -95,9 +97,19 @@ def _nulls(store: Store, request: ScreenPairs | EstimatePairs) -> list[NullFit]:
     records = {
         name: own["null"]
         for job in request.nulls
-        for name, own in load_tile(store.work / job).outcomes.items()
+        for name, own in load_tile(store.verified(job)).outcomes.items()
     }
     return [NullFit(*(records[one.name][key] for key in NullFit._fields)) for one in request.outcomes]
+
+
+def _screens(store: Store, request: EstimatePairs) -> list[Screen]:
+    tile = load_tile(store.verified(request.screen))
+    rows = {key: values.reshape(len(tile.exposures), -1) for key, values in tile.pairs.items()}
+    screens = {
+        name: Screen.unpack({key: values[i] for key, values in rows.items()}, own["screen"])
+        for i, (name, own) in enumerate(tile.exposures.items())
+    }
+    return [screens[one.trait.name] for one in request.exposures]
 
 
 def _exposure(store: Store, exposure: Exposure) -> ScoreExposure:

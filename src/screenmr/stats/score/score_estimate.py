@@ -12,7 +12,7 @@ from screenmr.stats.score.score_variants import Combined, variant_effects, varia
 Arrays = dict[str, np.ndarray]
 
 # The power of the exposure's unit that each number carries. With T the instrument:
-ESTIMATE_POWERS = {
+_POWERS = {
     **dict.fromkeys(("f_stat", "f_conditional", "strength", "skewness", "df_random", "kappa", "i2"), 0),
     **dict.fromkeys(("p_heterogeneity", "tukey_df", "tukey_kappa"), 0),
     **dict.fromkeys(("beta_mr", "se_package", "beta_tukey"), -1),
@@ -85,7 +85,7 @@ def estimate(
         scale = np.float64(trait.scale)
         fit = {
             key: np.where(ok, numbers.get(key, np.nan) * scale**power, np.nan)
-            for key, power in ESTIMATE_POWERS.items()
+            for key, power in _POWERS.items()
         }
         variants = variant_effects(instruments, sums, combined, df) | {"outlier": outlier}
     return screen.fit | fit | {"status": status, "n_variants": variants["used"].sum(axis=1)}, variants

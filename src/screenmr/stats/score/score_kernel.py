@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from screenmr.stats.fit.kernel import Fit, empty_fit, join_fits
+from screenmr.stats.fit.kernel import Fit, empty_fit
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
 from screenmr.stats.score.instrument_set import InstrumentSet
 from screenmr.stats.score.instrument_sums import instrument_sums
 from screenmr.stats.score.null_models import NullBatch, NullFit, fit_null_models
-from screenmr.stats.score.score_estimate import ESTIMATE_POWERS, Arrays, estimate
+from screenmr.stats.score.score_estimate import Arrays, estimate
 from screenmr.stats.score.score_inputs import Background, Disease, ScoreExposure
-from screenmr.stats.score.score_screen import screen
+from screenmr.stats.score.score_screen import Screen, screen
 
 # What is held at once: diseases times people, bytes of exposures, and their variants.
 DISEASE_CELLS, EXPOSURE_BYTES, VARIANTS = 2**26, 2**30, 1024
-_BY_PAIR = ("beta_x", "se_x", "beta_y", "se_y", "used", "outlier")
+_BY_PAIR = {"screen", "beta_x", "se_x", "beta_y", "se_y", "used", "outlier"}
 
 
 def fit_score_pairs(
@@ -50,8 +50,10 @@ def fit_score_pairs(
     checked = [_checked(exposure, n, alone=not exposure.adjust_for) for exposure in exposures.values()]
     nulls = fit_null_models(background, outcomes)
     fit, details = fit_tile(background, outcomes, nulls, lambda: checked)
-    laws = {name: own["law"] for name, own in zip(exposures, details, strict=True) if own}
-    return fit, Shapes(laws, {name: null.nodes for name, null in zip(diseases, nulls, strict=True)})
+    laws = {name: own["law"] for name, own in zip(exposures, details, strict=True) if "law" in own}
+    return empty_fit(len(fit["n"])) | fit, Shapes(
+        laws, {name: null.nodes for name, null in zip(diseases, nulls, strict=True)}
+    )
 
 
 def fit_tile(
@@ -59,23 +61,49 @@ def fit_tile(
     diseases: Sequence[Disease],
     nulls: Sequence[NullFit],
     exposures: Callable[[], Iterable[ScoreExposure]],
+    screens: Sequence[Screen] | None = None,
 ) -> tuple[Fit, list[Arrays]]:
-    """Return the pairs' arrays, and each exposure's own: empty if it has no genotypes.
+    """Return the pairs' arrays, and each exposure's own: without genotypes, its packed `screen`.
 
-    `exposures` is called for each batch of diseases, so that they need not all be in memory.
+    `exposures` is called for each batch of diseases, so that they need not all be in memory. `screens`
+    are their finished screens. An exposure adjusted for others has fewer people, and is screened again.
     """
     count = -(-len(diseases) // max(DISEASE_CELLS // background.n, 1))
     batches = []
     for index in np.array_split(np.arange(len(diseases)), count):
         batch = NullBatch(background, [diseases[i] for i in index], [nulls[i] for i in index])
-        batches.append([pair for group in _groups(exposures()) for pair in _fit_group(batch, group)])
+        found: list[tuple[Fit, Arrays]] = []
+        for group in _groups(exposures()):
+            known = {
+                i: screens[len(found) + i].take(index)
+                for i, exposure in enumerate(group)
+                if screens and not exposure.adjust_for
+            }
+            found += _fit_group(batch, group, known)
+        batches.append(found)
         del batch
     fits, details = [], []
     for parts in zip(*batches, strict=True):
         fits += [fit for fit, _ in parts]
         own = parts[0][1]
-        details.append(own | {key: np.concatenate([one[key] for _, one in parts]) for key in _BY_PAIR if own})
-    return join_fits(fits), details
+        details.append(
+            own | {key: np.concatenate([one[key] for _, one in parts]) for key in _BY_PAIR & own.keys()}
+        )
+    return _joined(fits), details
+
+
+def _joined(fits: list[Fit]) -> Fit:
+    """Concatenate fits, of which those that were only screened lack the estimate's keys."""
+    keys = dict.fromkeys(key for fit in fits for key in fit)
+    return {
+        key: np.concatenate(
+            [
+                fit[key] if key in fit else np.full(len(fit["n"]), 0 if key == "n_variants" else np.nan)
+                for fit in fits
+            ]
+        )
+        for key in keys
+    }
 
 
 def _groups(exposures: Iterable[ScoreExposure]) -> Iterator[list[ScoreExposure]]:
@@ -96,24 +124,25 @@ def _groups(exposures: Iterable[ScoreExposure]) -> Iterator[list[ScoreExposure]]
         yield group
 
 
-def _fit_group(nulls: NullBatch, exposures: list[ScoreExposure]) -> list[tuple[Fit, Arrays]]:
+def _fit_group(
+    nulls: NullBatch, exposures: list[ScoreExposure], screens: dict[int, Screen]
+) -> list[tuple[Fit, Arrays]]:
     traits = []
     for exposure in exposures:
         values = exposure.values
         for other in exposure.adjust_for:
             values = np.where(np.isnan(other.values), np.nan, values)
         traits.append(AdjustedTrait(nulls.background, values))
-    screens = screen(nulls, traits)
-    count = len(nulls.diseases)
-    blank = empty_fit(count) | {key: np.full(count, np.nan) for key in ESTIMATE_POWERS}
-    found: list[tuple[Fit, Arrays]] = [(blank | one.fit, {}) for one in screens]
+    if unscreened := [i for i in range(len(traits)) if i not in screens]:
+        screens = screens | dict(zip(unscreened, screen(nulls, [traits[i] for i in unscreened]), strict=True))
+    found = [(screens[i].fit, {"screen": screens[i].packed()}) for i in range(len(traits))]
     chosen = [i for i, exposure in enumerate(exposures) if exposure.genotypes is not None]
     if chosen:
         sets = [InstrumentSet(exposures[i], traits[i]) for i in chosen]
         all_sums = instrument_sums(nulls, sets, [screens[i] for i in chosen])
         for i, instruments, sums in zip(chosen, sets, all_sums, strict=True):
             fit, variants = estimate(nulls, instruments, screens[i], sums)
-            found[i] = blank | fit, variants | instruments.facts()
+            found[i] = fit, variants | instruments.facts()
     return found
 
 

@@ -24,6 +24,17 @@ class Screen(NamedTuple):
     dispersion: np.ndarray  # sum R^2 / sum w
     relatives: np.ndarray  # the factor on the variance of sum x R
 
+    def packed(self) -> np.ndarray:
+        """Return all but `fit` as one (B, 7) array."""
+        return np.column_stack([*self.sums, self.dispersion, self.relatives])
+
+    @staticmethod
+    def unpack(fit: dict[str, np.ndarray], packed: np.ndarray) -> "Screen":
+        return Screen(fit, ScreenSums(*packed.T[:-2]), *packed.T[-2:])
+
+    def take(self, index: np.ndarray) -> "Screen":
+        return Screen.unpack({key: values[index] for key, values in self.fit.items()}, self.packed()[index])
+
 
 class _Counts(NamedTuple):
     """(E, B) sums over each pair's people that need only to know who has the exposure."""
