@@ -53,7 +53,10 @@ class Summary(Struct, kw_only=True):
     screen_threshold: float
     mismatch: Agreement | None
     set_aside: list[SetAside] = []
+    controls: int = 0  # pairs with a negative control that were tested
     failed_controls: list[FailedControl] = []
+    # Answers by U2 with so strong an instrument, and so few pairs in a study, that a mismatch could hide.
+    thinly_checked: int = 0
 
 
 class Verdict(Reading, kw_only=True):

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from screenmr.contracts.manifest import Manifest
 
-_MOST_WARNINGS = 5
+_MOST_WARNINGS = 12
 
 
 def closing_lines(manifest: Manifest, output: Path) -> list[str]:
@@ -21,14 +21,40 @@ def closing_lines(manifest: Manifest, output: Path) -> list[str]:
             f"{truth.naive_false:,} and screenmr {truth.valid_false:,}. "
             f"screenmr finds {truth.valid_true:,} of {truth.causal_tested:,} real effects."
         )
+    if s.controls:
+        lines.append(f"Negative controls: {len(s.failed_controls):,} of {s.controls:,} tests failed.")
     flags = ", ".join(f"{flag} ({count:,})" for flag, count in s.flags.items())
     lines.append(f"Cautions on screened-in pairs: {flags or 'none'}.")
-    warnings = manifest.warnings
-    lines += [f"Warning: {text}" for text in warnings[:_MOST_WARNINGS]]
-    if len(warnings) > _MOST_WARNINGS:
-        lines.append(f"{len(warnings) - _MOST_WARNINGS:,} more warnings are in {output / 'manifest.json'}.")
+    if s.thinly_checked:
+        lines.append(
+            f"{s.thinly_checked:,} of the answers lean on an external study with too few pairs to show "
+            "a harmful mismatch: compare p_conditional."
+        )
+    lines += _suggestion(manifest)
+    # A last line that only counted one warning would take the room of that warning.
+    shown = manifest.warnings[: _MOST_WARNINGS + (len(manifest.warnings) == _MOST_WARNINGS + 1)]
+    lines += [f"Warning: {text}" for text in shown]
+    if more := len(manifest.warnings) - len(shown):
+        lines.append(f"{more:,} more warnings are in {output / 'manifest.json'}.")
     lines += [f"WARNING: {text}" for text in manifest.alerts]
     lines.append(f"Tables: {output / 'pairs.tsv'}")
     if (output / "report" / "index.html").exists():
         lines.append(f"Report: {output / 'report' / 'index.html'}")
     return lines
+
+
+def _suggestion(manifest: Manifest) -> list[str]:
+    """Suggest the preset if it would switch on the remedy for a flag that was raised."""
+    config = manifest.config
+    unremedied = {
+        "heterogeneity": config.test.pleiotropy == "none",
+        "weak_instrument": not config.test.anderson_rubin,
+        "ivw_bias": config.ivw == "classical",
+        "few_cases": config.binary_model != "saddlepoint",
+    }
+    flags = [flag for flag in manifest.summary.flags if unremedied.get(flag)]
+    if config.preset == "robust" or not flags:
+        return []
+    return [
+        f"These p-values do not allow for {', '.join(flags)}. We recommend `preset: robust` in the config."
+    ]

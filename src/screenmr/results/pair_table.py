@@ -1,80 +1,134 @@
 """Select the pairs that pass the screen, test them, and assemble the table of all pairs."""
 
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 
 from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
-from screenmr.contracts.scan_summary import Agreement
+from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.contracts.instrument_checks import InstrumentChecks
+from screenmr.contracts.scan_summary import Agreement, FailedControl, SetAside
 from screenmr.contracts.settings import Config
+from screenmr.results.answers import FORMS, answers
+from screenmr.results.cautions import pair_flags
+from screenmr.results.fits import PAIR, RATIO_SCALES
+from screenmr.results.pair_arrays import PairArrays
+from screenmr.results.pooling import pool_studies
 from screenmr.stats import diagnostics
-from screenmr.stats.inference import mismatch
-from screenmr.stats.inference.anderson_rubin import null_omega
-from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
-from screenmr.stats.inference.decorrelated import decorrelate, difference_variance
+from screenmr.stats.inference.decorrelated import decorrelate
 from screenmr.stats.inference.fdr import benjamini_hochberg
-from screenmr.stats.normal import critical_value, two_sided_log_p, two_sided_p
+from screenmr.stats.inference.mismatch import thinly_checked
+from screenmr.stats.inference.saddlepoint import Shapes
+from screenmr.stats.normal import critical_value, two_sided_p
 
-Columns = dict[str, np.ndarray]
 TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64, "boolean": pl.Boolean}
-_JOINED_FLAGS = ["external_units", "external_rescaled", "external_unused", "overlap_capped"]
+_RATIOS = {
+    "log_odds": ("odds_ratio", "or_low", "or_high"),
+    "log_hazard": ("hazard_ratio", "hr_low", "hr_high"),
+}
+# These describe the tests given selection, so a negative control has them only if it passed the screen.
+_GIVEN_SELECTION = (
+    "u2",
+    "p_u2",
+    "p_conditional",
+    "relative_efficiency",
+    "u2_package",
+    "p_ar_u2",
+    "p_ar_conditional",
+)
 
 
-def tested_pairs(joined: pl.DataFrame, settings: Config) -> tuple[pl.DataFrame, float, Agreement | None]:
-    """Return the pairs table, the screen's threshold, and the agreement of the external slopes with ours."""
-    d = {
-        name: joined[name].cast(float).to_numpy() for name, kind in joined.schema.items() if kind.is_numeric()
-    }
-    estimated = (joined["status"] == "ok").to_numpy()
-    logistic = (joined["model"] == "logistic").to_numpy()
-    single = (joined["estimator"] == "score").to_numpy() | (d["n_variants"] == 1)
+@dataclass(kw_only=True)
+class Context:
+    """What the tests need to know of a scan, beside its fits."""
+
+    negative_controls: Collection[str] = ()
+    debiased: Collection[str] = ()  # the exposures that ask for it
+    adjusted_for: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    checks: Mapping[str, InstrumentChecks] = field(default_factory=dict)
+    shapes: Shapes = field(default_factory=Shapes)  # for the saddlepoint
+
+
+@dataclass(kw_only=True)
+class Tested:
+    __test__ = False  # for pytest
+
+    pairs: pl.DataFrame
+    external: pl.DataFrame  # each external row with its fate
+    threshold: float
+    agreement: Agreement | None
+    set_aside: list[SetAside]
+    failed_controls: list[FailedControl]
+    thinly_checked: int
+
+
+def tested_pairs(pairs: pl.DataFrame, judged: pl.DataFrame, settings: Config, context: Context) -> Tested:
+    """Return the tables of a scan, from `describe_pairs` and `judged_studies`.
+
+    Of `settings`, only `screen`, `test` and `mismatch` are read.
+    """
+
+    def among(column: str, names: Collection[str]) -> np.ndarray:
+        return pairs[column].is_in(list(names)).to_numpy()
+
+    d = PairArrays.of(pairs)
+    d["by_score"], d["by_cox"] = among("model", SCORE_MODELS), among("model", ["cox"])
+    d["wants_debiased"] = among("exposure", context.debiased)
+    d["classical_ivw"] = among("estimator", ["ivw"]) & (d["n_variants"] > 1) & np.isnan(d["strength"])
+    # One between-study SD must serve traits in any units, so it is one of standardised slopes.
+    d["unit"] = np.where(among("model", RATIO_SCALES), 1, d["sd_y"]) / d["sd_x"]
+    d.update(_describe(d, settings.test.gamma0))
+
+    estimated = among("status", ["ok"])
+    control = estimated & among("outcome", context.negative_controls)
     level = settings.screen.alpha
     if settings.screen.correction == "bonferroni":
-        level /= max(estimated.sum(), 1)
+        level /= max(np.count_nonzero(estimated & ~control), 1)
     threshold = critical_value(level)
-
-    d |= _describe(d, settings.test.gamma0, single)
     selected = estimated & (np.abs(d["t"]) > threshold)
-    agreement = _compare_studies(d, threshold, logistic, settings.mismatch.between_study_sd)
-    for name in ("t", "beta_ext", "se_ext", "n_studies", "overlap", "p_mismatch"):
+
+    pooled = pool_studies(d, judged, settings, threshold)
+    d.update(pooled.arrays)
+    d["external_in_use"] = d["external_in_use"] & (d["by_score"] | _has_u2(d))
+    for name in ("beta_ext", "se_ext", "n_studies", "overlap", "p_mismatch"):
         d[name] = np.where(selected, d[name], np.nan)
-    chosen = {name: values[selected] for name, values in d.items()}
-    for name, values in _test(chosen, threshold, settings.test, single[selected]).items():
-        d[name] = np.full(len(selected), np.nan)
-        d[name][selected] = values
-    with np.errstate(over="ignore"):
-        for name, source in (("odds_ratio", "beta"), ("or_low", "ci_low"), ("or_high", "ci_high")):
-            d[name] = np.exp(np.where(logistic, d[source], np.nan))
+    d.update(_test(d, pairs, selected, control, threshold, settings.test, context.shapes))
+    for scale, names in _RATIOS.items():
+        if (rows := among("model", [model for model, own in RATIO_SCALES.items() if own == scale])).any():
+            with np.errstate(over="ignore"):
+                for name, source in zip(names, ("beta", "ci_low", "ci_high"), strict=True):
+                    d[name] = np.exp(np.where(rows, d[source], np.nan))
 
-    raised = _flags(d, settings.mismatch.alpha) | {f: joined[f].fill_null(False) for f in _JOINED_FLAGS}
-    tested = pl.col("p").is_not_null()
-    table = joined.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in d.items())
-    table = table.with_columns(
-        selected=pl.Series(selected),
-        significant=(pl.col("q") <= settings.test.alpha).fill_null(False),
-        test=pl.when(tested).then(
-            pl.col("decorrelated").replace_strict({1: "decorrelated"}, default="conditional")
-        ),
-        status=pl.when(tested)
-        .then(pl.lit("tested"))
-        .when(pl.Series(selected))
-        .then(pl.lit("no_external"))
-        .otherwise(pl.col("status").replace("ok", "screened_out")),
-        flags=pl.concat_str(
-            [pl.when(pl.Series(raised[flag])).then(pl.lit(flag)) for flag in FLAGS],
-            separator=";",
-            ignore_nulls=True,
-        ),
+    # Bonferroni's rule: all the controls together raise a false alarm in at most test.alpha of scans.
+    failed = np.flatnonzero(control & (d["p"] * control.sum() <= settings.test.alpha))
+    failed_controls = [
+        FailedControl(exposure=exposure, outcome=outcome, p=float(p))
+        for (exposure, outcome), p in zip(pairs.select(PAIR)[failed].rows(), d["p"][failed], strict=True)
+    ]
+    raised = pair_flags(d, settings) | pooled.flags
+    raised["control_failed"] = among("exposure", {one.exposure for one in failed_controls})
+    for flag in ("population_structure", "correlated_variants"):
+        raised[flag] = among("exposure", [name for name, one in context.checks.items() if getattr(one, flag)])
+    thin = (d["decorrelated"] == 1) & thinly_checked(rho=d["rho"], pairs=d["study_pairs"])
+    return Tested(
+        pairs=_table(pairs, d, raised, selected, control, settings.test.alpha, context),
+        external=pooled.fates,
+        threshold=threshold,
+        agreement=pooled.agreement,
+        set_aside=pooled.set_aside,
+        failed_controls=failed_controls,
+        thinly_checked=int(thin.sum()),
     )
-    table = table.select(pl.col(name).cast(TYPES[column.kind]) for name, column in PAIR_COLUMNS.items())
-    return table, threshold, agreement
 
 
-def _describe(d: Columns, gamma0: float, single: np.ndarray) -> Columns:
+def _describe(d: PairArrays, gamma0: float) -> dict[str, np.ndarray]:
     """Return the columns that do not depend on selection."""
     se_xy, se_mr = np.sqrt(d["omega11"] / d["n"]), np.sqrt(d["omega22"] / d["n"])
+    t = np.where(d["by_score"], d["t"], d["beta_xy"] / se_xy)
     bias = diagnostics.ivw_bias(
         beta_xy=d["beta_xy"],
         beta_mr=d["beta_mr"],
@@ -85,110 +139,82 @@ def _describe(d: Columns, gamma0: float, single: np.ndarray) -> Columns:
     return {
         "se_xy": se_xy,
         "se_mr": se_mr,
-        "t": d["beta_xy"] / se_xy,
-        "p_xy": two_sided_p(d["beta_xy"] / se_xy),
+        "t": t,
+        "p_xy": two_sided_p(t),
         "p_naive": two_sided_p((d["beta_mr"] - gamma0) / d["se_package"]),
-        "rho": _correlation(d["omega11"], d["omega12"], d["omega22"]),
+        "rho": np.clip(d["omega12"] / np.sqrt(d["omega11"]) / np.sqrt(d["omega22"]), -1, 1),
         "omega11_ratio": d["omega11"] / d["omega11_classical"],
-        "ivw_bias": np.where(single, np.nan, bias),
+        "ivw_bias": np.where(d["classical_ivw"], bias, np.nan),
     }
 
 
-def _correlation(omega11: np.ndarray, omega12: np.ndarray, omega22: np.ndarray) -> np.ndarray:
-    return np.clip(omega12 / np.sqrt(omega11) / np.sqrt(omega22), -1, 1)
+def _has_u2(d: PairArrays) -> np.ndarray:
+    """Return where the external slope leaves U2 a positive variance, which a large overlap may not."""
+    keys = ("beta_mr", "beta_xy", "omega11", "omega12", "omega22", "n", "beta_ext", "se_ext", "overlap")
+    return np.isfinite(decorrelate(**{key: d[key] for key in keys})[1])
 
 
-def _compare_studies(d: Columns, threshold: float, logistic: np.ndarray, sd: float | str) -> Agreement | None:
-    """Add the mismatch test to `d`, and then the between-study SD to `se_ext`, so that it hides no mismatch.
+def _test(
+    d: PairArrays,
+    pairs: pl.DataFrame,
+    selected: np.ndarray,
+    control: np.ndarray,
+    threshold: float,
+    test: Inference,
+    shapes: Shapes,
+) -> PairArrays:
+    found = PairArrays(n=d["n"])
+    for rows, columns in answers(d, pairs, selected, shapes=shapes, threshold=threshold, test=test):
+        found.put(rows, columns)
+    # No screen stands before a control, and with a threshold of 0 the conditional test is the ordinary one.
+    unscreened = replace(test, method="conditional", gamma0=0)
+    for rows, columns in answers(d, pairs, control, shapes=shapes, threshold=0, test=unscreened):
+        found.put(rows, {name: values for name, values in columns.items() if name not in _GIVEN_SELECTION})
+    family = np.isfinite(found["p"]) & ~control
+    found["q"] = benjamini_hochberg(np.where(family, found["p"], np.nan))
+    found["q_naive"] = benjamini_hochberg(np.where(family, d["p_naive"], np.nan))
+    return found
 
-    Every pair with an external slope counts towards the dispersion, so selection cannot bias it.
-    """
-    shared = {name: d[name] for name in ("se_ext", "overlap")}
-    z, log_p = mismatch.mismatch_test(
-        beta_xy=d["beta_xy"], se_xy=d["se_xy"], beta_ext=d["beta_ext"], threshold=threshold, **shared
+
+def _table(
+    pairs: pl.DataFrame,
+    d: PairArrays,
+    raised: Mapping[str, np.ndarray],
+    selected: np.ndarray,
+    control: np.ndarray,
+    alpha: float,
+    context: Context,
+) -> pl.DataFrame:
+    answered = np.isfinite(d["p"])
+    stage = np.select([control & answered, answered, selected], [0, 1, 2], np.nan)
+    status = _words(stage, ["negative_control", "tested", "no_external"])
+    tests = np.where(control & answered, 2, np.where(answered, d["decorrelated"], np.nan))
+    forms = [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]
+    sets, which = np.unique(
+        sum(raised[flag] << np.int64(i) for i, flag in enumerate(FLAGS)), return_inverse=True
     )
-    d["z_mismatch"], d["p_mismatch"] = z, np.exp(log_p)
-    have = np.isfinite(z)
-    if not have.any():
-        return None
-    # One SD must serve traits in any units, so it is one of standardised slopes.
-    unit = (np.where(logistic, 1, d["sd_y"]) / d["sd_x"])[have]
-    variance = difference_variance(variance_xy=d["se_xy"] ** 2, **shared)[have]
-    estimate = mismatch.between_study_sd((d["beta_xy"] - d["beta_ext"])[have] / unit, variance / unit**2)
-    used = estimate if sd == "estimate" else float(sd)
-    d["se_ext"] = d["se_ext"].copy()
-    d["se_ext"][have] = np.hypot(d["se_ext"][have], used * unit)
-    mean, p, overdispersed = mismatch.dispersion(z[have])
-    return Agreement(
-        pairs=int(have.sum()),
-        dispersion=mean,
-        p=p,
-        overdispersed=overdispersed,
-        between_study_sd=estimate,
-        between_study_sd_used=used,
-    )
-
-
-def _test(d: Columns, threshold: float, test: Inference, single: np.ndarray) -> Columns:
-    """Return the test columns of the selected pairs."""
-    gamma0, alpha = test.gamma0, test.alpha
-    fixed = {
-        name: d[name] for name in ("beta_mr", "beta_xy", "omega11", "n", "beta_ext", "se_ext", "overlap")
+    adjusted = {name: ";".join(traits) for name, traits in context.adjusted_for.items() if traits}
+    columns = {name: pairs[name] for name in (*PAIR, "estimator", "model")} | {
+        "status": status.fill_null(pairs["status"].replace("ok", "screened_out")),
+        "flags": _words(which, [_joined(list(FLAGS), bits) for bits in sets]),
+        "selected": pl.Series(selected),
+        "significant": pl.Series(d["q"] <= alpha),
+        "test": _words(tests, ["conditional", "decorrelated", "unconditional"]),
+        "adjusted_for": pairs["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
+        "answer_tests": _words(d["answer_tests"], forms),
+        "decided_by": _words(d["decided_by"], FORMS),
     }
-
-    def decorrelated(omega12: np.ndarray, omega22: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        beta, se = decorrelate(omega12=omega12, omega22=omega22, **fixed)
-        return beta, se, (beta - gamma0) / se
-
-    def conditional(omega12: np.ndarray, omega22: np.ndarray) -> np.ndarray:
-        z = (d["beta_mr"] - gamma0) / np.sqrt(omega22 / d["n"])
-        rho = _correlation(d["omega11"], omega12, omega22)
-        return conditional_log_p(z=z, t=d["t"], rho=rho, threshold=threshold)
-
-    beta, se, u2 = decorrelated(d["omega12"], d["omega22"])
-    log_conditional = conditional(d["omega12"], d["omega22"])
-    at_null = null_omega(d, gamma0)
-    result = {
-        "u2": u2,
-        "p_u2": two_sided_p(u2),
-        "p_conditional": np.exp(log_conditional),
-        "relative_efficiency": (d["se_mr"] / se) ** 2,
-        "u2_package": decorrelated(d["omega12"], d["n"] * d["se_package"] ** 2)[2],
-        "p_ar_u2": np.where(single, two_sided_p(decorrelated(*at_null)[2]), np.nan),
-        "p_ar_conditional": np.where(single, np.exp(conditional(*at_null)), np.nan),
-    }
-
-    by_u2 = np.isfinite(u2) & (test.method != "conditional")
-    by_conditional = ~by_u2 & (test.method != "decorrelated")
-    low, high = conditional_limits(
-        t=np.where(by_conditional, d["t"], np.nan), rho=d["rho"], threshold=threshold, alpha=alpha
-    )
-
-    def answer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.select([by_u2, by_conditional], [first, second], np.nan)
-
-    log_p = answer(two_sided_log_p(u2), log_conditional)
-    return result | {
-        "decorrelated": by_u2,
-        "beta": answer(beta, d["beta_mr"]),
-        "ci_low": answer(beta - critical_value(alpha) * se, d["beta_mr"] - high * d["se_mr"]),
-        "ci_high": answer(beta + critical_value(alpha) * se, d["beta_mr"] - low * d["se_mr"]),
-        "p": answer(result["p_u2"], result["p_conditional"]),
-        "neg_log10_p": np.abs(log_p) / np.log(10),
-        "q": benjamini_hochberg(answer(result["p_u2"], result["p_conditional"])),
-        "q_naive": benjamini_hochberg(answer(d["p_naive"], d["p_naive"])),
-    }
+    for name, column in PAIR_COLUMNS.items():
+        if name not in columns:
+            columns[name] = pl.Series(np.ascontiguousarray(d[name]), nan_to_null=True).cast(
+                TYPES[column.kind]
+            )
+    return pl.DataFrame({name: columns[name] for name in PAIR_COLUMNS})
 
 
-def _flags(d: Columns, mismatch_level: float) -> dict[str, Any]:
-    smaller, larger = np.minimum(d["p_u2"], d["p_conditional"]), np.maximum(d["p_u2"], d["p_conditional"])
-    screened = np.isfinite(d["beta_xy"])
-    return {
-        "weak_instrument": d["f_stat"] < diagnostics.WEAK_F,
-        "ivw_bias": np.abs(d["ivw_bias"]) > diagnostics.MATERIAL_BIAS,
-        "few_cases": screened & diagnostics.few_cases(n_cases=d["n_cases"], n=d["n"], skewness=d["skewness"]),
-        "few_clusters": screened & (d["n_clusters"] < diagnostics.FEW_CLUSTERS),
-        "dominant_cluster": screened & (d["cluster_share"] > diagnostics.DOMINANT_SHARE),
-        "external_mismatch": d["p_mismatch"] < mismatch_level,
-        "tests_disagree": (smaller < 0.001) & (larger > 0.05),
-    }
+def _words(index: np.ndarray, words: Sequence[str]) -> pl.Series:
+    return pl.Series(words).gather(pl.Series(np.ascontiguousarray(index), nan_to_null=True).cast(pl.UInt32))
+
+
+def _joined(names: Sequence[str], bits: int) -> str:
+    return ";".join(name for i, name in enumerate(names) if bits >> i & 1)

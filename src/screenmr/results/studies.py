@@ -1,9 +1,9 @@
-"""Bring external studies to our units, pool them, and attach them to the pairs."""
+"""Bring external studies to our units, and say which of their rows can serve a pair."""
 
 import polars as pl
 
 from screenmr.errors import InputError
-from screenmr.results.fits import PAIR
+from screenmr.results.fits import PAIR, RATIO_SCALES
 
 STUDY_SCHEMA = {
     "file": pl.String,
@@ -20,7 +20,7 @@ STUDY_SCHEMA = {
     "sd_outcome": pl.Float64,
     "problem": pl.String,
 }
-SCALES = ["raw", "per_sd", "standardised", "log_odds"]
+SCALES = ["raw", "per_sd", "standardised", "log_odds", "log_hazard"]
 # With our own variance per sample, an error implies a study size. It should be near the stated size or,
 # if none is stated, possible at all. A factor of 9 in size is one of 3 in units.
 _SIZE_FACTOR, _POSSIBLE_SIZES = 9, (5, 5e7)
@@ -52,36 +52,23 @@ def checked_studies(rows: pl.DataFrame) -> pl.DataFrame:
     return studies
 
 
-def join_external(pairs: pl.DataFrame, studies: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the pairs with their pooled external slope and its flags, and each study's fate."""
+def judged_studies(pairs: pl.DataFrame, studies: pl.DataFrame) -> pl.DataFrame:
+    """Return each row in our units, with the `row` of its pair, or the `reason` why it cannot serve."""
     ours = pairs.select(*PAIR, "model", "omega11", "sd_x", "sd_y", "x_in_sds", "y_in_sds", n_pair="n")
-    rows = _judge(_convert(studies.join(ours, on=PAIR, how="left", maintain_order="left")))
-    used = pl.col("reason").is_null()
-    weight = pl.col("se_used") ** -2
-    pooled = (
-        rows.filter(used)
-        .group_by(PAIR)
-        .agg(
-            beta_ext=(weight * pl.col("beta_used")).sum() / weight.sum(),
-            se_ext=weight.sum() ** -0.5,
-            overlap=(weight * pl.col("overlap")).sum() / weight.sum(),
-            n_studies=pl.len(),
-            external_rescaled=pl.col("rescaled").any(),
-            external_units=pl.col("implausible").any(),
-            overlap_capped=(pl.col("n_overlap") > pl.col("n_pair")).any(),
-        )
+    rows = studies.join(ours.with_row_index("row"), on=PAIR, how="left", maintain_order="left")
+    return _judge(_convert(rows)).select(
+        *STUDY_SCHEMA,
+        *("row", "beta_used", "se_used", "overlap", "reason"),
+        external_rescaled="rescaled",
+        external_units="implausible",
+        overlap_capped=(pl.col("n_overlap") > pl.col("n_pair")).fill_null(False),
     )
-    unused = rows.filter(~used).select(*PAIR, external_unused=True).unique()
-    joined = pairs.join(pooled, on=PAIR, how="left", maintain_order="left").join(
-        unused, on=PAIR, how="left", maintain_order="left"
-    )
-    fates = rows.select(
-        pl.col(name for name in STUDY_SCHEMA if name != "problem"),
-        pl.when(used).then(pl.col("beta_used", "se_used")),
-        fate=pl.when(used).then(pl.lit("used")).otherwise(pl.lit("unused")),
-        reason="reason",
-    )
-    return joined, fates
+
+
+def unused_rows(judged: pl.DataFrame) -> list[str]:
+    """Say why rows cannot serve, but for the problems of which their reader has warned."""
+    reasons = judged.filter(pl.col("problem").is_null())["reason"].drop_nulls().value_counts()
+    return [f"{count:,} external rows were not used: {reason}." for reason, count in sorted(reasons.rows())]
 
 
 def _convert(rows: pl.DataFrame) -> pl.DataFrame:
@@ -104,12 +91,19 @@ def _convert(rows: pl.DataFrame) -> pl.DataFrame:
 def _judge(rows: pl.DataFrame) -> pl.DataFrame:
     implied = pl.col("omega11") / pl.col("se_used") ** 2
     plausible = (implied / pl.col("n")).is_between(1 / _SIZE_FACTOR, _SIZE_FACTOR)
+    # A reader gives log_ratio where an interval shows a ratio, but not of what.
+    scale, wanted = pl.col("scale"), pl.col("model").replace_strict(RATIO_SCALES, default=None)
+    fits_model = (
+        pl.when(wanted.is_null())
+        .then(~scale.str.starts_with("log_"))
+        .otherwise((scale == wanted) | (scale == "log_ratio"))
+    )
     reason = (
         pl.when(pl.col("problem").is_not_null())
         .then("problem")
         .when(pl.col("omega11").is_null())
         .then(pl.lit("the pair has no screen in this scan"))
-        .when((pl.col("scale") == "log_odds") != (pl.col("model") == "logistic"))
+        .when(~fits_model)
         .then(pl.format("scale {} does not fit the pair's {} model", "scale", "model"))
         .when(pl.col("overlap") >= 1)
         .then(pl.lit("the study lies wholly within our samples"))

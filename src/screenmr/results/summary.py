@@ -1,64 +1,92 @@
 """What a scan found, in counts, and the cautions that concern it as a whole."""
 
+from collections import Counter
+
 import polars as pl
 
 from screenmr.contracts.columns import FLAGS
-from screenmr.contracts.scan_summary import Agreement, Summary, Truth
+from screenmr.contracts.scan_summary import Summary, Truth
+from screenmr.names import examples
 from screenmr.results.fits import PAIR
+from screenmr.results.pair_table import Tested
 from screenmr.stats.normal import critical_value
 
+_NAMED = 3
 
-def summarise(
-    pairs: pl.DataFrame,
-    *,
-    alpha: float,
-    threshold: float,
-    agreement: Agreement | None,
-    truth: pl.DataFrame | None = None,
-) -> Summary:
+
+def summarise(scan: Tested, *, alpha: float, truth: pl.DataFrame | None = None) -> Summary:
+    pairs = scan.pairs
     naive, valid = (pl.col("q_naive") <= alpha).fill_null(False), pl.col("significant")
     counts = pairs.select(
         pairs=pl.len(),
         estimated=pl.col("beta_mr").count(),
         selected=pl.col("selected").sum(),
-        tested=pl.col("p").count(),
+        tested=pl.col("q").count(),
         significant=valid.sum(),
         naive_significant=naive.sum(),
         naive_not_surviving=(naive & ~valid).sum(),
         decorrelated=(pl.col("test") == "decorrelated").sum(),
         conditional=(pl.col("test") == "conditional").sum(),
+        controls=(pl.col("status") == "negative_control").sum(),
     ).row(0, named=True)
-    counts["statuses"] = dict(sorted(pairs["status"].value_counts().rows()))
-    flags = pairs.filter("selected")["flags"].str.split(";")
-    counts["flags"] = {flag: count for flag in FLAGS if (count := flags.list.contains(flag).sum())}
-    counts["truth"] = None
+    flags: Counter[str] = Counter()
+    for text, count in pairs["flags"].filter(pairs["selected"]).value_counts().rows():
+        flags.update(dict.fromkeys(text.split(";"), count))
+    known = None
     if truth is not None:
         null = pl.col("null")
-        counts["truth"] = (
-            pairs.filter(pl.col("status") == "tested")
-            .join(truth, on=PAIR)
-            .select(
+        tested = pairs.filter(pl.col("status") == "tested").join(truth, on=PAIR)
+        known = Truth(
+            **tested.select(
                 nulls_tested=null.sum(),
                 naive_false=(null & naive).sum(),
                 valid_false=(null & valid).sum(),
                 causal_tested=(~null).sum(),
                 valid_true=(~null & valid).sum(),
-            )
-            .row(0, named=True)
+            ).row(0, named=True)
         )
-    counts["truth"] = counts["truth"] and Truth(**counts["truth"])
-    return Summary(**counts, screen_threshold=threshold, mismatch=agreement)
+    return Summary(
+        **counts,
+        statuses=dict(sorted(pairs["status"].value_counts().rows())),
+        flags={flag: flags[flag] for flag in FLAGS if flags[flag]},
+        truth=known,
+        screen_threshold=scan.threshold,
+        mismatch=scan.agreement,
+        set_aside=scan.set_aside,
+        failed_controls=scan.failed_controls,
+        thinly_checked=scan.thinly_checked,
+    )
 
 
-def alerts(pairs: pl.DataFrame, agreement: Agreement | None) -> list[str]:
-    """Return the signs that the external table cannot be trusted."""
+def alerts(scan: Tested, controls: list[str]) -> list[str]:
+    """Return the signs that the external table or the instruments cannot be trusted."""
+    return _set_aside(scan) + _external(scan) + _confounding(scan, controls)
+
+
+def _set_aside(scan: Tested) -> list[str]:
+    studies = sorted(scan.set_aside, key=lambda one: -one.pairs)
+    found = [f"The external study {one.study!r} was set aside: {one.reason}." for one in studies[:_NAMED]]
+    if more := studies[_NAMED:]:
+        found.append(f"{len(more):,} more were set aside: external.tsv says which and why.")
+    if found:
+        found[-1] += (
+            " Those pairs use their other studies, or else the conditional test. Check the units, covariates "
+            "and population."
+        )
+    return found
+
+
+def _external(scan: Tested) -> list[str]:
+    agreement, found = scan.agreement, []
     if agreement is None:
         return []
-    found = []
     remedy = "Check the study's units, covariates and population, and until then rely on p_conditional."
+    pairs = scan.pairs.select(*PAIR, "z_mismatch", "flags")
+    if scan.set_aside:
+        pairs = pairs.join(scan.external.filter(fate="used"), on=PAIR, how="semi", maintain_order="left")
     # A few wrong rows hardly move the mean of a large scan.
     far = pairs.filter(pl.col("z_mismatch").abs() > critical_value(0.001 / agreement.pairs))
-    if agreement.overdispersed:
+    if agreement.overdispersed and pairs.height:
         used = agreement.between_study_sd_used
         found.append(
             f"The external slopes differ from ours beyond chance: mean z^2 is {agreement.dispersion:.3g} "
@@ -72,10 +100,35 @@ def alerts(pairs: pl.DataFrame, agreement: Agreement | None) -> list[str]:
         )
     elif far.height:
         found.append(f"The external slope is far from ours for {_some(far)}. {remedy}")
-    odd = pairs.filter(pl.col("flags").str.contains("external_units"))
-    if odd.height:
+    if (odd := _flagged(scan.pairs, "external_units")).height:
         found.append(f"The external standard error does not fit the study's size for {_some(odd)}. {remedy}")
     return found
+
+
+def _confounding(scan: Tested, controls: list[str]) -> list[str]:
+    found = []
+    if names := _flagged(scan.pairs, "population_structure")["exposure"].unique().sort().to_list():
+        found.append(
+            f"The variants of {examples(names)} show population structure that the covariates leave in. "
+            "It can make any of their pairs significant, and no test removes it. Add principal components or "
+            "the group to covariates."
+        )
+    tried = scan.pairs.select(*PAIR, "status").filter(pl.col("outcome").is_in(controls))
+    untested = tried.filter(pl.col("status") != "negative_control")
+    if failed := sorted(scan.failed_controls, key=lambda one: one.p):
+        named = ", ".join(f"{one.exposure} -> {one.outcome} (p = {one.p:.2g})" for one in failed[:_NAMED])
+        more = f" and {len(failed) - _NAMED:,} more" * (len(failed) > _NAMED)
+        found.append(
+            f"A negative control failed, allowing for the {tried.height - untested.height:,} tested: "
+            f"{named}{more}. The exposure's instruments are confounded or pleiotropic: doubt its results."
+        )
+    if untested.height:
+        found.append(f"The negative control could not be tested for {_some(untested)}: its status says why.")
+    return found
+
+
+def _flagged(pairs: pl.DataFrame, flag: str) -> pl.DataFrame:
+    return pairs.select(*PAIR, "flags").filter(pl.col("flags").str.contains(flag, literal=True))
 
 
 def _some(pairs: pl.DataFrame) -> str:

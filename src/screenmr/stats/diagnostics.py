@@ -3,11 +3,16 @@
 import numpy as np
 
 WEAK_F = 10
+# Below these, strong confounding makes small p-values of debiased IVW and of multivariable MR too small.
+WEAK_STRENGTH, WEAK_CONDITIONAL_F = 15, 50
+HETEROGENEITY_LEVEL = 0.01
 # A bias of 0.3 standard errors takes the size of a 5% test to 6%.
 MATERIAL_BIAS = 0.3
 FEW_CLUSTERS = 200
 DOMINANT_SHARE = 0.1
 FEW_CASES = 200
+_FEW_SCORE_CASES = 50
+_SKEW_PRODUCT = 0.05
 
 
 def ivw_bias(
@@ -30,3 +35,21 @@ def few_cases(*, n_cases: np.ndarray, n: np.ndarray, skewness: np.ndarray | floa
     instrument's over the root of their number. Pass 0 or NaN for the logistic model.
     """
     return np.minimum(n_cases, n - n_cases) < np.fmax(FEW_CASES, 100 * np.square(skewness))
+
+
+def few_score_cases(*, cases: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+    """Return where the saddlepoint has too few cases, or about ten or fewer minor alleles among them."""
+    return cases < np.fmax(_FEW_SCORE_CASES, 10 * np.square(skewness))
+
+
+def weak_instrument(*, f_stat: np.ndarray, strength: np.ndarray, f_conditional: np.ndarray) -> np.ndarray:
+    """Debiased IVW, which alone has a `strength`, is judged by that: many weak variants can suffice."""
+    weak = np.where(np.isnan(strength), f_stat < WEAK_F, strength < WEAK_STRENGTH)
+    return weak | (f_conditional < WEAK_CONDITIONAL_F)
+
+
+def skewed_traits(
+    *, skew_product: np.ndarray, cases: np.ndarray, exposure_skewness: np.ndarray
+) -> np.ndarray:
+    """The linear model has a `skew_product`; the saddlepoint and Cox models, an `exposure_skewness`."""
+    return (skew_product > _SKEW_PRODUCT) | (cases < 10 * np.square(exposure_skewness))

@@ -1,63 +1,69 @@
-"""Gather the blocks into one table, and join the external summaries to it."""
+"""Gather the tiles into one table, and find the pair that each external row serves."""
 
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
+from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.fitting import Plan, Tile
+from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
 from screenmr.contracts.reading import InputFile, Reading
 from screenmr.contracts.requests import JoinExternal
 from screenmr.files import file_sha256, write_json
 from screenmr.io.external_table import read_external
 from screenmr.names import as_list
-from screenmr.pipeline.lookup import planned_traits
 from screenmr.results.fits import associations, combine_fits, describe_pairs, fit_frame, require_estimates
-from screenmr.results.studies import as_studies, join_external
-from screenmr.results.write import write_parquet, write_tsv
-from screenmr.stats.fit.kernel import empty_fit
+from screenmr.results.studies import as_studies, judged_studies, unused_rows
+from screenmr.results.write import write_parquet
 from screenmr.store import Store
 from screenmr.tiles.tile_file import load_tile
 
 
 def run(request: JoinExternal, store: Store, out: Path) -> None:
-    plan, paths = store.result(request.plan, Plan), as_list(request.settings.external)
+    plan = store.result(request.plan, Plan)
+    traits = store.result(plan.phenotypes, PhenotypeCatalogue).traits
+    if plan.diagnoses:
+        traits |= store.result(plan.diagnoses, DiagnosisCatalogue).traits
+    facts = {name: trait.facts for name, trait in traits.items()}
     models = {outcome.name: outcome.model for block in plan.blocks for outcome in block}
-    traits = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
-    describe = partial(describe_pairs, traits=traits, estimators=plan.estimators, models=models)
-    fits = combine_fits(_gather(store, plan, plan.screens), _gather(store, plan, plan.estimates))
-    require_estimates(fits)
 
-    studies, warnings = [as_studies(pl.DataFrame())], []
-    if paths:
+    def described(fits: pl.DataFrame) -> pl.DataFrame:
+        return describe_pairs(fits, traits=facts, estimators=plan.estimators, models=models)
+
+    pairs = described(combine_fits(_frames(store, plan, plan.screens), _frames(store, plan, plan.estimates)))
+    require_estimates(pairs)
+
+    studies, reading = [as_studies(pl.DataFrame())], Reading()
+    if paths := as_list(request.settings.external):
         table = read_external(request.settings, exposures=list(plan.estimators), outcomes=list(models))
         studies.append(as_studies(table.rows))
-        warnings += table.warnings
+        reading.warnings += table.warnings
+        reading.inputs += [
+            InputFile("external", path, file_sha256(path), Path(path).stat().st_size) for path in paths
+        ]
     if plan.external_screens:
-        screens = describe(_gather(store, plan, plan.external_screens))
+        screens = described(pl.concat(_frames(store, plan, plan.external_screens), how="diagonal"))
         studies.append(as_studies(associations(screens).with_columns(study=pl.lit("external_samples"))))
         if lacking := screens["beta_xy"].null_count():
-            warnings.append(f"external_samples gives no slope for {lacking:,} of {screens.height:,} pairs.")
-    rows = pl.concat(studies)
-    pairs, fates = join_external(describe(fits), rows)
-    unused = fates.filter(rows["problem"].is_null() & (fates["fate"] == "unused"))
-    for reason, count in sorted(unused["reason"].value_counts().rows()):
-        warnings.append(f"{count:,} external rows were not used: {reason}. They are listed in external.tsv.")
+            reading.warnings.append(
+                f"external_samples gives no slope for {lacking:,} of {screens.height:,} pairs."
+            )
+    judged = judged_studies(pairs, pl.concat(studies))
+    reading.warnings += [f"{text} They are listed in external.tsv." for text in unused_rows(judged)]
 
     out.mkdir()
-    write_parquet(pairs, out / "joined.parquet")
-    write_tsv(fates, out / "external.tsv")
-    inputs = [InputFile("external", path, file_sha256(path), Path(path).stat().st_size) for path in paths]
-    write_json(out / "reading.json", Reading(warnings=warnings, inputs=inputs))
+    write_parquet(pairs, out / "pairs.parquet")
+    write_parquet(judged, out / "studies.parquet")
+    write_json(out / "reading.json", reading)
 
 
-def _gather(store: Store, plan: Plan, tiles: list[Tile]) -> pl.DataFrame:
-    """Read the jobs' rows, which run over each exposure's block of outcomes in turn."""
-    frames = []
-    for tile in tiles:
-        block = [outcome.name for outcome in plan.blocks[tile.block]]
-        exposures = pl.Series([name for name in tile.exposures for _ in block])
-        fit = load_tile(store.work / tile.path, keys=()).pairs
-        frames.append(fit_frame(exposures, pl.Series(block * len(tile.exposures)), fit))
-    nobody = pl.Series(dtype=pl.String)
-    return pl.concat([fit_frame(nobody, nobody, empty_fit(0)), *frames], how="diagonal_relaxed")
+def _frames(store: Store, plan: Plan, tiles: Iterable[Tile]) -> list[pl.DataFrame]:
+    return [
+        fit_frame(
+            tile.exposures,
+            [outcome.name for outcome in plan.blocks[tile.block]],
+            load_tile(store.verified(tile.path), keys=()).pairs,
+        )
+        for tile in tiles
+    ]

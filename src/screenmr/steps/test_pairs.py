@@ -1,11 +1,10 @@
 """Apply the screen, run the tests, and write the tables of a scan."""
 
-import shutil
 from pathlib import Path
 
 import polars as pl
 
-from screenmr.contracts.fitting import Plan
+from screenmr.contracts.fitting import SCORE_MODELS, Plan
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Reading
@@ -14,39 +13,57 @@ from screenmr.contracts.scan_summary import Verdict
 from screenmr.errors import InputError
 from screenmr.files import read_json, write_json
 from screenmr.results.fits import PAIR, associations
-from screenmr.results.pair_table import tested_pairs
+from screenmr.results.pair_table import Context, tested_pairs
+from screenmr.results.score_tests import read_shapes
 from screenmr.results.summary import alerts, summarise
 from screenmr.results.write import write_parquet, write_tsv
 from screenmr.store import Store
 
 
 def run(request: TestPairs, store: Store, out: Path) -> None:
-    settings, joined = request.settings, store.work / request.joined
-    pairs, threshold, agreement = tested_pairs(
-        pl.read_parquet(joined / "joined.parquet", glob=False), settings
+    settings, plan, joined = (
+        request.settings,
+        store.result(request.plan, Plan),
+        store.verified(request.joined),
     )
     truth = _read_truth(settings.truth, settings.test.gamma0) if settings.truth else None
-    plan = store.result(request.plan, Plan)
-    genotypes = store.result(plan.genotypes, GenotypeCatalogue)
+    pairs, judged = (pl.read_parquet(joined / f"{name}.parquet", glob=False) for name in ("pairs", "studies"))
+    context = _context(plan, store)
+    scan = tested_pairs(pairs, judged, settings, context)
+    fates = store.get(store.result(plan.genotypes, GenotypeCatalogue).fates, dict[str, list[object]])
 
     out.mkdir()
-    write_parquet(pairs, out / "pairs.parquet")
-    write_tsv(pairs, out / "pairs.tsv")
-    write_tsv(associations(pairs), out / "associations.tsv")
-    write_tsv(pl.DataFrame(store.get(genotypes.fates, dict), strict=False), out / "instruments.tsv")
-    shutil.copyfile(joined / "external.tsv", out / "external.tsv")
-    read = read_json(joined / "reading.json", Reading)
-    checks = [store.result(job, dict[str, InstrumentChecks]) for job in plan.checks]
+    write_parquet(scan.pairs, out / "pairs.parquet")
+    write_tsv(scan.pairs, out / "pairs.tsv")
+    write_tsv(associations(scan.pairs), out / "associations.tsv")
+    write_tsv(pl.DataFrame(fates, strict=False), out / "instruments.tsv")
+    write_tsv(scan.external, out / "external.tsv")
+    reading = read_json(joined / "reading.json", Reading)
     verdict = Verdict(
-        summary=summarise(
-            pairs, alpha=settings.test.alpha, threshold=threshold, agreement=agreement, truth=truth
-        ),
-        alerts=alerts(pairs, agreement),
-        instruments=dict(sorted(item for found in checks for item in found.items())),
-        inputs=read.inputs,
-        warnings=read.warnings,
+        inputs=reading.inputs,
+        warnings=reading.warnings,
+        notes=reading.notes,
+        summary=summarise(scan, alpha=settings.test.alpha, truth=truth),
+        alerts=alerts(scan, plan.negative_controls),
+        instruments=dict(context.checks),
     )
     write_json(out / "verdict.json", verdict)
+
+
+def _context(plan: Plan, store: Store) -> Context:
+    checks: dict[str, InstrumentChecks] = {}
+    for job in plan.checks:
+        checks |= store.result(job, dict[str, InstrumentChecks])
+    by_score = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SCORE_MODELS)
+    return Context(
+        negative_controls=plan.negative_controls,
+        debiased=[name for name, one in plan.exposures.items() if one.debiased],
+        adjusted_for={
+            name: [other.trait.name for other in one.adjust_for] for name, one in plan.exposures.items()
+        },
+        checks=checks,
+        shapes=read_shapes(store.verified(tile.path) for tile in by_score),
+    )
 
 
 def _read_truth(path: str, gamma0: float) -> pl.DataFrame:

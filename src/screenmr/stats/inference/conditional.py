@@ -8,13 +8,15 @@ far = (t + c)/rho.
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
+from screenmr.stats.inference.roots import crossing
 from screenmr.stats.normal import critical_value, log_between
 
 # A gap this far away has no probability, and its square still fits a float.
 _OUT_OF_REACH = 1e100
-_BISECTIONS = 48
+# Up to this |z| the tail areas fit a float, and cost a third of what their logs do.
+_PLAIN_Z = 30
 
 
 def conditional_log_p(*, z: ArrayLike, t: ArrayLike, rho: ArrayLike, threshold: float) -> np.ndarray:
@@ -35,20 +37,29 @@ def conditional_limits(
     q = critical_value(alpha)
     low = np.where(np.isnan(near), np.nan, -q)
     high = np.array(-low)
-    close = near < q + critical_value(alpha * 1e-15)
+    close = near < reach(alpha)
     near, far = near[close], far[close]
     level = np.log(alpha)
 
-    # To the left p lies between Phi(z) and 2 Phi(z), and is monotone.
-    low[close] = _crossing(np.zeros_like(near), np.full_like(near, -q), near, far, level)
+    def margin(z: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        return _log_p(z, near, far) - level
+
+    # p is at least Phi(-|z|). To the left it is at most twice that, and monotone.
+    kept = 0.99 * critical_value(min(2 * alpha, 1))
+    low[close] = crossing(margin, np.full_like(near, -kept), np.full_like(near, -q), near, far)
 
     # To the right p may dip below alpha and rise again, to a peak at far/2; beyond that it only falls.
     peak = far / 2
-    inside = np.where(_log_p(peak, near, far) > level, peak, 0)
+    inside = np.where(_log_p(peak, near, far) > level, np.maximum(peak, kept), kept)
     with np.errstate(divide="ignore"):
         outside = np.minimum(peak + critical_value(alpha / 2), near / 2 + np.log(2 / alpha) / near)
-    high[close] = _crossing(inside, outside, near, far, level)
+    high[close] = crossing(margin, inside, outside, near, far)
     return np.where(sign > 0, low, -high), np.where(sign > 0, high, -low)
+
+
+def reach(alpha: float) -> float:
+    """Return the (|t| - c) / |rho| beyond which the screen does not move the limits at level `alpha`."""
+    return critical_value(alpha) + critical_value(alpha * 1e-15)
 
 
 def _gap(t: ArrayLike, rho: ArrayLike, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,18 +71,18 @@ def _gap(t: ArrayLike, rho: ArrayLike, threshold: float) -> tuple[np.ndarray, np
 
 
 def _log_p(z: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
-    start, end, left = z - far, z - near, -np.abs(z)
+    start, end, left = np.broadcast_arrays(z - far, z - near, -np.abs(z))
     # The gap ends below z, so the right tail is always whole; the left tail may lose its middle.
+    tail, below, beyond = ndtr(left), ndtr(start), ndtr(-np.abs(end))
+    tails = tail + np.minimum(tail, below) + np.where(end < left, tail - beyond, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_p = np.asarray(np.log(tails / (below + np.where(end > 0, beyond, 1 - beyond))))
+    if (remote := left < -_PLAIN_Z).any():
+        log_p[remote] = _remote_log_p(start[remote], end[remote], left[remote])
+    return np.minimum(log_p, 0)
+
+
+def _remote_log_p(start: np.ndarray, end: np.ndarray, left: np.ndarray) -> np.ndarray:
     left_tail = np.logaddexp(log_ndtr(np.minimum(left, start)), log_between(np.minimum(end, left), left))
     allowed = np.logaddexp(log_ndtr(start), log_ndtr(-end))
-    return np.minimum(np.logaddexp(log_ndtr(left), left_tail) - allowed, 0)
-
-
-def _crossing(
-    inside: np.ndarray, outside: np.ndarray, near: np.ndarray, far: np.ndarray, level: float
-) -> np.ndarray:
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        kept = _log_p(middle, near, far) > level
-        inside, outside = np.where(kept, middle, inside), np.where(kept, outside, middle)
-    return (inside + outside) / 2
+    return np.logaddexp(log_ndtr(left), left_tail) - allowed

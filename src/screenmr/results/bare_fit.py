@@ -1,0 +1,42 @@
+"""The tables of a scan from a fit's arrays alone, as simulations have them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from screenmr.contracts.settings import Config
+from screenmr.results.fits import fit_columns
+from screenmr.results.pair_table import Context, Tested, tested_pairs
+from screenmr.results.studies import as_studies, judged_studies
+
+
+def answer_fit(
+    fit: Mapping[str, np.ndarray],
+    *,
+    settings: Config,
+    estimator: str = "score",
+    model: str = "linear",
+    external: pl.DataFrame | None = None,
+    exposures: Sequence[str] | None = None,
+    outcomes: Sequence[str] | None = None,
+    context: Context | None = None,
+) -> Tested:
+    """Screen and test m pairs, and keep their order. Every trait is taken to have an SD of 1.
+
+    `fit` has (m,) arrays under the kernel's keys. An absent key is NaN, and an absent status "ok". The (m,)
+    names are by default "x" and each pair's position. `external` has the columns of an external table.
+    """
+    size = len(fit["n"])
+    pairs = pl.DataFrame(fit_columns({"status": np.full(size, "ok"), **fit})).with_columns(
+        exposure=pl.lit("x") if exposures is None else pl.Series(exposures),
+        outcome=pl.int_range(size).cast(pl.String) if outcomes is None else pl.Series(outcomes),
+        estimator=pl.lit(estimator),
+        model=pl.lit(model),
+        sd_x=1.0,
+        sd_y=1.0,
+        x_in_sds=False,
+        y_in_sds=False,
+    )
+    studies = as_studies(pl.DataFrame() if external is None else external)
+    return tested_pairs(pairs, judged_studies(pairs, studies), settings, context or Context())

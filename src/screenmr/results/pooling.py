@@ -1,0 +1,162 @@
+"""Set aside the external studies that disagree with the cohort, and pool the rest for each pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from screenmr.contracts.scan_summary import Agreement, SetAside
+from screenmr.contracts.settings import Config
+from screenmr.results.pair_arrays import PairArrays
+from screenmr.results.studies import STUDY_SCHEMA
+from screenmr.stats.inference import mismatch
+from screenmr.stats.inference.decorrelated import difference_variance
+
+_ROW_FLAGS = ("external_units", "external_rescaled", "overlap_capped")
+
+
+class Pooled(NamedTuple):
+    arrays: dict[str, np.ndarray]  # by pair. `external_in_use` is where the answer may rest on beta_ext
+    flags: dict[str, np.ndarray]
+    fates: pl.DataFrame  # external.tsv
+    set_aside: list[SetAside]
+    agreement: Agreement | None
+
+
+def pool_studies(d: PairArrays, judged: pl.DataFrame, settings: Config, threshold: float) -> Pooled:
+    """Return each pair's external slope. `d` holds the screens, and the `unit` of a standardised slope."""
+    size = len(d["n"])
+    usable = judged.with_row_index("place").filter(pl.col("reason").is_null())
+    row, beta, se, overlap = (usable[name].to_numpy() for name in ("row", "beta_used", "se_used", "overlap"))
+    labels = usable.select(pl.coalesce("study", "file", pl.lit("external"))).to_series()
+    names, study = labels.unique().sort(), labels.rank("dense").to_numpy().astype(np.intp) - 1
+
+    reasons: dict[int, str] = {}
+    if settings.test.method == "auto":
+        variance = difference_variance(variance_xy=d["se_xy"][row] ** 2, se_ext=se, overlap=overlap)
+        difference, unit = d["beta_xy"][row] - beta, d["unit"][row]
+        reasons = _disagreeing(
+            difference / unit, variance / unit**2, study, settings.mismatch.between_study_sd
+        )
+    aside, pairs = np.isin(study, list(reasons)), np.bincount(study)
+
+    def anywhere(rows: np.ndarray) -> np.ndarray:
+        return np.bincount(rows, minlength=size) > 0
+
+    in_use = anywhere(row[~aside])
+    # A pair with no study left still shows those that it had.
+    shown = ~aside | ~in_use[row]
+    weight = np.where(shown, se**-2.0, 0)
+    total = np.where(anywhere(row), np.bincount(row, weight, size), np.nan)
+    arrays = {
+        "beta_ext": np.bincount(row, weight * beta, size) / total,
+        "se_ext": total**-0.5,
+        "overlap": np.bincount(row, weight * overlap, size) / total,
+        "n_studies": np.where(total > 0, np.bincount(row, shown, size), np.nan),
+        "study_pairs": np.bincount(row, weight * pairs[study], size) / total,
+        "external_in_use": in_use,
+    }
+    agreement = _compare(d, arrays, threshold, settings.mismatch.between_study_sd)
+    flags = {flag: anywhere(row[shown & usable[flag].fill_null(False).to_numpy()]) for flag in _ROW_FLAGS}
+    flags["external_set_aside"] = anywhere(row[aside])
+    unused = judged.filter(pl.col("reason").is_not_null())["row"].drop_nulls()
+    flags["external_unused"] = anywhere(unused.to_numpy())
+
+    set_aside = [
+        SetAside(study=names[i], pairs=int(pairs[i]), reason=why) for i, why in sorted(reasons.items())
+    ]
+    why = labels.replace_strict(
+        {one.study: one.reason for one in set_aside}, default=None, return_dtype=pl.String
+    )
+    return Pooled(arrays, flags, _fates(judged, usable["place"], why), set_aside, agreement)
+
+
+def _disagreeing(
+    difference: np.ndarray, variance: np.ndarray, study: np.ndarray, sd: float | str
+) -> dict[int, str]:
+    """Return why each study is set aside, from standardised differences.
+
+    An estimated between-study SD shrinks when a study leaves, and may have hidden another: so go round again.
+    """
+    reasons: dict[int, str] = {}
+    while len(study):
+        added = mismatch.between_study_sd(difference, variance) if sd == "estimate" else float(sd)
+        found = mismatch.disagreement(difference / np.sqrt(variance + added**2), study)
+        failed = np.flatnonzero(found.set_aside)
+        reasons |= {int(i): _reason(found, i) for i in failed}
+        if sd != "estimate" or not len(failed):
+            break
+        kept = ~found.set_aside[study]
+        difference, variance, study = difference[kept], variance[kept], study[kept]
+    return reasons
+
+
+def _reason(found: mismatch.Disagreement, i: int) -> str:
+    pairs = f"{found.pairs[i]:,} pair{'s' * int(found.pairs[i] > 1)}"
+    if found.overdispersed[i]:
+        evidence = f"mean z^2 is {found.dispersion[i]:.3g} over {pairs}, where 1 is expected"
+    elif found.outlying[i]:
+        evidence = f"one of its {pairs} is {found.largest[i]:.3g} standard errors away"
+    else:
+        evidence = f"taken together with the other studies of under {mismatch.FEW_PAIRS} pairs"
+    return f"its slopes differ from ours beyond chance ({evidence})"
+
+
+def _compare(
+    d: PairArrays, pooled: dict[str, np.ndarray], threshold: float, sd: float | str
+) -> Agreement | None:
+    """Add the mismatch test to `pooled`, and then the between-study SD to `se_ext`, so that it hides nothing.
+
+    Every pair with an external slope counts towards the dispersion, so selection cannot bias it.
+    """
+    have = np.flatnonzero(np.isfinite(pooled["beta_ext"]))
+    if not len(have):
+        return None
+    beta_xy, se_xy, t, unit = (d[name][have] for name in ("beta_xy", "se_xy", "t", "unit"))
+    beta_ext, se_ext, overlap = (pooled[name][have] for name in ("beta_ext", "se_ext", "overlap"))
+    z, log_p = mismatch.mismatch_test(
+        beta_xy=beta_xy,
+        se_xy=se_xy,
+        t=t,
+        beta_ext=beta_ext,
+        se_ext=se_ext,
+        overlap=overlap,
+        threshold=threshold,
+    )
+    for name, values in (("z_mismatch", z), ("p_mismatch", np.exp(log_p))):
+        pooled[name] = np.full(len(d["n"]), np.nan)
+        pooled[name][have] = values
+
+    counted = pooled["external_in_use"][have] | (not pooled["external_in_use"].any())
+    variance = difference_variance(variance_xy=se_xy**2, se_ext=se_ext, overlap=overlap)
+    estimate = mismatch.between_study_sd(
+        ((beta_xy - beta_ext) / unit)[counted], (variance / unit**2)[counted]
+    )
+    used = estimate if sd == "estimate" else float(sd)
+    pooled["se_ext"][have] = np.hypot(se_ext, used * unit)
+    mean, p, overdispersed = mismatch.dispersion(z[counted])
+    return Agreement(
+        pairs=int(counted.sum()),
+        dispersion=mean,
+        p=p,
+        overdispersed=overdispersed,
+        between_study_sd=estimate,
+        between_study_sd_used=used,
+    )
+
+
+def _fates(judged: pl.DataFrame, usable: pl.Series, why_aside: pl.Series) -> pl.DataFrame:
+    unused = pl.col("reason").is_not_null()
+    aside = pl.repeat(None, judged.height, dtype=pl.String, eager=True)
+    if why_aside.count():
+        aside = aside.scatter(usable, why_aside)
+    return judged.with_columns(aside=aside).select(
+        pl.col(name for name in STUDY_SCHEMA if name != "problem"),
+        pl.when(~unused).then(pl.col("beta_used", "se_used")),
+        fate=pl.when(unused)
+        .then(pl.lit("unused"))
+        .when(pl.col("aside").is_not_null())
+        .then(pl.lit("set_aside"))
+        .otherwise(pl.lit("used")),
+        reason=pl.coalesce("reason", "aside"),
+    )

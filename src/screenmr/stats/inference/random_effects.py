@@ -1,0 +1,57 @@
+"""Both tests with random effects, for variants that also affect the outcome directly, either way.
+
+The spread of the variants' contributions gives the estimate's variance, `v_var`, on `df` degrees of freedom.
+Its excess E over the sampling variance is due to the direct effects. They move the screen too, so the
+covariance with it grows by kappa E. An external study shares them, so that part stays in U2, which must then
+be conditioned on the screen like any other estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, ndtri_exp, stdtr, stdtrit
+
+from screenmr.stats.inference.screened_estimate import ScreenedEstimate
+from screenmr.stats.normal import critical_value
+
+# With fewer degrees of freedom the test has little power, so `test.pleiotropy: auto` leaves it out.
+ENOUGH_DF = 5
+
+
+class Spread(NamedTuple):
+    """(m,) arrays that describe an estimator's variants. NaN where it has only one."""
+
+    v_var: np.ndarray
+    df: np.ndarray
+    kappa: np.ndarray
+    v22: np.ndarray  # the sampling variance of the MR estimate
+
+
+def random_log_p(estimate: ScreenedEstimate, spread: Spread, gamma0: float) -> np.ndarray:
+    """Return the log p-value. The variance is inflated until the normal tail equals Student's."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The cap serves variants that agree exactly, where any inflation of v_var is still nothing.
+        u = np.clip(np.abs(estimate.value - gamma0) / np.sqrt(spread.v_var + 1e-300), 1e-6, 1e100)
+    return _widened(estimate, spread, u / ndtri_exp(_log_student_tail(u, spread.df))).log_p(gamma0)
+
+
+def widened_at_level(estimate: ScreenedEstimate, spread: Spread, alpha: float) -> ScreenedEstimate:
+    """Return the estimate with the inflation that holds at the level's own quantile: for an interval only."""
+    return _widened(estimate, spread, stdtrit(spread.df, alpha / 2) / critical_value(alpha))
+
+
+def _widened(estimate: ScreenedEstimate, spread: Spread, ratio: np.ndarray) -> ScreenedEstimate:
+    excess = np.maximum(spread.v_var * ratio**2 - spread.v22, 0)
+    return estimate._replace(
+        variance=estimate.variance + excess, covariance=estimate.covariance + spread.kappa * excess
+    )
+
+
+def _log_student_tail(u: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """Return log P(T > u). Where P underflows, the first term of its expansion is within 0.1% of it."""
+    tail = stdtr(df, -u)
+    far = tail < 1e-300
+    result = np.log(np.where(far, 1, tail))
+    u, df = u[far], df[far]
+    result[far] = -(df - 1) / 2 * np.log1p(u**2 / df) - np.log(u * np.sqrt(df)) - betaln(df / 2, 0.5)
+    return result
