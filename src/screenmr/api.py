@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
@@ -108,8 +109,15 @@ def _config(settings: Mapping[str, object]) -> Config:
     if unknown := set(settings) - set(_SETTINGS):
         raise TypeError(f"unexpected argument {min(unknown)!r}; the settings are {', '.join(_SETTINGS)}")
     files = dict.fromkeys(("genotypes", "phenotypes", "instruments", "external"), "in memory")
-    given = {key: value for key, value in settings.items() if value is not None}
+    given = {key: _plain(value) for key, value in settings.items() if value is not None}
     return resolve_config(files | given, source="the arguments")
+
+
+def _plain(value: object) -> object:
+    """Return NumPy's numbers, at any depth, as Python's, which alone a config can hold."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def _estimator(name: str, calls: Mapping[str, Calls], config: Config) -> str:

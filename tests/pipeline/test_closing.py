@@ -15,7 +15,9 @@ SUMMARY = summarise(answer(null_fit(np.random.default_rng(0), 5)[0]), alpha=0.05
 
 def closing(flag=None, warnings=(), **keys):
     summary = replace(SUMMARY, flags={flag: 2} if flag else {})
-    manifest = SimpleNamespace(summary=summary, config=config(**keys), warnings=list(warnings), alerts=["grave"])
+    manifest = SimpleNamespace(
+        summary=summary, config=config(**keys), warnings=list(warnings), alerts=["grave"]
+    )
     return "\n".join(closing_lines(manifest, Path("out")))
 
 

@@ -8,7 +8,12 @@ from screenmr.pipeline.combinations import answer_lines, review
 
 INSTRUMENTS = {
     name: SimpleNamespace(n_variants=count, has_weights=weighted)
-    for name, count, weighted in [("score", 9, True), ("bare", 9, False), ("lone", 1, False), ("lost", 0, False)]
+    for name, count, weighted in [
+        ("score", 9, True),
+        ("bare", 9, False),
+        ("lone", 1, False),
+        ("lost", 0, False),
+    ]
 }
 
 
@@ -18,7 +23,11 @@ def config(**keys):
 
 def reviewed(estimators, adjust_for=None, model="linear", **keys):
     return review(
-        config(**keys), estimators=estimators, instruments=INSTRUMENTS, models={"y": model}, adjust_for=adjust_for or {}
+        config(**keys),
+        estimators=estimators,
+        instruments=INSTRUMENTS,
+        models={"y": model},
+        adjust_for=adjust_for or {},
     )
 
 

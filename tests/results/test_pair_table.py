@@ -161,7 +161,8 @@ def test_wrong_units_never_pass_quietly(factor, sd):
         )
     assert "differ from ours" in str(caught[0].message)
     assert "external_mismatch" in p["flags"]
-    assert p["test"] == "decorrelated"
+    # An SD estimated from this one pair takes up the whole difference.
+    assert p["test"] == ("decorrelated" if sd else "conditional")
 
 
 def test_wrong_units_show_in_the_error_even_where_the_slope_is_null():

@@ -34,7 +34,10 @@ def answers(
             own = d.take(batch)
             if score:
                 exposures, outcomes = (pairs[side].gather(batch).to_numpy() for side in PAIR)
-                yield batch, _answer(own, partial(score_tests, own, exposures, outcomes, shapes), threshold, test)
+                yield (
+                    batch,
+                    _answer(own, partial(score_tests, own, exposures, outcomes, shapes), threshold, test),
+                )
             else:
                 wanted = test.anderson_rubin & ~own["classical_ivw"]
                 yield batch, _answer(own, partial(wald_tests, own, anderson_rubin=wanted), threshold, test)

@@ -164,10 +164,17 @@ class MemoryCohort:
                 logistic=[self.models[outcome] == "logistic" for outcome in outcomes],
                 min_n=self.config.min_n,
                 min_cases=self.config.min_cases,
-                ivw="debiased" if one.debiased else "classical",
-                adjust_for=[
-                    (other.values, np.asarray(other.genotypes), other.weights) for other in one.adjust_for
-                ],
+                **({"ivw": "debiased"} if one.debiased else {}),
+                **(
+                    {
+                        "adjust_for": [
+                            (other.values, np.asarray(other.genotypes), other.weights)
+                            for other in one.adjust_for
+                        ]
+                    }
+                    if one.adjust_for
+                    else {}
+                ),
             )
             frames.append(fit_frame([name], outcomes, fit))
         return frames

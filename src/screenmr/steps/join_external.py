@@ -5,14 +5,13 @@ from pathlib import Path
 
 import polars as pl
 
-from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.fitting import Plan, Tile
-from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
 from screenmr.contracts.reading import InputFile, Reading
 from screenmr.contracts.requests import JoinExternal
 from screenmr.files import file_sha256, write_json
 from screenmr.io.external_table import read_external
 from screenmr.names import as_list
+from screenmr.pipeline.lookup import planned_traits
 from screenmr.results.fits import associations, combine_fits, describe_pairs, fit_frame, require_estimates
 from screenmr.results.studies import as_studies, judged_studies, unused_rows
 from screenmr.results.write import write_parquet
@@ -22,10 +21,7 @@ from screenmr.tiles.tile_file import load_tile
 
 def run(request: JoinExternal, store: Store, out: Path) -> None:
     plan = store.result(request.plan, Plan)
-    traits = store.result(plan.phenotypes, PhenotypeCatalogue).traits
-    if plan.diagnoses:
-        traits |= store.result(plan.diagnoses, DiagnosisCatalogue).traits
-    facts = {name: trait.facts for name, trait in traits.items()}
+    facts = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
     models = {outcome.name: outcome.model for block in plan.blocks for outcome in block}
 
     def described(fits: pl.DataFrame) -> pl.DataFrame:

@@ -45,7 +45,7 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
         notes=reading.notes,
         summary=summarise(scan, alpha=settings.test.alpha, truth=truth),
         alerts=alerts(scan, plan.negative_controls),
-        instruments=dict(context.checks),
+        instruments=dict(sorted(context.checks.items())),
     )
     write_json(out / "verdict.json", verdict)
 
