@@ -11,7 +11,7 @@ from screenmr.config import resolve_config
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.names import as_list
-from screenmr.pipeline.combinations import review
+from screenmr.pipeline.combinations import Analysis, Variants, fallbacks, refusals
 from screenmr.results.fits import associations, require_estimates
 from screenmr.results.in_memory import Calls, MemoryCohort, Traits
 from screenmr.results.pair_table import Context, tested_pairs
@@ -61,10 +61,22 @@ def scan(
     }
     names = cohort.known(calls if exposures is None else exposures)
     estimators = {name: _estimator(name, calls, config) for name in names}
-    adjusted = {name: as_list(others) for name, others in config.adjust_for.items()}
-    doubts = review(
-        config, estimators=estimators, instruments=calls, models=cohort.models, adjust_for=adjusted
-    )
+    adjusted = _adjusted(config, names, calls)
+    variants = {
+        name: Variants(name, one.genotypes.shape[1], one.weights is not None) for name, one in calls.items()
+    }
+    planned = [
+        Analysis(
+            variants[name],
+            kind,
+            config.ivw == "debiased",
+            tuple(variants[other] for other in adjusted.get(name, ())),
+        )
+        for name, kind in estimators.items()
+    ]
+    if problems := refusals(planned):
+        raise InputError(*problems)
+    doubts = fallbacks(planned, models=cohort.models.values(), test=config.test)
 
     fits, shapes = cohort.fits(estimators, calls, adjusted)
     require_estimates(fits)
@@ -123,9 +135,21 @@ def _plain(value: object) -> object:
 def _estimator(name: str, calls: Mapping[str, Calls], config: Config) -> str:
     if name not in calls:
         raise InputError(f"exposures names {name!r}, which has no genotypes.")
-    if config.estimator == "score" and not calls[name].has_weights:
+    if config.estimator == "score" and calls[name].weights is None:
         raise InputError(f"estimator is score, but {name!r} has no weights.")
-    return "score" if calls[name].has_weights and config.estimator != "ivw" else "ivw"
+    return "score" if calls[name].weights is not None and config.estimator != "ivw" else "ivw"
+
+
+def _adjusted(config: Config, exposures: list[str], calls: Mapping[str, Calls]) -> dict[str, list[str]]:
+    adjusted = {name: sorted(set(as_list(others))) for name, others in config.adjust_for.items()}
+    for name, others in adjusted.items():
+        if name not in exposures:
+            raise InputError(f"adjust_for names {name!r}, which is not one of the exposures.")
+        if name in others:
+            raise InputError(f"adjust_for.{name} names the exposure itself.")
+        if bare := set(others) - set(calls):
+            raise InputError(f"adjust_for.{name} names {min(bare)!r}, which has no genotypes.")
+    return adjusted
 
 
 def _warn(messages: list[str]) -> None:

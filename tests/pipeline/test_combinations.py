@@ -1,51 +1,37 @@
-from types import SimpleNamespace
-
 import pytest
 
 from screenmr.config import resolve_config
-from screenmr.errors import InputError
-from screenmr.pipeline.combinations import answer_lines, review
+from screenmr.pipeline.combinations import Analysis, Variants, answer_lines, fallbacks, refusals
 
-INSTRUMENTS = {
-    name: SimpleNamespace(n_variants=count, has_weights=weighted)
-    for name, count, weighted in [
-        ("score", 9, True),
-        ("bare", 9, False),
-        ("lone", 1, False),
-        ("lost", 0, False),
-    ]
-}
+SCORE, BARE, LONE = Variants("score", 9, True), Variants("bare", 9, False), Variants("lone", 1, False)
 
 
 def config(**keys):
     return resolve_config(dict.fromkeys(["genotypes", "phenotypes", "instruments"], "file") | keys)
 
 
-def reviewed(estimators, adjust_for=None, model="linear", **keys):
-    return review(
-        config(**keys),
-        estimators=estimators,
-        instruments=INSTRUMENTS,
-        models={"y": model},
-        adjust_for=adjust_for or {},
-    )
+def warned(model="linear", **keys):
+    settings = config(**keys)
+    kinds = {SCORE: "score", BARE: "ivw", LONE: "ivw"}
+    planned = [Analysis(own, kind, settings.ivw == "debiased") for own, kind in kinds.items()]
+    return fallbacks(planned, models={model}, test=settings.test)
 
 
 @pytest.mark.parametrize(
-    ("estimators", "adjust_for", "message"),
+    ("own", "estimator", "other", "message"),
     [
-        ({"score": "ivw"}, {"score": ["lone"]}, "no IVW form"),
-        ({"score": "score"}, {"score": ["bare"]}, "variants of 'bare' have no weights"),
-        ({"bare": "ivw"}, {"bare": ["score"]}, "variants of 'bare' have no weights"),
-        ({"score": "score"}, {"score": ["lost"]}, "'lost' has no instruments"),
-        ({"score": "score"}, {"score": ["absent"]}, "'absent' has no instruments"),
-        ({"score": "score"}, {"score": ["score"]}, "the exposure itself"),
-        ({"score": "score"}, {"lone": ["score"]}, "not an exposure"),
+        (SCORE, "ivw", LONE, "no IVW form"),
+        (SCORE, "score", BARE, "variants of 'bare' have no weights"),
+        (BARE, "ivw", SCORE, "variants of 'bare' have no weights"),
     ],
 )
-def test_multivariable_mr_without_a_score_for_each_trait_is_refused(estimators, adjust_for, message):
-    with pytest.raises(InputError, match=message):
-        reviewed(estimators, adjust_for)
+def test_multivariable_mr_without_a_score_for_each_trait_is_refused(own, estimator, other, message):
+    (problem,) = refusals([Analysis(own, estimator, False, (other,))])
+    assert message in problem
+
+
+def test_one_variant_needs_no_weight():
+    assert refusals([Analysis(LONE, "ivw", False, (SCORE,)), Analysis(SCORE, "score", False, (LONE,))]) == []
 
 
 @pytest.mark.parametrize(
@@ -57,15 +43,14 @@ def test_multivariable_mr_without_a_score_for_each_trait_is_refused(estimators, 
     ],
 )
 def test_a_fallback_is_a_warning_that_names_its_flag_and_exposures(flag, exposure, keys):
-    (warning,) = reviewed({"score": "score", "bare": "ivw", "lone": "ivw"}, **keys)
+    (warning,) = warned(**keys)
     assert flag in warning
-    assert [name for name in INSTRUMENTS if repr(name) in warning] == [exposure]
+    assert [name for name in ("score", "bare", "lone") if repr(name) in warning] == [exposure]
 
 
 @pytest.mark.parametrize(("preset", "model"), [("paper", "logistic"), ("robust", "saddlepoint")])
 def test_a_preset_by_itself_needs_no_fallback(preset, model):
-    estimators = {"score": "score", "bare": "ivw", "lone": "ivw"}
-    assert reviewed(estimators, {"lone": ["score"]}, model, preset=preset) == []
+    assert warned(model, preset=preset) == []
 
 
 def test_check_says_which_tests_make_the_answer():

@@ -1,60 +1,78 @@
 """Which options have a valid form together. The others are refused, or fall back with a flag."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
+from screenmr.contracts.analysis_settings import Inference
+from screenmr.contracts.fitting import Exposure, Instrumented
 from screenmr.contracts.settings import Config
-from screenmr.errors import InputError
-from screenmr.names import examples
+from screenmr.names import as_list, examples
 
 
-class Variants(Protocol):
-    """What matters here of a trait's instruments."""
+class Variants(NamedTuple):
+    """A trait's instruments."""
 
-    @property
-    def n_variants(self) -> int: ...
-
-    @property
-    def has_weights(self) -> bool: ...
+    trait: str
+    number: int
+    weighted: bool
 
 
-def review(
-    config: Config,
-    *,
-    estimators: Mapping[str, str],
-    instruments: Mapping[str, Variants],
-    models: Mapping[str, str],
-    adjust_for: Mapping[str, Sequence[str]],
-) -> list[str]:
-    """Return a warning for each fallback, or raise InputError with all that has none.
+class Analysis(NamedTuple):
+    """How one exposure is estimated."""
 
-    `estimators` are by exposure and `models` by outcome. Of `config`, `ivw` and `test` are read.
-    """
-    counts = {name: one.n_variants for name, one in instruments.items()}
+    own: Variants
+    estimator: str
+    debiased: bool
+    adjust_for: tuple[Variants, ...] = ()
+
+
+def analyses(exposures: Mapping[str, Exposure]) -> list[Analysis]:
+    """Describe the `exposures` of a Choice or a Plan."""
+
+    def variants(one: Instrumented) -> Variants:
+        return Variants(one.trait.name, one.instruments.n_variants, one.instruments.has_weights)
+
+    return [
+        Analysis(variants(one), one.estimator, one.debiased, tuple(map(variants, one.adjust_for)))
+        for one in exposures.values()
+    ]
+
+
+def refusals(planned: Collection[Analysis]) -> list[str]:
+    """Return the problems for which there is no fallback."""
     problems = []
-    for name, others in adjust_for.items():
-        problems += _multivariable(name, others, estimators, instruments)
-    if problems:
-        raise InputError(*problems)
+    for one in (one for one in planned if one.adjust_for):
+        place = f"adjust_for.{one.own.trait}"
+        problems += [
+            f"{place}: multivariable MR takes one score a trait, and the {given.number:,} variants of "
+            f"{given.trait!r} have no weights. Add a beta column."
+            for given in (one.own, *one.adjust_for)
+            if given.number > 1 and not given.weighted
+        ]
+        if one.own.number > 1 and one.own.weighted and one.estimator == "ivw":
+            problems.append(f"{place}: multivariable MR has no IVW form. Set estimator to auto or score.")
+    return problems
 
+
+def fallbacks(planned: Collection[Analysis], *, models: Collection[str], test: Inference) -> list[str]:
+    """Return a warning for each form that was asked for and does not exist. `models` are the outcomes'."""
+    by_ivw = [one for one in planned if one.estimator == "ivw" and one.own.number > 1]
     warnings = []
-    by_ivw = [name for name, kind in estimators.items() if kind == "ivw" and counts.get(name, 0) > 1]
-    classical = by_ivw if config.ivw == "classical" or "logistic" in models.values() else []
-    if classical and config.ivw == "debiased":
+    if "logistic" in models and (names := [one.own.trait for one in by_ivw if one.debiased]):
         warnings.append(
-            f"Debiased IVW has no logistic form, so the binary outcomes of {examples(classical)} get "
-            "classical IVW and the flag not_debiased. Set binary_model to saddlepoint, or give weights."
+            f"Debiased IVW has no logistic form, so the binary outcomes of {examples(names)} get classical "
+            "IVW and the flag not_debiased. Set binary_model to saddlepoint, or give weights."
         )
-    elif classical and config.test.anderson_rubin:
+    if test.anderson_rubin and (names := [one.own.trait for one in by_ivw if not one.debiased]):
         warnings.append(
-            f"Classical IVW has no Anderson-Rubin form, so the answers of {examples(classical)} lack that "
-            "test and get the flag no_anderson_rubin. Set ivw to debiased, or give weights."
+            f"Classical IVW has no Anderson-Rubin form, so the answers of {examples(names)} lack that test "
+            "and get the flag no_anderson_rubin. Set ivw to debiased, or give weights."
         )
-    lone = [name for name in estimators if counts.get(name) == 1 and not adjust_for.get(name)]
-    if lone and config.test.pleiotropy == "random":
+    lone = [one.own.trait for one in planned if all(v.number == 1 for v in (one.own, *one.adjust_for))]
+    if test.pleiotropy == "random" and lone:
         warnings.append(
-            f"Random effects need several variants, so the answers of {examples(lone)} have fixed effects "
-            "and the flag no_random_effects."
+            f"Random effects need several variants a trait, so the answers of {examples(lone)} have fixed "
+            "effects and the flag no_random_effects."
         )
     return warnings
 
@@ -82,33 +100,9 @@ def answer_lines(config: Config) -> list[str]:
         f"preset {config.preset}: {config.ivw} IVW, and the {config.binary_model} model for binary outcomes",
     ]
     for name, others in config.adjust_for.items():
-        lines.append(f"{name} is adjusted for {others if isinstance(others, str) else ', '.join(others)}")
+        lines.append(f"{name} is adjusted for {', '.join(as_list(others))}")
     if config.negative_controls:
         lines.append(
             f"negative controls, tested without the screen: {examples(config.negative_controls, 10)}"
         )
     return lines
-
-
-def _multivariable(
-    name: str, others: Sequence[str], estimators: Mapping[str, str], instruments: Mapping[str, Variants]
-) -> list[str]:
-    place = f"adjust_for.{name}"
-    if name not in estimators:
-        return [f"adjust_for names {name!r}, which is not an exposure. Correct or remove it."]
-    if name in others or len(set(others)) < len(others):
-        return [f"{place} names a trait twice, or the exposure itself. Remove it."]
-    problems = []
-    for trait in (name, *others) if others else ():
-        found = instruments.get(trait)
-        if found is None or not found.n_variants:
-            if trait != name:
-                problems.append(f"{place}: {trait!r} has no instruments. Give it some, or remove it.")
-        elif found.n_variants > 1 and not found.has_weights:
-            problems.append(
-                f"{place}: multivariable MR takes one score a trait, and the {found.n_variants:,} variants "
-                f"of {trait!r} have no weights. Add a beta column."
-            )
-        elif found.n_variants > 1 and trait == name and estimators[name] == "ivw":
-            problems.append(f"{place}: multivariable MR has no IVW form. Set estimator to auto or score.")
-    return problems

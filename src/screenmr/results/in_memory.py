@@ -49,14 +49,6 @@ class Calls:
                 )
         return Calls(counts, weights, chromosomes)
 
-    @property
-    def n_variants(self) -> int:
-        return self.genotypes.shape[1]
-
-    @property
-    def has_weights(self) -> bool:
-        return self.weights is not None
-
 
 class MemoryCohort:
     """Checked traits and covariates, and the model of each outcome."""

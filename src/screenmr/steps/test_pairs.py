@@ -12,6 +12,7 @@ from screenmr.contracts.requests import TestPairs
 from screenmr.contracts.scan_summary import Verdict
 from screenmr.errors import InputError
 from screenmr.files import read_json, write_json
+from screenmr.pipeline.combinations import analyses, fallbacks
 from screenmr.results.fits import PAIR, associations
 from screenmr.results.pair_table import Context, tested_pairs
 from screenmr.results.score_tests import read_shapes
@@ -39,9 +40,10 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     write_tsv(pl.DataFrame(fates, strict=False), out / "instruments.tsv")
     write_tsv(scan.external, out / "external.tsv")
     reading = read_json(joined / "reading.json", Reading)
+    models = {outcome.model for block in plan.blocks for outcome in block}
     verdict = Verdict(
         inputs=reading.inputs,
-        warnings=reading.warnings,
+        warnings=reading.warnings + fallbacks(analyses(plan.exposures), models=models, test=settings.test),
         notes=reading.notes,
         summary=summarise(scan, alpha=settings.test.alpha, truth=truth),
         alerts=alerts(scan, plan.negative_controls),
