@@ -1,20 +1,27 @@
 """One pair of a published scan as one self-contained file."""
 
+import json
 from pathlib import Path
 
+import msgspec
 import polars as pl
 
+from screenmr.commands.first_work_folder import FirstStore
 from screenmr.contracts.columns import STATUSES
+from screenmr.contracts.sensitivity_results import ExposureAnalyses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import atomic
 from screenmr.names import canonical, nearest
 from screenmr.pipeline.lookup import find_pair
 from screenmr.report.finished_scan import Scan
-from screenmr.report.pair_page import prepare_pairs, render_pair
-from screenmr.report.sensitivity_tables import sensitivity_rows
+from screenmr.report.pair_page import PairPages
+from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
+from screenmr.report.sensitivity_tables import effects_frame, sensitivity_rows
 from screenmr.report.site import page_name
-from screenmr.steps.assess_sensitivity import analyse_block
+from screenmr.steps.assess_sensitivity import analyse
+from screenmr.store import DamagedError
+from screenmr.tiles.tile_file import TileFile, load_tile
 
 
 def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | None = None) -> Path:
@@ -24,11 +31,11 @@ def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | N
     """
     scan, exposure, outcome = Scan(Path(config.output)), canonical(exposure), canonical(outcome)
     pair = prepare_pairs(scan, _estimated_pair(scan, exposure, outcome))[exposure, outcome]
-    store, request = find_pair(config, exposure, outcome)
-    block = analyse_block(store, request.adjustment, *request.pairs[0])
-    analysis = block["pairs"][0]
-    rows = sensitivity_rows(pair, analysis, alpha=scan.alpha, gamma0=scan.gamma0)
-    page = render_pair(scan, pair, variants=block["variants"], analysis=analysis, rows=rows, standalone=True)
+    block = _analyses(config, scan, exposure, outcome)
+    rows = sensitivity_rows(pair, block.pairs[0], alpha=scan.alpha, gamma0=scan.gamma0)
+    page = PairPages(scan, block, effects_frame(block.pairs)).render(
+        pair, block.pairs[0], rows, standalone=True
+    )
 
     out = out or Path()
     out = out / page_name(exposure, outcome) if out.is_dir() else out
@@ -41,6 +48,22 @@ def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | N
             f"Cannot write {out}: {error.strerror}. Choose another place for the report."
         ) from error
     return out
+
+
+def _analyses(config: Config, scan: Scan, exposure: str, outcome: str) -> ExposureAnalyses:
+    manifest = scan.manifest
+    try:
+        # Only a manifest of 0.1.0 has no list of files.
+        if manifest.files is None and manifest.cache:
+            first = FirstStore(config.work_folder)
+            return analyse(first.request(manifest.cache.plan, exposure, outcome), first, TileFile())[0]
+        store, request = find_pair(config, exposure, outcome)
+        return analyse(request, store, load_tile(store.work / request.estimates))[0]
+    except (DamagedError, OSError, json.JSONDecodeError, msgspec.DecodeError) as error:
+        raise InputError(
+            f"{config.work_folder} lacks the data behind {config.output}, or they are damaged. "
+            "Run `screenmr run` first."
+        ) from error
 
 
 def _estimated_pair(scan: Scan, exposure: str, outcome: str) -> pl.DataFrame:
@@ -61,6 +84,8 @@ def _estimated_pair(scan: Scan, exposure: str, outcome: str) -> pl.DataFrame:
         raise InputError(
             f"{exposure!r} on {outcome!r} has no estimate to report ({status}). {STATUSES[status]}"
         )
+    if row.drop_nulls(ESSENTIAL).is_empty():
+        raise InputError(f"The estimates of {exposure!r} on {outcome!r} are withheld in {scan.folder}.")
     return row
 
 

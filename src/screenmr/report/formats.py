@@ -3,6 +3,7 @@
 import math
 
 MISSING = "\N{EN DASH}"
+WITHHELD = "withheld"
 MINUS = "\N{MINUS SIGN}"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SMALLEST_P = 1e-300
@@ -20,12 +21,19 @@ def number(value: float | None, digits: int = 3) -> str:
     return _power(mantissa, int(exponent))
 
 
-def count(value: int | None) -> str:
-    return MISSING if value is None else f"{value:,}"
+def count(value: float | None) -> str:
+    """Return a count that should exist: one that does not has been withheld."""
+    return WITHHELD if value is None else f"{value:,.0f}"
 
 
-def plural(value: int, noun: str, many: str | None = None) -> str:
-    return f"{value:,} {noun if value == 1 else many or noun + 's'}"
+def plural(value: float | None, noun: str, many: str | None = None) -> str:
+    nouns = noun if value == 1 else many or noun + "s"
+    return f"a {WITHHELD} number of {nouns}" if value is None else f"{value:,.0f} {nouns}"
+
+
+def share(part: float | None, whole: float | None = 1) -> str:
+    """Return a measured share as a percentage."""
+    return MISSING if part is None or not whole else f"{number(100 * part / whole, 2)}%"
 
 
 def percent(share: float) -> str:
@@ -46,7 +54,7 @@ def p_value(p: float | None, neg_log10: float | None = None) -> str:
 def p_equals(p: float | None, neg_log10: float | None = None) -> str:
     """Return what follows the letter p in a sentence: `= 0.03` or `< ...`."""
     text = p_value(p, neg_log10)
-    return text if text.startswith("<") else f"= {text}"
+    return WITHHELD if p is None else text if text.startswith("<") else f"= {text}"
 
 
 def exp(value: float) -> float:

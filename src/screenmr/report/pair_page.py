@@ -1,165 +1,209 @@
-"""One pair's page."""
+"""The pages of one exposure's pairs."""
 
-from collections import defaultdict
-from typing import Any
+import math
 
-import numpy as np
 import polars as pl
+from markupsafe import Markup
+from msgspec import Struct
 
+from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysis
 from screenmr.report import formats, wording
 from screenmr.report.finished_scan import Scan
+from screenmr.report.methods_facts import methods_facts
+from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
+from screenmr.report.sensitivity_tables import MethodRow, rounded
 from screenmr.report.site import PAIR_ASSETS, templates
 from screenmr.stats.diagnostics import WEAK_F
-from screenmr.stats.inference.conditional import conditional_limits
 from screenmr.stats.normal import critical_value, two_sided_p
 
-Row = dict[str, Any]
+_NUMBERS = ("beta_x", "se_x", "beta_y", "se_y", "loo_beta", "loo_se")
 
 
-def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Row]:
-    """Return rows of the pairs table by (exposure, outcome), with their conditional limits and studies."""
-    t, rho = (pairs["beta_xy"] / pairs["se_xy"]).to_numpy(), pairs["rho"].to_numpy()
-    low, high = conditional_limits(t=t, rho=rho, threshold=scan.summary.screen_threshold, alpha=scan.alpha)
-    studies = defaultdict(list)
-    external = scan.table("external.tsv")
-    if external is not None:
-        keys = ["exposure", "outcome"]
-        wanted = external.join(pairs.lazy().select(keys), on=keys, how="semi", maintain_order="left")
-        for study in wanted.collect().iter_rows(named=True):
-            studies[study["exposure"], study["outcome"]].append(_study(study))
-    rows = pairs.with_columns(z_low=low, z_high=high).iter_rows(named=True)
-    return {(key := (row["exposure"], row["outcome"])): row | {"studies": studies[key]} for row in rows}
+class Line(Struct):
+    """A line of a forest plot. An infinite limit reaches the page's scripts as null."""
+
+    kind: str
+    label: str
+    beta: float
+    low: float
+    high: float
+    text: str
+    p: str
 
 
-def render_pair(
-    scan: Scan, pair: Row, *, variants: list[Row], analysis: Row, rows: list[Row], standalone: bool = False
-) -> str:
-    """Return the page of a prepared pair, given its entry from the sensitivity step and that entry's rows."""
-    exposure, outcome = scan.traits[pair["exposure"]], scan.traits[pair["outcome"]]
-    odds, methods = pair["model"] == "logistic", {row["method"]: row for row in rows}
-    estimates = _estimates(scan, pair)
-    answer = estimates["valid" if pair["status"] == "tested" else "ordinary"]
-    cautions = wording.cautions(scan, pair, methods)
-    checks = {
-        name: _line(name, METHODS[name], row["estimate"], row["ci_low"], row["ci_high"], row["p"], odds=odds)
-        for name in EFFECT_METHODS
-        if not (row := methods[name])["note"]
-    }
-    effects = analysis["effects"]
-    strength = (np.array(effects["beta_x"], dtype=float) / np.array(effects["se_x"], dtype=float)) ** 2
-    z = (pair["beta_mr"] - scan.gamma0) / pair["se_mr"]
-    geometry = _geometry(scan, pair, z)
-    data = {
-        "name": f"{exposure.name} on {outcome.name}",
-        "odds": odds,
-        "null": scan.gamma0,
-        "critical": critical_value(scan.alpha),
-        "axis": wording.effect_axis(exposure, outcome, odds=odds),
-        "units": [exposure.unit, "log odds" if odds else outcome.unit],
-        "estimates": list(estimates.values()),
-        "answer": answer["kind"],
-        "checks": list(checks.values()),
-        "eggerIntercept": methods["egger_intercept"]["estimate"],
-        "geometry": geometry,
-        "all": [pair["beta_mr"], pair["se_mr"]],
-        "variants": _variants(variants, effects),
-    }
-    return (
-        templates()
-        .get_template("pair.html")
-        .render(
-            scan=scan,
-            assets=PAIR_ASSETS,
-            root=None if standalone else "../",
-            pair=pair,
-            exposure=exposure,
-            outcome=outcome,
-            sentence=wording.sentence(scan, pair, (answer["beta"], answer["low"], answer["high"]), cautions),
-            cautions=cautions,
-            estimates=estimates,
-            checks=checks,
-            methods=methods,
-            METHODS=METHODS,
-            EFFECT_METHODS=EFFECT_METHODS,
-            geometry=geometry,
-            p_robust=float(two_sided_p(z)),
-            unavailable=analysis["unavailable"],
-            n_effects=len(strength),
-            n_weak=int((strength < WEAK_F).sum()),
-            data=data,
-        )
-    )
-
-
-def _study(row: Row) -> Row:
-    def text(key: str) -> str:
-        return "" if row.get(key) in (None, "NA") else row[key]
-
-    numbers = {key: float(text(key)) if text(key) else None for key in ("n", "beta_used", "se_used")}
-    return numbers | {key: text(key) for key in ("study", "fate", "reason")}
-
-
-def _line(kind: str, label: str, beta: float, low: float, high: float, p: float | str, *, odds: bool) -> Row:
-    value, limits = formats.estimate(beta, low, high, odds=odds)
-    line = {"kind": kind, "label": label, "beta": beta, "low": low, "high": high}
-    return line | {"text": f"{value} ({limits})", "p": p if isinstance(p, str) else formats.p_value(p)}
-
-
-def _estimates(scan: Scan, pair: Row) -> dict[str, Row]:
-    """Return the forest plot's lines by kind, from the least to the most trustworthy."""
-    q, odds, lines = critical_value(scan.alpha), pair["model"] == "logistic", []
-
-    def normal(kind: str, label: str, beta: float, se: float, p: float) -> None:
-        lines.append(_line(kind, label, beta, beta - q * se, beta + q * se, p, odds=odds))
-
-    normal("observational", "Observational, this cohort", pair["beta_xy"], pair["se_xy"], pair["p_xy"])
-    if pair["beta_ext"] is not None:
-        p = float(two_sided_p(pair["beta_ext"] / pair["se_ext"]))
-        normal("external", "Observational, external", pair["beta_ext"], pair["se_ext"], p)
-    normal("ordinary", "Ordinary MR, uncorrected", pair["beta_mr"], pair["se_package"], pair["p_naive"])
-    if pair["selected"] and pair["test"] != "conditional":
-        low, high = (pair["beta_mr"] - pair["se_mr"] * pair[z] for z in ("z_high", "z_low"))
-        label = "MR, conditional test"
-        lines.append(
-            _line("conditional", label, pair["beta_mr"], low, high, pair["p_conditional"], odds=odds)
-        )
-    if pair["status"] == "tested":
-        interval, text = (
-            (pair["beta"], pair["ci_low"], pair["ci_high"]),
-            formats.p_value(pair["p"], pair["neg_log10_p"]),
-        )
-        lines.append(_line("valid", f"Valid estimate, {pair['test']} test", *interval, text, odds=odds))
-    return {line["kind"]: line for line in lines}
-
-
-def _geometry(scan: Scan, pair: Row, z: float) -> Row:
-    """Place the pair in the plane of the screen's statistic t and the MR statistic z.
+class Geometry(Struct):
+    """The pair in the plane of the screen's statistic t and the MR statistic z.
 
     Under the null the cloud is centred on (mu, 0). mu is unknown: the decorrelated test takes it from the
     external study, and without one its maximum-likelihood value is t - rho z.
     """
-    t, external = pair["beta_xy"] / pair["se_xy"], pair["test"] == "decorrelated"
-    centre = pair["beta_ext"] / pair["se_xy"] if external else t - pair["rho"] * z
-    threshold = scan.summary.screen_threshold
-    return {
-        "t": t,
-        "z": z,
-        "rho": pair["rho"],
-        "centre": centre,
-        "external": external,
-        "threshold": threshold,
-    }
+
+    t: float
+    z: float
+    rho: float
+    centre: float
+    external: bool
+    threshold: float
 
 
-def _variants(variants: list[Row], effects: dict[str, list[Any]]) -> Row:
-    """Return the variants' columns. Numbers are one string a column: it is short, and can say nan."""
-    used = [variants[index] for index in effects["used"]]
-    numbers = {key: values for key, values in effects.items() if key != "used"}
-    numbers["eaf"] = [variant["eaf"] for variant in used]
-    layout = " ".join(["%.5g"] * len(used))
-    return {
-        "id": [variant["variant"] for variant in used],
-        "alleles": [f"{variant['effect_allele']}/{variant['other_allele']}" for variant in used],
-        "numbers": {key: layout % tuple(np.array(values, float).tolist()) for key, values in numbers.items()},
-    }
+class PlottedVariants(Struct):
+    """Numbers are one string a column, which is short."""
+
+    id: list[str]
+    alleles: list[str]
+    numbers: dict[str, str]
+    blocks: list[int] | None  # where any are correlated
+    outliers: list[str]
+
+
+class PageData(Struct, kw_only=True, rename="camel"):
+    """What pair.js draws."""
+
+    name: str
+    ratio: bool
+    null: float
+    critical: float
+    axis: str
+    units: tuple[str | None, str | None]
+    estimates: list[Line]
+    answer: str
+    checks: list[Line]
+    egger_intercept: float | None
+    geometry: Geometry
+    all: tuple[float | None, float | None]
+    variants: PlottedVariants
+
+
+class PairPages:
+    """`effects` is the `effects_frame` of the block's pairs that will be rendered."""
+
+    def __init__(self, scan: Scan, block: ExposureAnalyses, effects: pl.DataFrame) -> None:
+        self.scan, self.critical = scan, critical_value(scan.alpha)
+        self.ids = [variant.variant for variant in block.variants]
+        self.alleles = [f"{one.effect_allele or '?'}/{one.other_allele or '?'}" for one in block.variants]
+        frequencies = pl.Series("eaf", [variant.eaf for variant in block.variants], pl.Float64)
+        columns = [*(effects[name] for name in _NUMBERS), frequencies.gather(effects["used"])]
+        texts = [rounded(column, 5).cast(pl.String).fill_null("nan") for column in columns]
+        weak = ((effects["beta_x"] / effects["se_x"]) ** 2 < WEAK_F).alias("weak")
+        joined = (
+            pl.DataFrame([effects["outcome"], weak, *texts])
+            .group_by("outcome")
+            .agg(pl.col("weak").sum(), pl.col(*_NUMBERS, "eaf").str.join(" "))
+        )
+        self.numbers = {
+            outcome: (count, dict(zip((*_NUMBERS, "eaf"), rest, strict=True)))
+            for outcome, count, *rest in joined.iter_rows()
+        }
+        checks = scan.manifest.instruments.get(block.exposure)
+        self.confounding = Markup(
+            templates().get_template("confounding.html").render(scan=scan, checks=checks)
+        )
+
+    def render(
+        self, pair: Pair, analysis: PairAnalysis, rows: list[MethodRow], *, standalone: bool = False
+    ) -> str:
+        """Return a pair's page, given its entry from the sensitivity step and that entry's rows."""
+        scan, effects, methods = self.scan, analysis.effects, {row.method: row for row in rows}
+        exposure, outcome = scan.traits[pair.exposure], scan.traits[pair.outcome]
+        estimates = self._estimates(pair)
+        answer = estimates.get("valid") or estimates["ordinary"]
+        cautions = wording.cautions(scan, pair, methods)
+        checks = {
+            name: _line(pair, name, METHODS[name], row.estimate, row.ci_low, row.ci_high, row.p)
+            for name in EFFECT_METHODS
+            if (row := methods[name]).estimate is not None
+            and row.ci_low is not None
+            and row.ci_high is not None
+        }
+        n_weak, numbers = self.numbers.get(pair.outcome, (0, {}))
+        data = PageData(
+            name=f"{exposure.name} on {outcome.name}",
+            ratio=bool(pair.ratio),
+            null=0 if pair.control else scan.gamma0,
+            critical=self.critical,
+            axis=wording.effect_axis(exposure, outcome, pair.ratio),
+            units=(exposure.unit, f"log {pair.ratio}" if pair.ratio else outcome.unit),
+            estimates=list(estimates.values()),
+            answer=answer.kind,
+            checks=list(checks.values()),
+            egger_intercept=methods["egger_intercept"].estimate,
+            geometry=self._geometry(pair),
+            all=analysis.whole,
+            variants=PlottedVariants(
+                id=[self.ids[k] for k in effects.used],
+                alleles=[self.alleles[k] for k in effects.used],
+                numbers=numbers,
+                blocks=effects.block if rows[0].n_blocks < len(effects.used) else None,
+                outliers=analysis.outliers,
+            ),
+        )
+        interval = (answer.beta, answer.low, answer.high)
+        warnings = dict.fromkeys(scan.warnings_about(pair.exposure) + scan.warnings_about(pair.outcome))
+        return (
+            templates()
+            .get_template("pair.html")
+            .render(
+                scan=scan,
+                assets=PAIR_ASSETS,
+                root=None if standalone else "../",
+                facts=methods_facts(scan) if standalone else None,
+                pair=pair,
+                analysis=analysis,
+                exposure=exposure,
+                outcome=outcome,
+                sentence=wording.sentence(scan, pair, interval, cautions),
+                absolute_risk=wording.absolute_risk(exposure, outcome, pair, interval)
+                if pair.answered
+                else None,
+                detectable=wording.detectable(scan, pair),
+                cautions=cautions,
+                warnings=list(warnings),
+                estimates=estimates,
+                checks=checks,
+                methods=methods,
+                confounding=self.confounding,
+                n_effects=len(effects.used),
+                n_weak=n_weak,
+                data=data,
+            )
+        )
+
+    def _estimates(self, pair: Pair) -> dict[str, Line]:
+        """Return the forest plot's lines by kind, from the least to the most trustworthy."""
+        lines = []
+
+        def normal(kind: str, label: str, beta: float, se: float, p: float | None) -> None:
+            margin = self.critical * se
+            lines.append(_line(pair, kind, label, beta, beta - margin, beta + margin, p))
+
+        normal("observational", "Observational, this cohort", pair.beta_xy, pair.se_xy, pair.p_xy)
+        if pair.beta_ext is not None and pair.se_ext:
+            label = "Observational, external" + " (set aside)" * pair.set_aside
+            normal(
+                "external", label, pair.beta_ext, pair.se_ext, float(two_sided_p(pair.beta_ext / pair.se_ext))
+            )
+        normal("ordinary", "Ordinary MR, uncorrected", pair.beta_mr, pair.se_package, pair.p_naive)
+        if pair.p_conditional is not None and not math.isnan(pair.z_low) and not pair.control:
+            low, high = (pair.beta_mr - pair.se_mr * z for z in (pair.z_high, pair.z_low))
+            label = "MR, conditional test" + ", fixed effect" * ("random" in pair.made_of)
+            lines.append(_line(pair, "conditional", label, pair.beta_mr, low, high, pair.p_conditional))
+        if pair.beta is not None and pair.ci_low is not None and pair.ci_high is not None:
+            label = "Valid estimate, no screen" if pair.control else f"Valid estimate, {pair.test} test"
+            lines.append(_line(pair, "valid", label, pair.beta, pair.ci_low, pair.ci_high, pair.p))
+            lines[-1].p = formats.p_value(pair.p, pair.neg_log10_p)
+        return {line.kind: line for line in lines}
+
+    def _geometry(self, pair: Pair) -> Geometry:
+        external, centre = (
+            pair.test == "decorrelated" and pair.beta_ext is not None,
+            pair.t - pair.rho * pair.z,
+        )
+        if external and pair.beta_ext is not None:
+            centre = pair.t + (pair.beta_ext - pair.beta_xy) / pair.se_xy
+        return Geometry(pair.t, pair.z, pair.rho, centre, external, self.scan.summary.screen_threshold)
+
+
+def _line(pair: Pair, kind: str, label: str, beta: float, low: float, high: float, p: float | None) -> Line:
+    value, limits = formats.estimate(beta, low, high, odds=bool(pair.ratio))
+    return Line(kind, label, beta, low, high, f"{value} ({limits})", formats.p_value(p))

@@ -3,7 +3,7 @@
 from screenmr.contracts.columns import PAIR_COLUMNS, Column
 
 METHODS = {
-    "heterogeneity": "Heterogeneity (robust J)",
+    "heterogeneity": "Heterogeneity",
     "ivw_fixed": "IVW, fixed effect",
     "ivw_random": "IVW, random effects",
     "egger_slope": "MR-Egger slope",
@@ -14,12 +14,16 @@ METHODS = {
 }
 # The methods that estimate the causal effect itself.
 EFFECT_METHODS = ("ivw_fixed", "ivw_random", "egger_slope", "weighted_median", "weighted_mode")
+# The screen's noise moves the variants' effects along the line through the origin, which this test ignores.
+VALID_AFTER_SCREENING = ("heterogeneity",)
 
 SENSITIVITY_COLUMNS = {
     "exposure": PAIR_COLUMNS["exposure"],
     "outcome": PAIR_COLUMNS["outcome"],
     "method": Column("text", f"One of {', '.join(METHODS)}."),
-    "model": Column("text", "linear, or logistic: estimates are then log odds ratios."),
+    "model": Column(
+        "text", "The pair's model. Unless it is linear, estimates are log odds or hazard ratios."
+    ),
     "n_variants": Column(
         "integer", "Variants with an effect estimate in this pair. 0 if there are too many."
     ),
@@ -39,7 +43,15 @@ SENSITIVITY_COLUMNS = {
     ),
     "r2_outcome": Column("number", "direction: the same for the outcome."),
     "note": Column("text", "Why the method does not apply to this pair. NA if it does."),
+    "n_blocks": Column("integer", "Groups of those variants that are not correlated with each other."),
+    "valid_after_screening": Column(
+        "boolean", "FALSE if passing the screen biases this result. Such a p is no evidence of an effect."
+    ),
+    "caveat": Column("text", "That in words, and how LD or adjust_for bears on the result."),
 }
+
+
+_CLUSTERED = {"exposure": " in a linear or logistic pair.", "outcome": "."}
 
 
 def _side(trait: str) -> dict[str, Column]:
@@ -51,11 +63,13 @@ def _side(trait: str) -> dict[str, Column]:
         f"eaf.{trait}": Column("number", "The counted allele's frequency among all analysed samples."),
         f"beta.{trait}": Column("number", f"Effect of one allele on the {trait}, given the covariates."),
         f"se.{trait}": Column(
-            "number", "Its standard error: classical, or cluster-robust if cluster is set."
+            "number", "Its standard error: classical, or allowing for clusters" + _CLUSTERED[trait]
         ),
         f"pval.{trait}": Column("number", "Its two-sided normal p-value."),
         f"samplesize.{trait}": Column("integer", "The pair's complete cases."),
-        f"units.{trait}": Column("text", "The unit of beta, if known; log odds for a logistic outcome."),
+        f"units.{trait}": Column(
+            "text", "The unit of beta, if known; log odds or log hazard for such a model."
+        ),
     }
 
 
@@ -66,4 +80,5 @@ HARMONISED_COLUMNS = {
     **_side("exposure"),
     **_side("outcome"),
     "mr_keep": Column("boolean", "Always TRUE: variants that the pair did not use are absent."),
+    "ld_block": Column("integer", "Variants of a pair that share this number are correlated."),
 }

@@ -1,94 +1,156 @@
 """The sensitivity step's numbers as rows of sensitivity.tsv and harmonised.tsv."""
 
+from collections.abc import Sequence
+from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
+from msgspec import Struct
+from msgspec.structs import asdict, astuple
 from scipy.special import chdtrc, stdtr, stdtrit
 
 from screenmr.contracts.columns import Column
+from screenmr.contracts.sensitivity_results import MethodResult, NamedVariant, PairAnalysis, VariantEffects
 from screenmr.report.finished_scan import Scan
+from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import (
     EFFECT_METHODS,
     HARMONISED_COLUMNS,
     METHODS,
     SENSITIVITY_COLUMNS,
+    VALID_AFTER_SCREENING,
 )
 from screenmr.results.pair_table import TYPES
 from screenmr.results.write import write_tsv
 from screenmr.stats.normal import critical_value, two_sided_p
 
-Row = dict[str, Any]
+_NOT_VALID = "Not valid after screening."
+_NOT_ADJUSTED = "Univariable: the other exposures are not held fixed."
 
 
-def sensitivity_rows(pair: Row, analysis: Row, *, alpha: float, gamma0: float) -> list[Row]:
+class MethodRow(Struct, kw_only=True):
+    """A row of sensitivity.tsv."""
+
+    exposure: str
+    outcome: str
+    method: str
+    model: str
+    n_variants: int
+    estimate: float | None
+    se: float | None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    statistic: float | None
+    distribution: str | None = None
+    df: int | None
+    p: float | None = None
+    i2_gx: float | None
+    r2_exposure: float | None
+    r2_outcome: float | None
+    note: str | None
+    n_blocks: int
+    valid_after_screening: bool | None = None
+    caveat: str | None
+
+
+def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0: float) -> list[MethodRow]:
     """Return one row for each method, with its interval and p-value taken from one distribution."""
-    shared = dict.fromkeys(SENSITIVITY_COLUMNS) | {key: pair[key] for key in ("exposure", "outcome", "model")}
-    shared["n_variants"] = len(analysis["effects"]["used"])
-    rows = []
+    rows, effects = [], analysis.effects
+    n_blocks = len(set(effects.block))
     for method in METHODS:
-        row = shared | analysis["methods"][method] | {"method": method}
+        row = MethodRow(
+            exposure=pair.exposure,
+            outcome=pair.outcome,
+            method=method,
+            model=pair.model,
+            n_variants=len(effects.used),
+            n_blocks=n_blocks,
+            **asdict(_complete(analysis.methods[method])),
+        )
         rows.append(row)
-        if row["note"]:
+        if row.note:
             continue
-        df = row["df"]
+        # No screen chose a negative control, and its null is always no effect.
+        row.valid_after_screening = method in VALID_AFTER_SCREENING or pair.control
+        caveats = (
+            not row.valid_after_screening and _NOT_VALID,
+            row.caveat,
+            pair.adjusted_for and _NOT_ADJUSTED,
+        )
+        row.caveat = " ".join(text for text in caveats if text) or None
+        if row.estimate is not None and row.se is not None:
+            margin = row.se * _quantile(row.df, alpha)
+            null = gamma0 if method in EFFECT_METHODS and not pair.control else 0
+            row.ci_low, row.ci_high = row.estimate - margin, row.estimate + margin
+            row.statistic = (row.estimate - null) / row.se
+        assert row.statistic is not None
         if method == "heterogeneity":
-            row |= {"distribution": "chi2", "p": float(chdtrc(df, row["statistic"]))}
-            continue
-        if row["estimate"] is not None:
-            margin = row["se"] * (-float(stdtrit(df, alpha / 2)) if df else critical_value(alpha))
-            row["ci_low"], row["ci_high"] = row["estimate"] - margin, row["estimate"] + margin
-            row["statistic"] = (row["estimate"] - (gamma0 if method in EFFECT_METHODS else 0)) / row["se"]
-        row["distribution"] = "t" if df else "normal"
-        row["p"] = float(2 * stdtr(df, -abs(row["statistic"])) if df else two_sided_p(row["statistic"]))
+            row.distribution, row.p = "chi2", float(chdtrc(row.df or 0, row.statistic))
+        elif row.df:
+            row.distribution, row.p = "t", float(2 * stdtr(row.df, -abs(row.statistic)))
+        else:
+            row.distribution, row.p = "normal", float(two_sided_p(row.statistic))
     return rows
 
 
-def sensitivity_frame(rows: list[Row]) -> pl.DataFrame:
-    return pl.DataFrame(rows, schema=_schema(SENSITIVITY_COLUMNS))
+def sensitivity_frame(rows: list[MethodRow]) -> pl.DataFrame:
+    columns = zip(MethodRow.__struct_fields__, zip(*map(astuple, rows), strict=True), strict=True)
+    return pl.DataFrame(dict(columns), schema=_schema(SENSITIVITY_COLUMNS))
 
 
-def harmonised_frame(scan: Scan, variants: list[Row], analysed: list[tuple[Row, Row]]) -> pl.DataFrame:
-    """Return the per-variant effects of one exposure's (pair, analysis) couples in TwoSampleMR's columns."""
-    schema = _schema(HARMONISED_COLUMNS)
-    counts = [len(analysis["effects"]["used"]) for _, analysis in analysed]
-    owner = np.repeat(np.arange(len(analysed)), counts)
-    if not len(owner):
-        return pl.DataFrame(schema=schema)
-
-    def effects(key: str) -> np.ndarray:
-        return np.array(
-            [value for _, analysis in analysed for value in analysis["effects"][key]], dtype=float
+def effects_frame(analyses: list[PairAnalysis]) -> pl.DataFrame:
+    """Return the pairs' VariantEffects end to end, with each row's `outcome`."""
+    counts = [len(analysis.effects.used) for analysis in analyses]
+    outcomes = pl.Series("outcome", [analysis.outcome for analysis in analyses])
+    columns = [
+        pl.Series(
+            name,
+            list(chain.from_iterable(getattr(analysis.effects, name) for analysis in analyses)),
+            pl.Int64 if name in ("used", "block") else pl.Float64,
         )
+        for name in VariantEffects.__struct_fields__
+    ]
+    return pl.DataFrame([outcomes.gather(np.repeat(np.arange(len(counts)), counts)), *columns])
 
-    used = effects("used").astype(int)
+
+def harmonised_frame(
+    scan: Scan, variants: list[NamedVariant], pairs: list[Pair], effects: pl.DataFrame
+) -> pl.DataFrame:
+    """Return the `effects_frame` of one exposure's pairs in TwoSampleMR's columns."""
+    schema = _schema(HARMONISED_COLUMNS)
+    if effects.is_empty():
+        return pl.DataFrame(schema=schema)
+    owner = effects["outcome"].cast(pl.Enum([pair.outcome for pair in pairs])).to_physical()
 
     def of_variant(key: str) -> pl.Series:
-        return pl.Series([variant[key] for variant in variants], strict=False).gather(used)
+        return pl.Series([getattr(variant, key) for variant in variants], strict=False).gather(
+            effects["used"]
+        )
 
-    def of_pair(values: list[Any]) -> pl.Series:
+    def of_pair(values: Sequence[str | int | None]) -> pl.Series:
         return pl.Series(values).gather(owner)
 
-    pairs = [pair for pair, _ in analysed]
-    frequencies = pl.Series(_rounded(np.array([variant["eaf"] for variant in variants], dtype=float), 4))
-    columns: Row = {"SNP": of_variant("variant"), "chr": of_variant("chrom"), "pos": of_variant("pos")}
+    columns = {"SNP": of_variant("variant"), "chr": of_variant("chrom"), "pos": of_variant("pos")}
     for side, symbol in (("exposure", "x"), ("outcome", "y")):
-        beta, se = effects(f"beta_{symbol}"), effects(f"se_{symbol}")
+        beta, se = effects[f"beta_{symbol}"], effects[f"se_{symbol}"]
+        traits = [scan.traits[getattr(pair, side)] for pair in pairs]
         units = [
-            "log odds" if side == "outcome" and pair["model"] == "logistic" else scan.traits[pair[side]].unit
-            for pair in pairs
+            f"log {pair.ratio}" if side == "outcome" and pair.ratio else trait.unit
+            for pair, trait in zip(pairs, traits, strict=True)
         ]
-        columns[side] = columns[f"id.{side}"] = of_pair([pair[side] for pair in pairs])
+        columns[side] = columns[f"id.{side}"] = of_pair([trait.name for trait in traits])
         columns |= {f"{key}.{side}": of_variant(key) for key in ("effect_allele", "other_allele")}
-        columns[f"eaf.{side}"] = frequencies.fill_nan(None).gather(used)
-        columns |= {f"beta.{side}": _rounded(beta, 10), f"se.{side}": _rounded(se, 10)}
-        columns[f"pval.{side}"] = _rounded(two_sided_p(beta / se), 4)
         columns |= {
-            f"samplesize.{side}": of_pair([pair["n"] for pair in pairs]),
+            f"eaf.{side}": rounded(of_variant("eaf").cast(pl.Float64), 4),
+            f"beta.{side}": rounded(beta, 10),
+            f"se.{side}": rounded(se, 10),
+            f"pval.{side}": rounded(pl.Series(two_sided_p((beta / se).to_numpy()), nan_to_null=True), 4),
+            f"samplesize.{side}": of_pair([pair.n for pair in pairs]),
             f"units.{side}": of_pair(units),
         }
-    frame = pl.DataFrame(columns, nan_to_null=True).with_columns(mr_keep=pl.lit(True))
+    frame = pl.DataFrame(columns).with_columns(mr_keep=pl.lit(True), ld_block=effects["block"])
     return frame.select(pl.col(name).cast(kind) for name, kind in schema.items())
 
 
@@ -99,17 +161,30 @@ def write_exports(folder: Path, sensitivity: list[pl.DataFrame], harmonised: lis
         ("harmonised", HARMONISED_COLUMNS, harmonised),
     )
     for name, columns, parts in tables:
-        frame = pl.concat([pl.DataFrame(schema=_schema(columns)), *parts])
+        frame = pl.concat([pl.DataFrame(schema=_schema(columns)), *parts], rechunk=True)
         # R reads TRUE as a logical value.
-        frame = frame.with_columns(pl.col(pl.Boolean).cast(pl.String).str.to_uppercase())
+        frame = frame.with_columns(pl.col(pl.Boolean).replace_strict({True: "TRUE", False: "FALSE"}))
         frame = frame.sort("exposure", "outcome", maintain_order=True)
         write_tsv(frame, folder / f"{name}.tsv")
 
 
-def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
-    """Round, because harmonised.tsv is the largest file of a large report."""
-    return np.array((f"%.{digits}g " * len(values) % tuple(values.tolist())).split(), dtype=float)
+def rounded(values: pl.Series, digits: int) -> pl.Series:
+    """Round to significant digits, because per-variant numbers are most of a large report's size."""
+    result = values.round_sig_figs(digits)
+    # Powers of ten beyond 1e22 are inexact, and would leave a tail of digits.
+    far = ((values.abs() < 1e-12) | (values.abs() > 1e20)).arg_true()
+    return result.scatter(far, [float(f"{v:.{digits}g}") for v in values.gather(far)]) if len(far) else result
 
 
-def _schema(columns: dict[str, Column]) -> dict[str, Any]:
-    return {name: TYPES[column.kind] for name, column in columns.items()}
+def _complete(result: MethodResult) -> MethodResult:
+    numbers = result.statistic is not None or None not in (result.estimate, result.se)
+    return result if result.note or numbers else MethodResult(note="Withheld.")
+
+
+@cache
+def _quantile(df: int | None, alpha: float) -> float:
+    return -float(stdtrit(df, alpha / 2)) if df else critical_value(alpha)
+
+
+def _schema(columns: dict[str, Column]) -> pl.Schema:
+    return pl.Schema({name: TYPES[column.kind] for name, column in columns.items()})

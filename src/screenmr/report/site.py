@@ -6,23 +6,29 @@ from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
 
+import msgspec
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
 from screenmr.report import formats
-from screenmr.report.wording import listed
+from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
+from screenmr.report.wording import ANSWER_TESTS, listed
 
 _HERE = Path(__file__).parent
-PAIR_ASSETS = ("report.css", "plotly.js", "common.js", "pair.js")
+# Longer lists are cut, with their length and the file that holds the rest.
+LISTED = 200
+PAIR_ASSETS = ("report.css", "plotly.js", "common.js", "forest.js", "pair.js")
 INDEX_ASSETS = (
     "datatables.css",
     "report.css",
     "plotly.js",
     "datatables.js",
     "common.js",
+    "forest.js",
     "pairs.js",
     "scan-plots.js",
+    "scan-diseases.js",
     "scan-table.js",
 )
 # Files that pip packages carry. The packages themselves are never imported.
@@ -43,13 +49,31 @@ def templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    filters = (formats.number, formats.plural, formats.percent, formats.p_value, formats.p_equals, listed)
-    environment.filters |= {function.__name__: function for function in filters} | {"integer": formats.count}
+    filters = (
+        formats.number,
+        formats.plural,
+        formats.percent,
+        formats.share,
+        formats.p_value,
+        formats.p_equals,
+    )
+    environment.filters |= {function.__name__: function for function in (*filters, formats.exp, listed)}
+    environment.filters |= {
+        "integer": formats.count,
+        "json": _json,
+        "label": lambda name, scan: scan.label(name),
+    }
     environment.globals |= {"COLUMNS": PAIR_COLUMNS, "FLAGS": FLAGS, "STATUSES": STATUSES, "inline": _inline}
+    environment.globals |= {
+        "METHODS": METHODS,
+        "EFFECT_METHODS": EFFECT_METHODS,
+        "ANSWER_TESTS": ANSWER_TESTS,
+        "LISTED": LISTED,
+    }
     return environment
 
 
+@cache
 def trait_token(name: str) -> str:
     """Return a readable file-name part that no other name shares, even where case is ignored."""
     readable = "-".join(re.findall("[a-z0-9]+", name.lower()))[:40].strip("-") or "trait"
@@ -80,6 +104,11 @@ def _classic_script(module: str) -> str:
     if found != 1:
         raise RuntimeError("This version of itables packs DataTables differently. Install itables 2.9.")
     return f'(function(){{"use strict";{script}\n}})();\n'
+
+
+def _json(value: object) -> Markup:
+    """Return JSON that cannot end the script element around it."""
+    return Markup(msgspec.json.encode(value).replace(b"<", rb"\u003c").decode())
 
 
 def _inline(name: str) -> Markup:

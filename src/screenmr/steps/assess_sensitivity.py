@@ -1,122 +1,130 @@
-"""The sensitivity analyses of one exposure against a block of outcomes.
+"""The sensitivity analyses of some pairs of one tile of estimates."""
 
-The output lists, for each pair, its per-variant effects and one entry for each method: numbers, or the reason
-for none. Intervals and p-values are left to the report, so that a change of `test` reruns nothing here.
-"""
-
-import json
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+import msgspec
 import numpy as np
 
-from screenmr.contracts.fitting import Adjustment, Exposure, Outcome
+from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome
+from screenmr.contracts.genotype_catalogue import Variant
 from screenmr.contracts.requests import AssessSensitivity
+from screenmr.contracts.sensitivity_results import ExposureAnalyses, NamedVariant, PairAnalysis
 from screenmr.progress import progress
-from screenmr.stats.sensitivity import summary_mr
+from screenmr.stats.sensitivity.median_mode import bootstrap_noise
+from screenmr.stats.sensitivity.pair_methods import describe_pair, describe_unavailable
+from screenmr.stats.sensitivity.score_pairs import ScoreAnalysis, score_direction
 from screenmr.stats.sensitivity.summary_mr import Effects
-from screenmr.stats.sensitivity.variant_analysis import Sensitivity, VariantAnalysis
-from screenmr.store import Store, digest
-from screenmr.tiles.tile_data import load_exposure, load_trait
+from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
+from screenmr.store import Store
+from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.tile_file import Arrays, TileFile, load_tile
 from screenmr.trait_store import load_values
 
-# Samples times variants. Preparing an exposure holds up to four such arrays of float64.
+# Samples times variants of a linear or logistic pair, each of which takes up to 20 bytes.
 MAX_GENOTYPES = 80_000_000
-_THREE_VARIANTS = ("egger_slope", "egger_intercept", "weighted_median", "weighted_mode")
-_TWO_VARIANTS = ("heterogeneity", "ivw_fixed", "ivw_random")
 
 
 def run(request: AssessSensitivity, store: Store, out: Path) -> None:
-    result = [analyse_block(store, request.adjustment, *pairs) for pairs in request.pairs]
-    out.write_text(json.dumps(result, allow_nan=False, separators=(",", ":")), encoding="utf-8")
+    keep_freed_memory()
+    out.write_bytes(msgspec.json.encode(analyse(request, store, load_tile(store.work / request.estimates))))
 
 
-def analyse_block(
-    store: Store, adjustment: Adjustment, stored: Exposure, outcomes: list[Outcome]
-) -> dict[str, Any]:
-    """Return `{exposure, variants, pairs}` for a stored exposure and outcomes that have an estimate."""
-    entry = stored.instruments
-    exposure = load_trait(store, stored.trait, adjustment)
-    shared = {"covariates": exposure.covariates, "clusters": exposure.clusters}
-    unavailable, variants = None, store.get(entry.variants, list)
-    if entry.genotypes and len(exposure.values) * entry.n_variants <= MAX_GENOTYPES:
-        exposure = load_exposure(store, stored, adjustment)
-        assert exposure.genotypes is not None
-        analysis = VariantAnalysis(
-            exposure.values, genotypes=exposure.genotypes, weights=exposure.weights, **shared
+def analyse(request: AssessSensitivity, store: Store, tile: TileFile) -> list[ExposureAnalyses]:
+    """Linear and logistic pairs take only their outliers from `tile`, which may lack them."""
+    row_of, found = {name: i for i, name in enumerate(tile.outcomes)}, []
+    for exposure, outcomes in progress(request.pairs, "Sensitivity analyses"):
+        name = exposure.trait.name
+        variants, stored = (
+            store.get(exposure.instruments.variants, list[Variant]),
+            tile.exposures.get(name, {}),
         )
-    else:
-        size = f"{entry.n_variants:,} variants in {len(exposure.values):,} samples"
-        unavailable = f"{size} are too many to hold one by one."
-        analysis, variants = None, []
-        if stored.estimator == "score" and entry.score:
-            analysis = VariantAnalysis(exposure.values, genotypes=store.array(entry.score)[:, None], **shared)
-
-    described = []
-    for outcome in progress(outcomes, f"Sensitivity analyses of {exposure.name}"):
-        logistic = outcome.model == "logistic" and not unavailable
-        found = analysis.analyse(load_values(store, outcome.values), logistic=logistic) if analysis else None
-        described.append(describe_pair(exposure.name, outcome.name, found, unavailable=unavailable))
-    return {"exposure": exposure.name, "variants": variants, "pairs": described}
-
-
-def describe_pair(
-    exposure: str, outcome: str, found: Sensitivity | None, *, unavailable: str | None = None
-) -> dict[str, Any]:
-    """Return a pair's entry. `unavailable` says why its variants cannot be looked at one by one."""
-    names = ("used", *Effects._fields, "loo_beta", "loo_se")
-    columns: dict[str, list[Any]] = {name: [] for name in names}
-    methods: dict[str, dict[str, Any]] = {
-        name: {"note": unavailable} for name in (*_TWO_VARIANTS, *_THREE_VARIANTS, "direction")
-    }
-    if found is not None:
-        r2_exposure, r2_outcome, z = found.direction
-        methods["direction"] = _finite(r2_exposure=r2_exposure, r2_outcome=r2_outcome, statistic=z)
-        if not unavailable:
-            methods |= _by_variant(found, seed=int(digest([exposure, outcome]), 16))
-            arrays = (found.used, *found.effects, found.loo_beta, found.loo_se)
-            for name, values in zip(names, arrays, strict=True):
-                columns[name] = np.where(np.isfinite(values), values, np.array(None)).tolist()
-    return {"outcome": outcome, "unavailable": unavailable, "effects": columns, "methods": methods}
-
-
-def _by_variant(found: Sensitivity, *, seed: int) -> dict[str, dict[str, Any]]:
-    # A ratio needs a denominator, and a weight needs an error.
-    usable = (found.effects.beta_x != 0) & (found.effects.se_y > 0)
-    effects, count = Effects(*(values[usable] for values in found.effects)), int(usable.sum())
-    methods = {name: {"note": f"Needs two variants; this pair has {count}."} for name in _TWO_VARIANTS}
-    methods |= {name: {"note": f"Needs three variants; this pair has {count}."} for name in _THREE_VARIANTS}
-    estimates = {}
-    if count >= 2:
-        methods["heterogeneity"] = _heterogeneity(found)
-        estimates["ivw_fixed"], estimates["ivw_random"] = summary_mr.ivw(effects)
-    if count >= 3:
-        draws = summary_mr.draw_ratios(
-            effects, correlation=found.correlation, rng=np.random.default_rng(seed)
-        )
-        estimates["weighted_median"] = summary_mr.weighted_median(effects, draws)
-        estimates["weighted_mode"] = summary_mr.weighted_mode(effects, draws)
-        if np.ptp(np.abs(effects.beta_x)) > 1e-9 * np.abs(effects.beta_x).max():
-            estimates["egger_slope"], estimates["egger_intercept"] = summary_mr.egger(effects)
+        weights = np.array([one.weight for one in variants]) if exposure.estimator == "score" else None
+        if outcomes[0].model in SCORE_MODELS:
+            first = list(tile.exposures).index(name) * len(row_of)
+            fits = {key: values[first : first + len(row_of)] for key, values in tile.pairs.items()}
+            pairs = list(
+                _from_tile(exposure, weights, stored, fits, {one.name: row_of[one.name] for one in outcomes})
+            )
         else:
-            note = "Needs variants that differ in their effects on the exposure."
-            methods["egger_slope"] = methods["egger_intercept"] = {"note": note}
-    for name, estimate in estimates.items():
-        extra = {"i2_gx": summary_mr.egger_reliability(effects)} if name == "egger_slope" else {}
-        methods[name] = _finite(**estimate._asdict(), **extra)
-    return methods
+            pairs = list(_from_people(store, request.adjustment, exposure, weights, outcomes))
+        if "outlier" in stored and exposure.instruments.genotypes:
+            for pair in pairs:
+                pair.outliers = [
+                    variants[k].variant for k in np.flatnonzero(stored["outlier"][row_of[pair.outcome]])
+                ]
+        named = msgspec.convert(variants, list[NamedVariant], from_attributes=True)
+        found.append(ExposureAnalyses(exposure=name, variants=named, pairs=pairs))
+    return found
 
 
-def _heterogeneity(found: Sensitivity) -> dict[str, Any]:
-    # J cannot exceed the number of clusters, so with few of them it could never reject.
-    if found.n_units <= 2 * len(found.used):
-        return {"note": f"Needs over twice as many independent units as variants; there are {found.n_units}."}
-    if found.j_df < 1:
-        return {"note": "Needs two variants that are not copies of each other."}
-    return _finite(statistic=found.j, df=found.j_df)
+def _from_tile(
+    exposure: Exposure, weights: np.ndarray | None, stored: Arrays, fits: Arrays, rows: dict[str, int]
+) -> Iterator[PairAnalysis]:
+    """Analyse the saddlepoint or Cox pairs at these rows of the exposure's `stored` arrays and `fits`."""
+    if not exposure.instruments.genotypes:
+        why = f"{exposure.instruments.n_variants:,} variants are too many to hold one by one."
+        for outcome, i in rows.items():
+            z, n = fits["beta_mr"][i] / fits["se_package"][i], int(fits["n"][i])
+            direction = score_direction(f_stat=fits["f_stat"][i], z=z, screen=fits["t"][i], n=n)
+            yield describe_unavailable(outcome, why, None if exposure.adjust_for else direction)
+        return
+    analysis = ScoreAnalysis(
+        gram=stored["gram"],
+        xx=float(stored["xx"]),
+        rows=int(stored["rows"]),
+        weights=weights,
+        debiased=exposure.debiased,
+    )
+    # Drawing the noise anew would cost a third as much as all the rest of a pair.
+    noise = bootstrap_noise(len(stored["gram"]), names=[exposure.trait.name]).astype(np.float32)
+    for outcome, i in rows.items():
+        n, clusters = int(fits["n"][i]), fits["n_clusters"][i]
+        effects = Effects(*(stored[key][i] for key in Effects._fields))
+        found = analysis.analyse(
+            effects, stored["used"][i], n=n, n_units=int(clusters) if clusters > 0 else n, screen=fits["t"][i]
+        )
+        yield describe_pair(outcome, found, noise)
 
 
-def _finite(**numbers: float | None) -> dict[str, Any]:
-    if all(value is None or np.isfinite(value) for value in numbers.values()):
-        return numbers
-    return {"note": "The variants give no finite estimate."}
+def _from_people(
+    store: Store,
+    adjustment: Adjustment,
+    exposure: Exposure,
+    weights: np.ndarray | None,
+    outcomes: list[Outcome],
+) -> Iterator[PairAnalysis]:
+    values, instruments, why = load_values(store, exposure.trait.values), exposure.instruments, None
+    for other in exposure.adjust_for:
+        values = np.where(np.isnan(load_values(store, other.trait.values)), np.nan, values)
+    if instruments.genotypes and len(values) * instruments.n_variants <= MAX_GENOTYPES:
+        genotypes = store.array(instruments.genotypes).T
+    else:
+        why = (
+            f"{instruments.n_variants:,} variants in {len(values):,} samples are too many to hold one by one."
+        )
+        if weights is None or not instruments.score:
+            yield from (describe_unavailable(outcome.name, why) for outcome in outcomes)
+            return
+        genotypes, weights = store.array(instruments.score)[:, None], None
+    analysis = VariantAnalysis(
+        values,
+        genotypes=genotypes,
+        weights=weights,
+        covariates=store.array(adjustment.covariates),
+        clusters=store.array(adjustment.clusters) if adjustment.clusters else None,
+        debiased=exposure.debiased,
+    )
+    for logistic in (False, True):
+        some = [outcome for outcome in outcomes if (outcome.model == "logistic" and not why) == logistic]
+        count = -(-len(some) // (1 if logistic else analysis.batch_size))
+        for batch in (some[i::count] for i in range(count)):
+            results = analysis.analyse_batch(
+                [load_values(store, one.values) for one in batch], logistic=logistic
+            )
+            for outcome, found in zip(batch, results, strict=True):
+                if why:
+                    yield describe_unavailable(outcome.name, why, found.direction)
+                else:
+                    noise = bootstrap_noise(len(found.used), names=[exposure.trait.name, outcome.name])
+                    yield describe_pair(outcome.name, found, noise)

@@ -5,6 +5,7 @@ from linearmodels.iv import IVGMM
 from scipy import stats
 
 from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.sensitivity import linear_pairs
 from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
 
 
@@ -64,8 +65,10 @@ def test_leave_one_out_equals_the_scan_without_that_variant(score, clustered, lo
             **shared,
         )
         se = np.sqrt(fit["omega22"] / fit["n"])[0]
-        assert found.loo_beta[k] == pytest.approx(fit["beta_mr"][0], abs=se * (1e-3 if logistic else 1e-8))
-        assert found.loo_se[k] == pytest.approx(se, rel=1e-3 if logistic else 1e-8)
+        assert found.left_out.beta[k] == pytest.approx(
+            fit["beta_mr"][0], abs=se * (1e-3 if logistic else 1e-8)
+        )
+        assert found.left_out.se[k] == pytest.approx(se, rel=1e-3 if logistic else 1e-8)
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -75,7 +78,7 @@ def test_j_equals_linearmodels(clustered):
     rows = ~np.isnan(x + y)
     options = {"weight_type": "clustered", "clusters": clusters[rows]} if clustered else {}
     reference = IVGMM(y[rows], sm.add_constant(c)[rows], x[rows], g[rows], **options).fit().j_stat
-    assert (found.j, found.j_df) == (pytest.approx(reference.stat, rel=1e-7), reference.df)
+    assert found.heterogeneity == (pytest.approx(reference.stat, rel=1e-7), reference.df)
 
 
 @pytest.mark.parametrize("logistic", [False, True])
@@ -87,7 +90,7 @@ def test_j_holds_its_size_and_finds_pleiotropy(logistic):
             found = VariantAnalysis(x, genotypes=g, covariates=c, clusters=clusters).analyse(
                 y, logistic=logistic
             )
-            total += stats.chi2.sf(found.j, found.j_df) < 0.1
+            total += stats.chi2.sf(*found.heterogeneity) < 0.1
         return total
 
     low, high = stats.binom.interval(0.999, 200, 0.1)
@@ -104,7 +107,7 @@ def test_constant_and_duplicate_variants_add_nothing():
     found = found.analyse(y)
     assert found.used.tolist() == [1, 2, 3, 4, 5, 6]
     assert found.effects.se_y[:5] == pytest.approx(plain.effects.se_y)
-    assert (found.j, found.j_df) == (pytest.approx(plain.j), plain.j_df)
+    assert found.heterogeneity == (pytest.approx(plain.heterogeneity.statistic), plain.heterogeneity.df)
 
 
 def test_a_variant_that_separates_is_left_out_as_in_the_scan():
@@ -113,16 +116,16 @@ def test_a_variant_that_separates_is_left_out_as_in_the_scan():
     g[np.flatnonzero(y == 0)[:12], 2] = 1
     found = VariantAnalysis(x, genotypes=g, covariates=c).analyse(y, logistic=True)
     assert found.used.tolist() == [0, 1, 3, 4]
-    assert found.j_df == 3
+    assert found.heterogeneity.df == 3
     fit = fit_pairs(x, y, genotypes=g[:, 1:], covariates=c, logistic=True)
-    assert found.loo_beta[0] == pytest.approx(fit["beta_mr"][0], rel=1e-3)
+    assert found.left_out.beta[0] == pytest.approx(fit["beta_mr"][0], rel=1e-3)
 
 
 @pytest.mark.parametrize("logistic", [False, True])
 def test_one_variant_leaves_nothing_out(logistic):
     x, y, g, _, _, weights = cohort(k=2, binary=logistic)
     found = VariantAnalysis(x, genotypes=g[:, :1], weights=weights[:1]).analyse(y, logistic=logistic)
-    assert np.isnan(found.loo_beta).all() and found.j_df == 0
+    assert np.isnan(found.left_out.beta).all() and found.heterogeneity.df == 0
 
 
 @pytest.mark.parametrize("score", [False, True])
@@ -152,7 +155,7 @@ def test_a_pair_with_no_usable_variant_gives_empty_results(logistic, weights):
     found = VariantAnalysis(x, genotypes=1.0 * np.isnan(y)[:, None], weights=weights).analyse(
         y, logistic=logistic
     )
-    assert len(found.used) == len(found.loo_beta) == 0 and np.isnan(found.direction.z)
+    assert len(found.used) == len(found.left_out.beta) == 0 and np.isnan(found.direction.z)
 
 
 def test_logistic_effects_survive_a_one_sex_outcome_and_a_centre_without_cases():
@@ -168,3 +171,58 @@ def test_logistic_effects_survive_a_one_sex_outcome_and_a_centre_without_cases()
         fit = sm.Logit(y[rows], sm.add_constant(np.column_stack([c, g[:, k]])[rows])).fit(disp=0)
         assert found.effects.beta_y[k] == pytest.approx(fit.params[-1], abs=1e-6)
         assert found.effects.se_y[k] == pytest.approx(fit.bse[-1], rel=1e-3)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_the_route_for_large_samples_keeps_j_exact_and_leave_one_out_to_four_digits(monkeypatch, clustered):
+    x, y, g, c, clusters, weights = cohort(n=30_000, k=30)
+    outcomes = [y * 1e-12, np.where(c[:, 1] > 0, y, np.nan) + g[:, 3]]
+    shared = {
+        "genotypes": g,
+        "weights": weights,
+        "covariates": c,
+        "clusters": clusters if clustered else None,
+    }
+    exact = [VariantAnalysis(x, **shared).analyse(outcome) for outcome in outcomes]
+    monkeypatch.setattr(linear_pairs, "_FEW_CELLS", 0)
+    for found, expected in zip(VariantAnalysis(x, **shared).analyse_batch(outcomes), exact, strict=True):
+        assert found.heterogeneity == pytest.approx(expected.heterogeneity, rel=1e-10)
+        assert found.left_out.beta == pytest.approx(expected.left_out.beta, rel=1e-10, abs=0)
+        assert found.left_out.se == pytest.approx(expected.left_out.se, rel=1e-4, abs=0)
+        assert (found.left_out.se != expected.left_out.se).any(), "the other route was taken"
+
+
+def test_missing_calls_take_their_variants_mean():
+    x, y, g, c, *_ = cohort()
+    calls = np.where(np.random.default_rng(0).random(g.shape) < 0.05, np.nan, g)
+    filled = np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls)
+    expected = VariantAnalysis(x, genotypes=filled, covariates=c).analyse(y).effects
+    for stored in (calls.astype(np.float32), np.nan_to_num(calls, nan=-9).astype(np.int8)):
+        found = VariantAnalysis(x, genotypes=stored, covariates=c).analyse(y).effects
+        np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("clustered", [False, True])
+def test_debiased_leave_one_out_follows_the_scan(clustered):
+    x, y, g, c, clusters, _ = cohort(k=8)
+    shared = {"covariates": c, "clusters": clusters if clustered else None, "debiased": True}
+    found = VariantAnalysis(x, genotypes=g, **shared).analyse(y).left_out
+    for k in range(g.shape[1]):
+        fit = fit_pairs(x, y, genotypes=np.delete(g, k, axis=1), **shared)
+        assert found.beta[k] == pytest.approx(fit["beta_mr"][0], rel=1e-8)
+        assert found.se[k] == pytest.approx(np.sqrt(fit["omega22"] / fit["n"])[0], rel=0.03)
+
+
+def test_j_holds_its_size_after_screening_and_ivw_does_not():
+    # A strong instrument, no effect, and a slope that passes the screen only by luck.
+    rng, n, heterogeneous, effective, selected = np.random.default_rng(0), 400, 0, 0, 0
+    g = rng.binomial(2, 0.4, (n, 5)).astype(float)
+    x = g.sum(axis=1) * 0.6 + rng.normal(size=n)
+    outcomes = rng.normal(size=(12_000, n))
+    outcomes = outcomes[np.abs(outcomes @ (x - x.mean())) > 1.96 * x.std() * np.sqrt(n)]
+    for found in VariantAnalysis(x, genotypes=g).analyse_batch(outcomes):
+        selected += 1
+        heterogeneous += stats.chi2.sf(*found.heterogeneity) < 0.05
+        effective += abs(found.left_out.whole[0]) > 1.96 * found.left_out.whole[1]
+    low, high = stats.binom.interval(0.999, selected, 0.05)
+    assert low <= heterogeneous <= high < effective / 2

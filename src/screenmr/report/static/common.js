@@ -6,7 +6,7 @@ const COLOURS = { valid: "#0072B2", ordinary: "#D55E00", green: "#009E73", purpl
 const MISSING = "–";
 
 const isNumber = (value) => typeof value === "number" && !Number.isNaN(value);
-const integer = (value) => value.toLocaleString("en-US");
+const integer = (value) => (isNumber(value) ? value.toLocaleString("en-US") : "withheld");
 const byId = (id) => document.getElementById(id);
 
 function power(mantissa, exponent) {
@@ -32,6 +32,7 @@ function pParts(logP, digits) {
 }
 
 function pValue(logP) {
+  if (!isNumber(logP)) return MISSING;
   if (logP === Infinity) return "< 10⁻³⁰⁰";
   return logP > 300 ? power(...pParts(logP, 2)) : number(10 ** -logP, 2);
 }

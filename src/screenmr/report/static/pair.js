@@ -15,50 +15,10 @@ const variants = { ...DATA.variants };
 for (const [key, text] of Object.entries(variants.numbers)) variants[key] = text.split(" ").map(Number);
 const indices = variants.id.map((_, k) => k);
 
-// Round odds ratios between two log odds: even steps over a short range, multiples over a long one.
-function oddsTicks(low, high) {
-  const [from, to] = [Math.exp(low), Math.exp(high)];
-  const series = (count, make) => Array.from({ length: count }, (_, i) => make(i)).flat();
-  let ticks;
-  if (high - low < 1.7) {
-    const unit = 10 ** Math.floor(Math.log10((to - from) / 5));
-    const step = unit * [1, 2, 5, 10].find((multiple) => multiple * unit >= (to - from) / 6);
-    ticks = series(8, (i) => (Math.ceil(from / step) + i) * step);
-  } else {
-    const decades = Math.ceil((high - low) / Math.LN10 / 5);
-    const first = Math.floor(low / Math.LN10 / decades);
-    ticks = series(8, (i) => (high - low < 5.5 ? [1, 2, 5] : [1]).map((multiple) => multiple * 10 ** ((first + i) * decades)));
-  }
-  ticks = ticks.filter((tick) => tick >= from && tick <= to).map((tick) => Number(tick.toPrecision(12)));
-  return { tickvals: ticks.map(Math.log), ticktext: ticks.map((tick) => (tick < 1e-3 || tick > 1e5 ? number(tick, 1) : String(tick))) };
-}
-
-// Effects are plotted as logs and labelled as odds ratios, so that no interval can overflow.
-function effectAxis(limits) {
-  const [low, high] = [Math.min(DATA.null, ...limits), Math.max(DATA.null, ...limits)];
-  const range = [low - 0.05 * (high - low), high + 0.05 * (high - low)];
-  const ratios = DATA.odds && high - low < 600;
-  const title = DATA.odds && !ratios ? `${DATA.axis} (log)` : DATA.axis;
-  return axis(escaped(title), { ticks: "outside", range, showgrid: false, ...(ratios ? oddsTicks(...range) : {}) });
-}
-
-function intervalTrace(lines, y, { colour = COLOURS.grey, symbol = "circle" }, size) {
-  return {
-    x: lines.map((line) => line.beta),
-    y,
-    mode: "markers",
-    marker: { color: colour, symbol, size },
-    error_x: {
-      array: lines.map((line) => line.high - line.beta),
-      arrayminus: lines.map((line) => line.beta - line.low),
-      color: colour,
-      thickness: size / 6,
-      width: 0,
-    },
-    hovertext: lines.map((line) => `${escaped(line.label)}<br>${line.text}`),
-    hoverinfo: "text",
-  };
-}
+// JSON has no infinity.
+for (const line of DATA.estimates) Object.assign(line, { low: line.low ?? -Infinity, high: line.high ?? Infinity });
+const outliers = new Set(variants.outliers);
+const rangeOf = (lines) => effectRange([DATA.null, ...lines.flatMap((line) => [line.beta, line.low, line.high])]);
 
 // Labels stand above their intervals, which leaves a narrow screen its whole width for the plot.
 function forest(lines, name) {
@@ -66,14 +26,15 @@ function forest(lines, name) {
     text: line.kind === "valid" ? `<b>${line.label}</b>` : line.label,
     xref: "paper", x: 0, xanchor: "left", y: -i, yshift: 16, showarrow: false, bgcolor: "rgba(255,255,255,0.85)",
   });
+  const range = rangeOf(lines);
   return {
     name: `${DATA.name} ${name}`,
-    traces: lines.map((line, i) => intervalTrace([line], [-i], STYLES[line.kind] ?? {}, 11)),
+    traces: lines.flatMap((line, i) => intervalTraces([line], [-i], range, STYLES[line.kind] ?? {}, 11)),
     layout: {
       height: 70 + 44 * lines.length,
       margin: { l: 4, r: 12, t: 8, b: 10 },
       showlegend: false,
-      xaxis: effectAxis(lines.flatMap((line) => [line.low, line.high])),
+      xaxis: effectAxis(DATA.axis, range, DATA.ratio),
       yaxis: { visible: false, fixedrange: true, range: [0.6 - lines.length, 0.75] },
       shapes: [verticalLine(DATA.null, "dot")],
       annotations: lines.map(label),
@@ -144,9 +105,15 @@ function scatter() {
     marker: { color: COLOURS.ink, size: 6 }, error_x: bars(variants.se_x), error_y: bars(variants.se_y),
     hovertext: variants.id.map(escaped), hoverinfo: "text",
   };
+  const far = indices.filter((k) => outliers.has(variants.id[k]));
+  const ringed = {
+    x: far.map((k) => x[k]), y: far.map((k) => points.y[k]), text: far.map((k) => escaped(shortened(variants.id[k], 20))),
+    mode: far.length > 6 ? "markers" : "markers+text", textposition: "top center", name: "Outlier", hoverinfo: "skip", cliponaxis: false,
+    marker: { color: COLOURS.ordinary, symbol: "circle-open", size: 13, line: { width: 2 } },
+  };
   return {
     name: `${DATA.name} variants`,
-    traces: [points, ...fitted],
+    traces: [points, ...fitted, ...(far.length ? [ringed] : [])],
     layout: {
       height: 420,
       xaxis: axis(title("exposure", DATA.units[0])),
@@ -158,23 +125,24 @@ function scatter() {
 function leaveOneOut() {
   const line = (label, beta, se) => {
     const [low, high] = [beta - DATA.critical * se, beta + DATA.critical * se];
-    return { label, beta, low, high, text: interval(beta, low, high, DATA.odds) };
+    return { label, beta, low, high, text: interval(beta, low, high, DATA.ratio) };
   };
-  const all = line("All variants", ...DATA.all);
+  const all = line("All variants", ...DATA.all.map((value) => value ?? NaN));
   const each = indices
     .filter((k) => isNumber(variants.loo_beta[k]) && isNumber(variants.loo_se[k]))
     .map((k) => line(variants.id[k], variants.loo_beta[k], variants.loo_se[k]))
     .sort((a, b) => Math.abs(b.beta - all.beta) - Math.abs(a.beta - all.beta));
   const shown = each.slice(0, MOST_LEFT_OUT).sort((a, b) => a.beta - b.beta);
   const lines = [all, ...shown];
+  const range = rangeOf(lines);
   const note = { xref: "paper", x: 0, yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
   return {
     name: `${DATA.name} leave one out`,
-    traces: [intervalTrace([all], [0], STYLES.ordinary, 10), intervalTrace(shown, shown.map((_, i) => i + 1), {}, 7)],
+    traces: [...intervalTraces([all], [0], range, STYLES.ordinary, 10), ...intervalTraces(shown, shown.map((_, i) => i + 1), range, {}, 7)],
     layout: {
       height: Math.min(420, 110 + 30 * lines.length),
       showlegend: false,
-      xaxis: effectAxis(lines.flatMap((one) => [one.low, one.high])),
+      xaxis: effectAxis(DATA.axis, range, DATA.ratio),
       yaxis: axis("", {
         tickvals: lines.map((_, i) => i), ticktext: lines.map((one) => escaped(shortened(one.label, 20))),
         range: [-0.7, lines.length - 0.3], showgrid: false, showline: false, fixedrange: true, tickfont: { size: 11 },
@@ -186,15 +154,17 @@ function leaveOneOut() {
 }
 
 function fillVariantTable(table) {
-  const effect = (beta) => number(DATA.odds && isNumber(beta) ? Math.exp(beta) : beta);
+  const effect = (beta) => number(DATA.ratio && isNumber(beta) ? Math.exp(beta) : beta);
   for (const k of indices) {
     const [x, seX, y, seY] = ["beta_x", "se_x", "beta_y", "se_y"].map((key) => variants[key][k]);
     const numbers = [
-      number(variants.eaf[k], 2), `${number(x)} (${number(seX, 2)})`, `${number(y)} (${number(seY, 2)})`,
+      ...(variants.blocks ? [variants.blocks[k]] : []), number(variants.eaf[k], 2), `${number(x)} (${number(seX, 2)})`, `${number(y)} (${number(seY, 2)})`,
       number((x / seX) ** 2), effect(y / x), effect(variants.loo_beta[k]),
     ];
+    const name = element("td", variants.id[k]);
+    if (outliers.has(variants.id[k])) name.append(" ", element("span", "outlier", { className: "flag" }));
     table.tBodies[0].insertRow().append(
-      element("td", variants.id[k]),
+      name,
       element("td", variants.alleles[k]),
       ...numbers.map((text) => element("td", text, { className: "number" })),
     );

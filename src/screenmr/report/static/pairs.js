@@ -20,7 +20,7 @@ for (const [name, column] of Object.entries(PAIR_DATA.columns)) {
 delete PAIR_DATA.columns;
 
 const [EXPOSURES, OUTCOMES] = ["exposure", "outcome"].map((side) =>
-  PAIR_DATA[side].map(([label, category, unit, token], code) => ({ name: LEVELS[side][code], label, category, unit, token, code })),
+  PAIR_DATA[side].map(([label, category, unit, token, inYears], code) => ({ name: LEVELS[side][code], label, category, unit, token, inYears, code })),
 );
 const collator = new Intl.Collator("en", { numeric: true });
 const byLabel = (a, b) => collator.compare(a.label, b.label);
@@ -31,14 +31,16 @@ const level = (name, row) => LEVELS[name][PAIRS[name][row]];
 const exposureOf = (row) => EXPOSURES[PAIRS.exposure[row]];
 const outcomeOf = (row) => OUTCOMES[PAIRS.outcome[row]];
 const isTested = (row) => row < PAIR_DATA.tested;
-const isOdds = (row) => level("model", row) === "logistic";
+const isAnswered = (row) => row < PAIR_DATA.answered;
+const ratioOf = (row) => PAIR_DATA.ratios[level("model", row)];
 const isLost = (row) => isTested(row) && PAIRS.naive[row] === 1 && !PAIRS.significant[row];
 const pageOf = (row) => (PAIRS.page[row] ? `pairs/${exposureOf(row).token}_${outcomeOf(row).token}.html` : null);
 const spaced = (name) => name.replaceAll("_", " ").replace("ivw", "IVW");
+const statusOf = (row) => (level("status", row) === "tested" && !isTested(row) ? "withheld" : spaced(level("status", row)));
 
 function effectOf(row) {
-  if (!isTested(row)) return MISSING;
-  return (isOdds(row) ? "OR " : "") + interval(PAIRS.beta[row], PAIRS.ci_low[row], PAIRS.ci_high[row], isOdds(row));
+  if (!isAnswered(row)) return MISSING;
+  return ({ odds: "OR ", hazard: "HR " }[ratioOf(row)] ?? "") + interval(PAIRS.beta[row], PAIRS.ci_low[row], PAIRS.ci_high[row], ratioOf(row));
 }
 
 function rowsWhere(keep, count = PAIR_DATA.rows) {

@@ -105,7 +105,7 @@ function phenome(exposure, { position, bands }, width) {
   const floor = {
     name: "Not tested", mode: "markers", x: untested.map(x), y: untested.map(() => 0), hoverinfo: "text",
     marker: { color: COLOURS.pale, size: 4 },
-    hovertext: untested.map((row) => `${escaped(outcomeOf(row).label)}: ${spaced(level("status", row))}`),
+    hovertext: untested.map((row) => `${escaped(outcomeOf(row).label)}: ${statusOf(row)}`),
   };
   const named = bands.length === 1 && OUTCOMES.length <= width / 14;
   const ticks = named
@@ -166,13 +166,21 @@ function qq() {
   };
 }
 
+// List the exposures by their significant pairs among those that `counts` accepts.
+function fillExposureMenu(menu, counts, { everyone }) {
+  const [hits, tested] = [new Uint32Array(EXPOSURES.length), new Set()];
+  for (const row of rowsWhere(counts, PAIR_DATA.tested)) {
+    hits[PAIRS.exposure[row]] += PAIRS.significant[row];
+    tested.add(PAIRS.exposure[row]);
+  }
+  for (const trait of [...EXPOSURES].sort((a, b) => hits[b.code] - hits[a.code] || byLabel(a, b))) {
+    if (everyone || tested.has(trait.code)) menu.append(new Option(`${shortened(trait.label, 50)} (${integer(hits[trait.code])} significant)`, trait.code));
+  }
+}
+
 function drawScanPlots() {
   const menu = byId("phenome-exposure");
-  const hits = new Uint32Array(EXPOSURES.length);
-  for (let row = 0; row < PAIR_DATA.tested; row++) hits[PAIRS.exposure[row]] += PAIRS.significant[row];
-  for (const trait of [...EXPOSURES].sort((a, b) => hits[b.code] - hits[a.code] || byLabel(a, b))) {
-    menu.append(new Option(`${shortened(trait.label, 50)} (${integer(hits[trait.code])} significant)`, trait.code));
-  }
+  fillExposureMenu(menu, isTested, { everyone: true });
   const layout = phenomeLayout();
   const drawn = draw("phenome-plot", (width) => phenome(EXPOSURES[menu.value], layout, width));
   menu.addEventListener("change", drawn.redraw);

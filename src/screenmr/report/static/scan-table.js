@@ -6,7 +6,7 @@ const flagsOf = (row) => level("flags", row).split(";").filter(Boolean);
 
 function unitOf(row) {
   const [from, to] = [exposureOf(row).unit, outcomeOf(row).unit];
-  const change = isOdds(row) ? "log odds" : to === "0/1" ? "risk difference" : to;
+  const change = ratioOf(row) ? `log ${ratioOf(row)}` : to === "0/1" ? "risk difference" : to;
   return from === "0/1" ? `${change} if exposed` : `${change} per ${from}`;
 }
 
@@ -30,20 +30,31 @@ function numberColumn(title, meaning, values, format, sign = 1) {
 }
 
 function effectCell(row) {
-  if (!isTested(row)) return MISSING;
+  if (!isAnswered(row)) return MISSING;
   const [value, limits] = effectOf(row).split(/(?=\()/);
-  const title = isOdds(row) ? unitOf(row).replace("log odds", "odds ratio") : unitOf(row);
+  const title = ratioOf(row) ? unitOf(row).replace(/^log (\w+)/, "$1 ratio") : unitOf(row);
   return html("span", value, { title }) + html("span", limits, { title, className: "limits" });
 }
 
 function resultCell(row) {
   const status = level("status", row);
-  let text = html("span", spaced(status), { title: PAIR_DATA.meanings[status], className: "small" });
+  let text = html("span", statusOf(row), { title: PAIR_DATA.meanings[status], className: "small" });
   if (PAIRS.significant[row]) text = html("span", "significant", { className: "significant" });
   else if (isLost(row)) text = html("span", "ordinary test only", { className: "lost" });
   else if (isTested(row)) text = "not significant";
   const flags = flagsOf(row).map((flag) => html("span", spaced(flag), { title: PAIR_DATA.meanings[flag], className: "flag" }));
   return [text, ...flags].join(" ");
+}
+
+function testCell(row) {
+  const form = { random: "random effects", anderson_rubin: "Anderson–Rubin" }[level("decided_by", row)];
+  return (level("test", row) ?? MISSING) + (form ? html("span", form, { className: "about" }) : "");
+}
+
+function casesCell(row) {
+  if (outcomeOf(row).unit !== "0/1" || (!isNumber(PAIRS.n_cases[row]) && PAIRS.n[row] === 0)) return MISSING;
+  const years = PAIRS.person_years?.[row];
+  return html("span", integer(PAIRS.n_cases[row]), isNumber(years) && outcomeOf(row).inYears ? { title: `in ${integer(Math.round(years))} person-years` } : {});
 }
 
 const COLUMNS = [
@@ -53,18 +64,20 @@ const COLUMNS = [
   numberColumn("Valid p", "p", PAIRS.neg_log10_p, pValue, -1),
   numberColumn("q", "q", PAIRS.q, (q) => pValue(-Math.log10(q))),
   { title: "Result", meaning: "significant", cell: resultCell, key: (row) => (PAIRS.significant[row] ? -3 : isLost(row) ? -2 : isTested(row) ? -1 : PAIRS.status[row]) },
-  { title: "Test", meaning: "test", cell: (row) => level("test", row) ?? MISSING, key: (row) => +PAIRS.test[row] },
+  { title: "Test", meaning: "test", cell: testCell, key: (row) => +PAIRS.test[row] },
   numberColumn("Ordinary p", "p_naive", PAIRS.log_p_naive, pValue, -1),
   numberColumn("Screen p", "p_xy", PAIRS.log_p_xy, pValue, -1),
   numberColumn("F", "f_stat", PAIRS.f_stat, (f) => number(f, 2)),
   numberColumn("n", "n", PAIRS.n, integer),
+  ...(PAIRS.n_cases ? [{ ...numberColumn("Cases", "n_cases", PAIRS.n_cases), cell: casesCell }] : []),
 ];
 
 const RESULTS = new Map([
   ["Significant", (row) => PAIRS.significant[row] === 1],
   ["Ordinary test only", isLost],
   ["Tested", isTested],
-  ["Not tested", (row) => !isTested(row)],
+  ["Not tested", (row) => !isAnswered(row)],
+  ...(LEVELS.status.includes("negative_control") ? [["Negative controls", (row) => level("status", row) === "negative_control"]] : []),
   ["With a caution", (row) => level("flags", row) !== ""],
   ["Without a caution", (row) => level("flags", row) === ""],
 ]);
@@ -101,7 +114,7 @@ function csvText(text) {
 function downloadCsv(rows) {
   const texts = (values) => values.map(csvText);
   const coded = (name, values = texts(LEVELS[name])) => (row) => values[PAIRS[name][row]] ?? "";
-  const numeric = (name) => (row) => (isNumber(PAIRS[name][row]) ? Number(PAIRS[name][row].toPrecision(7)) : "");
+  const numeric = (name) => (row) => (isNumber(PAIRS[name]?.[row]) ? String(Number(PAIRS[name][row].toPrecision(7))).replace("Infinity", "Inf") : "");
   const p = (name) => (row) => (isNumber(PAIRS[name][row]) ? pParts(PAIRS[name][row], 3).join("e") : "");
   const fields = {
     exposure: coded("exposure"),
@@ -117,6 +130,8 @@ function downloadCsv(rows) {
     ...Object.fromEntries(["f_stat", "beta_mr", "beta_xy"].map((name) => [name, numeric(name)])),
     p_naive: p("log_p_naive"),
     p_xy: p("log_p_xy"),
+    decided_by: coded("decided_by"),
+    ...Object.fromEntries(["n_cases", "person_years"].map((name) => [name, numeric(name)])),
   };
   const cells = Object.values(fields);
   // The byte-order mark tells Excel that the file is UTF-8.

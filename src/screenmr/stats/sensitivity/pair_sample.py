@@ -1,10 +1,10 @@
-"""One pair's complete cases within a design, with the covariates removed on those cases alone."""
+"""Each pair's complete cases within a design, with the covariates removed on those cases alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from screenmr.stats.fit.design import Design
+from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
 
 # Subtracting rows from a Gram matrix leaves rounding error: a sum of squares below this share is nothing.
 NEGLIGIBLE = 1e-10
@@ -14,37 +14,40 @@ _CHUNK_CELLS = 2**15
 class PairSample:
     """Residuals x, y (n,), zero outside the pair, and their sums of products with the K used variants.
 
-    x and the variants are in the design's scaled units, y in its own. `gram` is z'z of the design, and
-    `outcome` is in the design's row order.
+    x and the variants are in the design's scaled units, y in its own. `zy` holds the design's
+    products with the centred outcome. `pair_samples` makes these.
     """
 
-    def __init__(self, design: Design, gram: np.ndarray, outcome: np.ndarray) -> None:
+    x: np.ndarray
+    y: np.ndarray
+    xx: float
+    xy: float
+    yy: float
+
+    def __init__(self, design: VariantMatrix, outcome: np.ndarray, zy: np.ndarray) -> None:
         self.design, self.outcome = design, outcome
-        z, r = design.z, design.rank
+        z, r, gram = design.z, design.rank, design.gram
         self.rows = design.present & ~np.isnan(outcome)
         self.n = int(np.count_nonzero(self.rows))
         if 2 * self.n > np.count_nonzero(design.present):
             own = gram - _gram(z, np.flatnonzero(design.present & ~self.rows))
         else:
             own = _gram(z, np.flatnonzero(self.rows))
-        y = np.where(self.rows, outcome - outcome[self.rows].mean(), 0)
-        zy = y @ z
 
         root = inverse_root(own[:r, :r])
         self.df = self.n - root.shape[1] - 1
         fit = root @ (root.T @ own[:r, r:])
-        y_fit = root @ (root.T @ zy[:r])
+        self.x_fit, self.y_fit = fit[:, 0], root @ (root.T @ zy[:r])
         left = own[r:, r:] - own[r:, :r] @ fit
         self.used = np.diag(left)[1:] > NEGLIGIBLE * np.diag(gram)[r + 1 :]
         kept = 1 + np.flatnonzero(self.used)
         self.gg, self.gx = left[np.ix_(kept, kept)], left[kept, 0]
-        self.gy = (zy[r:] - own[r:, :r] @ y_fit)[kept]
-        self._columns = slice(r + 1, None) if self.used.all() else r + kept
+        self.gy = (zy[r:] - own[r:, :r] @ self.y_fit)[kept]
+        self.root = inverse_root(self.gg)
+        self.columns = slice(r + 1, None) if self.used.all() else r + kept
         self._g_fit = fit[:, kept]
-
-        fitted = np.stack([fit[:, 0], y_fit]) @ z[:, :r].T
-        self.x, self.y = (z[:, r] - fitted[0]) * self.rows, (y - fitted[1]) * self.rows
-        self.xx, self.xy, self.yy = self.x @ self.x, self.x @ self.y, self.y @ self.y
+        # The share of each of the design's variants that survives the pair's own fit of the covariates.
+        self.survives = np.diag(self.gg) / np.diag(own)[self.columns]
         starts = design.cluster_starts
         self.clustered = starts is not None
         self.n_units = self.n if starts is None else np.count_nonzero(np.add.reduceat(self.rows, starts))
@@ -53,18 +56,41 @@ class PairSample:
         """Return (rows, K) residual genotypes. Rows outside the pair are not zeroed."""
         z = self.design.z[chunk]
         fitted = z[:, : self.design.rank] @ self._g_fit
-        return np.subtract(z[:, self._columns], fitted, out=fitted)
+        return np.subtract(z[:, self.columns], fitted, out=fitted)
 
-    def combined(self, weights: np.ndarray) -> np.ndarray:
-        """Return (m, n) sums of the residual genotypes under (m, K) weights, zero outside the pair."""
-        coefficients = np.zeros((len(weights), self.design.z.shape[1]))
-        coefficients[:, : self.design.rank] = -weights @ self._g_fit.T
-        coefficients[:, self._columns] = weights
-        return (self.design.z @ coefficients.T).T * self.rows
+    def on_design(self, weights: np.ndarray) -> np.ndarray:
+        """Return the coefficients on the design's columns that sum the residual genotypes with `weights`."""
+        coefficients = np.zeros(self.design.z.shape[1])
+        coefficients[: self.design.rank], coefficients[self.columns] = -self._g_fit @ weights, weights
+        return coefficients
+
+    def on_variants(self, products: np.ndarray) -> np.ndarray:
+        """Turn products with the design's columns (the last axis) into those with residual genotypes."""
+        return products[..., self.columns] - products[..., : self.design.rank] @ self._g_fit
 
     def chunks(self) -> Iterator[tuple[slice, np.ndarray | None]]:
         """Yield runs of rows that fit the processor's cache, with their clusters' offsets."""
         return self.design.chunks(max(_CHUNK_CELLS // max(len(self.gx), 1), 256))
+
+
+def pair_samples(design: VariantMatrix, outcomes: Sequence[np.ndarray]) -> list[PairSample]:
+    """Return a sample for each outcome (n,), in the design's row order. The design is read once for all."""
+    z, r = design.z, design.rank
+    y = np.empty((len(outcomes), len(z)))
+    for centred, outcome in zip(y, outcomes, strict=True):
+        rows = design.present & ~np.isnan(outcome)
+        absent = np.flatnonzero(~rows)
+        centred[:] = outcome
+        centred[absent] = 0
+        centred -= centred.sum() / (len(rows) - len(absent))
+        centred[absent] = 0
+    pairs = [PairSample(design, *own) for own in zip(outcomes, y @ z, strict=True)]
+    x = np.array([np.append(-pair.x_fit, 1) for pair in pairs]) @ z[:, : r + 1].T
+    y -= np.array([pair.y_fit for pair in pairs]) @ z[:, :r].T
+    for pair, *own in zip(pairs, x, y, strict=True):
+        pair.x, pair.y = (np.multiply(values, pair.rows, out=values) for values in own)
+        pair.xx, pair.xy, pair.yy = pair.x @ pair.x, pair.x @ pair.y, pair.y @ pair.y
+    return pairs
 
 
 def by_cluster(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
@@ -76,6 +102,10 @@ def by_cluster(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
 
     n = len(values)
     return csr_array((np.ones(n), np.arange(n), np.append(starts, n)), shape=(len(starts), n)) @ values
+
+
+def column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ik,ik->k", a, b)
 
 
 def inverse_root(matrix: np.ndarray) -> np.ndarray:

@@ -1,0 +1,172 @@
+"""A row of the pairs table as a page needs it, with its external studies and its place in the screen."""
+
+from collections import defaultdict
+
+import msgspec
+import numpy as np
+import polars as pl
+from msgspec import Struct
+from scipy.special import ndtri
+
+from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.report.finished_scan import Scan
+from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
+from screenmr.stats.normal import two_sided_p
+
+# The models whose effects are logs of a ratio, and of what.
+RATIOS = {"logistic": "odds", "saddlepoint": "odds", "cox": "hazard"}
+# A pair is shown only if none of these has been withheld.
+ESSENTIAL = ("beta_xy", "se_xy", "beta_mr", "se_mr", "se_package", "rho")
+
+
+class Study(Struct):
+    study: str | None
+    fate: str | None
+    reason: str | None
+    n: float | None
+    beta_used: float | None
+    se_used: float | None
+
+
+class Pair(Struct, kw_only=True):
+    """The fields down to `t` are columns of the pairs table."""
+
+    exposure: str
+    outcome: str
+    estimator: str
+    model: str
+    status: str
+    flags: str | None
+    selected: bool | None
+    significant: bool | None
+    test: str | None
+    answer_tests: str | None
+    decided_by: str | None
+    adjusted_for: str | None
+    n: int | None
+    n_variants: int | None
+    n_cases: int | None
+    n_clusters: int | None
+    n_studies: int | None
+    person_years: float | None
+    beta_xy: float
+    se_xy: float
+    beta_mr: float
+    se_mr: float
+    se_package: float
+    rho: float
+    beta: float | None
+    ci_low: float | None
+    ci_high: float | None
+    p: float | None
+    neg_log10_p: float | None
+    q: float | None
+    q_naive: float | None
+    p_xy: float | None
+    p_naive: float | None
+    p_u2: float | None
+    p_conditional: float | None
+    p_ar_u2: float | None
+    p_ar_conditional: float | None
+    p_random: float | None
+    df_random: float | None
+    i2: float | None
+    beta_tukey: float | None
+    p_tukey: float | None
+    f_stat: float | None
+    f_conditional: float | None
+    strength: float | None
+    ivw_bias: float | None
+    beta_ext: float | None
+    se_ext: float | None
+    overlap: float | None
+    z_mismatch: float | None
+    p_mismatch: float | None
+    relative_efficiency: float | None
+    t: float  # the screen's statistic
+    z: float  # the MR estimate's, with its robust error
+    p_ignoring: float  # the normal p-value of z, ignoring the screen and given it
+    p_given: float
+    z_low: float  # the values of z that the conditional test accepts
+    z_high: float
+    studies: list[Study] = msgspec.field(default_factory=list)
+
+    @property
+    def ratio(self) -> str | None:
+        return RATIOS.get(self.model)
+
+    @property
+    def by_score_test(self) -> bool:
+        return self.model in SCORE_MODELS
+
+    @property
+    def answered(self) -> bool:
+        return None not in (self.beta, self.ci_low, self.ci_high)
+
+    @property
+    def control(self) -> bool:
+        return self.status == "negative_control"
+
+    @property
+    def raised(self) -> list[str]:
+        return _split(self.flags)
+
+    @property
+    def made_of(self) -> list[str]:
+        """The tests of which the answer is the least significant."""
+        return _split(self.answer_tests) or (["fixed"] if self.answered else [])
+
+    @property
+    def adjusting(self) -> list[str]:
+        return _split(self.adjusted_for)
+
+    @property
+    def set_aside(self) -> bool:
+        """Whether the external slope is only that of studies that were set aside."""
+        fates = {study.fate for study in self.studies}
+        return "external_set_aside" in self.raised and self.test != "decorrelated" and "used" not in fates
+
+
+def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Pair]:
+    """Return these rows of the pairs table by (exposure, outcome)."""
+    t, rho, threshold = screen_statistic(pairs), pairs["rho"].to_numpy(), scan.summary.screen_threshold
+    null = np.where((pairs["status"] == "negative_control").to_numpy(), 0, scan.gamma0)
+    z = (pairs["beta_mr"].to_numpy() - null) / pairs["se_mr"].to_numpy()
+    # The conditional interval gets a line of its own only where it is not the answer's.
+    apart = (pairs["test"] != "conditional").fill_null(True).to_numpy()
+    low, high = conditional_limits(
+        t=np.where(apart, t, np.nan), rho=rho, threshold=threshold, alpha=scan.alpha
+    )
+    given = np.exp(conditional_log_p(z=z, t=t, rho=rho, threshold=threshold))
+    pairs = pairs.with_columns(t=t, z=z, p_ignoring=two_sided_p(z), p_given=given, z_low=low, z_high=high)
+    rows = pairs.select(name for name in Pair.__struct_fields__ if name != "studies").to_dicts()
+    found = {(pair.exposure, pair.outcome): pair for pair in msgspec.convert(rows, list[Pair])}
+    for key, studies in _studies(scan, pairs).items():
+        found[key].studies = studies
+    return found
+
+
+def screen_statistic(pairs: pl.DataFrame) -> np.ndarray:
+    """Return the statistic that selects a pair. Under SCORE_MODELS it is not the slope over its error."""
+    wald, p = (pairs["beta_xy"] / pairs["se_xy"]).to_numpy(), pairs["p_xy"].to_numpy()
+    by_score = pairs["model"].is_in(SCORE_MODELS).fill_null(False).to_numpy() & (p > 1e-300)
+    return np.where(by_score, np.copysign(ndtri(p / 2), wald), wald)
+
+
+def _studies(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], list[Study]]:
+    studies: dict[tuple[str, str], list[Study]] = defaultdict(list)
+    if (external := scan.table("external.tsv")) is not None:
+        keys, have = ["exposure", "outcome"], external.collect_schema().names()
+        wanted = external.join(pairs.lazy().select(keys), on=keys, how="semi", maintain_order="left")
+        cells = [
+            pl.col(name) if name in have else pl.lit("NA").alias(name) for name in Study.__struct_fields__
+        ]
+        texts = [cell.replace("NA", None) for cell in cells[:3]]
+        numbers = [cell.cast(pl.Float64, strict=False) for cell in cells[3:]]
+        for exposure, outcome, *values in wanted.select(*keys, *texts, *numbers).collect().iter_rows():
+            studies[exposure, outcome].append(Study(*values))
+    return studies
+
+
+def _split(text: str | None) -> list[str]:
+    return text.split(";") if text else []

@@ -1,0 +1,55 @@
+"""Write the scan's page, a page for each chosen pair, and the tables of the sensitivity analyses."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from screenmr.contracts.sensitivity_results import ExposureAnalyses
+from screenmr.report.finished_scan import Scan
+from screenmr.report.pair_page import PairPages
+from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
+from screenmr.report.pairs_data import pairs_script
+from screenmr.report.scan_page import render_scan
+from screenmr.report.selection import paged_pairs
+from screenmr.report.sensitivity_tables import (
+    effects_frame,
+    harmonised_frame,
+    sensitivity_frame,
+    sensitivity_rows,
+    write_exports,
+)
+from screenmr.report.site import page_name, write_assets
+
+
+def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) -> None:
+    """Write `out`/report, sensitivity.tsv and harmonised.tsv from the scan in `folder` and its analyses.
+
+    A pair whose estimates have been withheld gets no page, and no row in either table.
+    """
+    scan, site = Scan(folder), out / "report"
+    paged = paged_pairs(scan.pairs, scan.config.report).drop_nulls(ESSENTIAL)
+    waiting = prepare_pairs(scan, paged)
+    write_assets(site / "assets")
+    (site / "pairs").mkdir()
+
+    methods, harmonised = [], []
+    for block in analyses:
+        wanted = [one for one in block.pairs if (block.exposure, one.outcome) in waiting]
+        if not wanted:
+            continue
+        pairs, effects = [waiting.pop((block.exposure, one.outcome)) for one in wanted], effects_frame(wanted)
+        pages, block_rows = PairPages(scan, block, effects), []
+        for pair, analysis in zip(pairs, wanted, strict=True):
+            rows = sensitivity_rows(pair, analysis, alpha=scan.alpha, gamma0=scan.gamma0)
+            page = pages.render(pair, analysis, rows)
+            (site / "pairs" / page_name(pair.exposure, pair.outcome)).write_bytes(page.encode())
+            block_rows += rows
+        methods.append(sensitivity_frame(block_rows))
+        harmonised.append(harmonised_frame(scan, block.variants, pairs, effects))
+    if waiting:
+        raise RuntimeError(
+            f"{len(waiting)} pairs have no sensitivity analyses, such as {next(iter(waiting))}"
+        )
+
+    write_exports(out, methods, harmonised)
+    (site / "assets" / "pair-data.js").write_text(pairs_script(scan, paged), encoding="utf-8")
+    (site / "index.html").write_text(render_scan(scan, paged), encoding="utf-8")

@@ -1,0 +1,70 @@
+"""One exposure with its variants, laid out for the passes that its pairs share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from screenmr.stats.fit.design import EXPLAINED, Design, cluster_order
+
+_CHUNK_ROWS = 512
+
+
+class VariantMatrix:
+    """The (n, r + 1 + K) matrix `z` = [covariate basis, exposure, variants], with clusters side by side.
+
+    The exposure and the variants are residuals on the basis, in units of `scale` and of `scales` (K,). Rows
+    that lack the exposure are zero. In `genotypes` (n, K), NaN or a negative integer is a missing call, which
+    takes its variant's mean. They are never copied whole.
+    """
+
+    def __init__(
+        self,
+        exposure: np.ndarray,
+        *,
+        genotypes: np.ndarray,
+        covariates: np.ndarray | None,
+        clusters: np.ndarray | None,
+    ) -> None:
+        base = Design(exposure, binary=False, covariates=covariates, clusters=clusters)
+        self.rank, self.scale, self.present = base.rank, base.scale, base.present
+        self.cluster_starts, self.chunks, self.order = (
+            base.cluster_starts,
+            base.chunks,
+            cluster_order(clusters),
+        )
+        r, n, calls = base.rank, len(exposure), genotypes.T
+        means = np.array([_mean(own) for own in calls])[:, None]
+        self.z = z = np.empty((n, r + 1 + len(calls)))
+        parts = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
+        products, squares = np.zeros((r, len(calls))), np.zeros(len(calls))
+        for part in parts:
+            some = calls[:, part if isinstance(self.order, slice) else self.order[part]]
+            centred = some - means
+            np.copyto(centred, 0, where=_missing(some) | ~self.present[part])
+            z[part, : r + 1], z[part, r + 1 :] = base.z[part], centred.T
+            products += base.z[part, :r].T @ centred.T
+            squares += np.einsum("ki,ki->k", centred, centred)
+        self.scales = np.sqrt(np.where(squares > 0, squares, 1) / self.present.sum())
+        slopes = np.linalg.solve(base.z[:, :r].T @ base.z[:, :r], products)
+        self.gram = np.zeros((z.shape[1], z.shape[1]))
+        for part in parts:
+            z[part, r + 1 :] = (z[part, r + 1 :] - z[part, :r] @ slopes) * (1 / self.scales)
+            self.gram += z[part].T @ z[part]
+        # What the covariates leave of such a variant is rounding.
+        explained = r + 1 + np.flatnonzero(np.diag(self.gram)[r + 1 :] <= EXPLAINED * self.present.sum())
+        z[:, explained] = self.gram[explained] = self.gram[:, explained] = 0
+
+    @cached_property
+    def single(self) -> np.ndarray:
+        """`z` in single precision, whose products take half the time."""
+        return self.z.astype(np.float32)
+
+
+def _missing(calls: np.ndarray) -> np.ndarray:
+    return np.isnan(calls) if calls.dtype.kind == "f" else calls < 0
+
+
+def _mean(calls: np.ndarray) -> float:
+    missing = np.flatnonzero(_missing(calls))
+    called = np.delete(calls, missing) if len(missing) else calls
+    return float(called.sum(dtype=float if calls.dtype.kind == "f" else np.int32)) / max(len(called), 1)
