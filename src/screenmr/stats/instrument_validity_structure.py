@@ -16,10 +16,10 @@ from screenmr.contracts.instrument_checks import StructureTest
 from screenmr.stats.instrument_validity_data import Measured, Variants, multiply, whitener
 
 LEVEL = 0.001
-# A biobank makes any correlation significant, such as that from people choosing mates who resemble them,
-# which no covariate removes. The experiment `assortment` of `screenmr reproduce` sets the first size.
-# The second is an F_ST of 0.01, above the departures from Hardy-Weinberg that pass a biobank's filters.
-MATERIAL: dict[StructureTest, float] = {"score": 0.04, "variants": 0.04, "homozygosity": 0.02}
+# A biobank makes any correlation significant, such as the 0.033 that mating on a trait like height gives
+# its score, and no covariate removes. 0.05 is the first hundredth that spares 95% of such simulated cohorts.
+# 0.02 is an F_ST of 0.01, about the departure from Hardy-Weinberg that passes a biobank's filters.
+MATERIAL: dict[StructureTest, float] = {"score": 0.05, "variants": 0.05, "homozygosity": 0.02}
 # A combination of variants in LD that keeps less of their variance than this is in effect a rare variant.
 _DISTINCT = 0.1
 _SMALL_CLUSTER = 8
