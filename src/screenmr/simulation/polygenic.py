@@ -102,5 +102,7 @@ class Polygenic:
     def _haplotypes(self, rng: np.random.Generator, people: int) -> np.ndarray:
         alleles = rng.random((2, people, self.k), dtype=np.float32) < FREQUENCY
         for j in np.flatnonzero(np.arange(self.k) % self.block):
-            alleles[..., j] = np.where(rng.random((2, people)) < self.ld, alleles[..., j - 1], alleles[..., j])
+            alleles[..., j] = np.where(
+                rng.random((2, people)) < self.ld, alleles[..., j - 1], alleles[..., j]
+            )
         return alleles

@@ -9,7 +9,9 @@ def two_groups(rng: np.random.Generator, n: int, differences: np.ndarray) -> tup
     """Return (n, K) genotypes of two equal groups whose frequencies have these differences, and the group."""
     group = np.arange(n) % 2
     frequencies = (FREQUENCY + np.outer([-0.5, 0.5], differences)).astype(np.float32)[group]
-    return (rng.random((2, *frequencies.shape), dtype=np.float32) < frequencies).sum(axis=0, dtype=np.int8), group
+    return (rng.random((2, *frequencies.shape), dtype=np.float32) < frequencies).sum(
+        axis=0, dtype=np.int8
+    ), group
 
 
 def assorted(

@@ -1,6 +1,7 @@
 """The experiments of `screenmr reproduce`, and the files it makes. The workflow reads this while planning."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 
 class Experiment(NamedTuple):
@@ -9,14 +10,18 @@ class Experiment(NamedTuple):
     module: str
     replications: int
     quick_replications: int
-    parts: dict[str, dict[str, Any]]
+    parts: Mapping[str, Mapping[str, object]]
 
 
 _PAPER, _COHORTS = "screenmr.validation.experiments.paper", "screenmr.validation.experiments.cohorts"
 _INSTRUMENTS = "screenmr.validation.experiments.weak_instruments"
+_DIRECT = "screenmr.validation.experiments.direct_effects"
+_WEAK = "screenmr.validation.experiments.weak_remedies"
+_CONFOUNDED = "screenmr.validation.experiments.confounded_instruments"
+_I2 = (0.0, 0.3, 0.6, 0.85)
 _BY_K = {"wald": {"k": 1}, "ivw": {"k": 10}}
 _FREQUENCIES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2113, 0.3, 0.4, 0.5)
-_WHOLE: dict[str, dict[str, Any]] = {"all": {}}
+_WHOLE: dict[str, dict[str, object]] = {"all": {}}
 
 EXPERIMENTS = {
     "agreement": Experiment("screenmr.validation.experiments.agreement", 50, 5, _WHOLE),
@@ -48,6 +53,37 @@ EXPERIMENTS = {
     "many": Experiment(
         _INSTRUMENTS, 5_000, 150, {"few": {"counts": (2, 5, 10)}, "lots": {"counts": (25, 50)}}
     ),
+    "set_aside": Experiment(
+        "screenmr.validation.experiments.set_aside_study",
+        20_000,
+        400,
+        {"typical": {"explained": 0.05}, "strong": {"explained": 0.25}},
+    ),
+    "pleiotropy": Experiment(
+        _DIRECT,
+        6_000,
+        100,
+        {
+            "ten": {"designs": {"10 variants": _I2}},
+            "fifty": {"designs": {"50 variants": _I2}},
+            "others": {"designs": {"LD": (0.6,), "sibships": (0.6,), "directional": (0.3,)}},
+        },
+    ),
+    "anderson_rubin": Experiment(_WEAK, 20_000, 600, _WHOLE),
+    "far_tail": Experiment(_WEAK, 1_500_000, 20_000, _WHOLE),
+    "debiased": Experiment(
+        _WEAK,
+        2_000,
+        40,
+        {"modest": {"designs": ((10, 11, 1), (50, 11, 1))}, "hard": {"designs": ((50, 3, 1), (50, 11, 4))}},
+    ),
+    "outliers": Experiment(_DIRECT, 4_000, 100, _WHOLE),
+    "multivariable": Experiment(_DIRECT, 4_000, 80, _WHOLE),
+    "structure": Experiment(_CONFOUNDED, 200, 6, _WHOLE),
+    "false_structure": Experiment(_CONFOUNDED, 2_000, 40, _WHOLE),
+    "biobank_structure": Experiment(_CONFOUNDED, 20, 2, _WHOLE),
+    "negative_controls": Experiment(_CONFOUNDED, 300, 12, _WHOLE),
+    "correlated": Experiment("screenmr.validation.experiments.correlated_variants", 2_000, 50, _WHOLE),
 }
 
 # screening.tsv has one row a design. The experiment's own rows go to the tables of its two figures.
@@ -61,7 +97,7 @@ def part_path(experiment: str, part: str) -> str:
     return f"parts/{experiment}.{part}.parquet"
 
 
-def part_settings(experiment: str, part: str, *, quick: bool) -> dict[str, Any]:
+def part_settings(experiment: str, part: str, *, quick: bool) -> dict[str, int | str]:
     """What, beside the code and the seed, a part's rows depend on."""
     entry = EXPERIMENTS[experiment]
     replications = entry.quick_replications if quick else entry.replications

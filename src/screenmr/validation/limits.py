@@ -117,5 +117,18 @@ class Check:
         )
 
 
+ALL = pl.lit(True)
+NOMINAL, NOT_ABOVE = Rate(pl.col("level")), Rate(pl.col("level"), "at_most")
+
+
+def measure(name: str, *tests: str) -> pl.Expr:
+    """The rows that measure this of any of the tests."""
+    return (pl.col("measure") == name) & pl.col("test").is_in(tests)
+
+
+def rejects(*tests: str) -> pl.Expr:
+    return measure("rejects", *tests)
+
+
 def _text(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -72,7 +72,11 @@ def score_pairs(
         slopes.append(slope)
         fits.append(
             fit_pairs(
-                people.exposure, y, genotypes=people.genotypes, weights=model.effects, clusters=people.families
+                people.exposure,
+                y,
+                genotypes=people.genotypes,
+                weights=model.effects,
+                clusters=people.families,
             )
         )
     fit = tally.concatenate(fits)

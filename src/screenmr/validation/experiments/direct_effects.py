@@ -108,7 +108,9 @@ def multivariable(rng: np.random.Generator, replications: int) -> list[Row]:
         fits: dict[str, list[Fit]] = {"": [], "_adjusted": []}
         for people, truth in cohorts(rng, model, regime):
             other = people.standardised @ weights + np.sqrt(1 - model.explained) * model.noise(rng, 1)[:, 0]
-            y, slope = model.outcomes(rng, people, **truth, direct=model.pleiotropy(rng, len(truth["effect"]), i2))
+            y, slope = model.outcomes(
+                rng, people, **truth, direct=model.pleiotropy(rng, len(truth["effect"]), i2)
+            )
             # Enough to bias the univariable estimate by two standard errors.
             through = (truth["effect"] == 0) * 2 * model.se_estimate / overlap
             y += np.outer(through, other).T

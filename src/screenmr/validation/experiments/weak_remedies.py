@@ -39,7 +39,9 @@ def anderson_rubin(rng: np.random.Generator, replications: int, *, n: int = 2_00
     designs = list(product((0.05, STRONG_CONFOUNDING), (2, 10, 52), (0.0, EFFECT)))
     for confounding, f, effect in progress(designs, "designs"):
         model = replace(_BASE, confounding=confounding).with_strength(f=f, n=n)
-        model = replace(model, gamma=effect * np.sqrt((1 + confounding**2) / (n * model.alpha**2 * model.var_g)))
+        model = replace(
+            model, gamma=effect * np.sqrt((1 + confounding**2) / (n * model.alpha**2 * model.var_g))
+        )
         fit = fit_moments(moments, model) | {"n_variants": np.ones(replications)}
         external = external_study(rng, fit["beta_xy"], tally.se_xy(fit))
         external = external.with_columns(beta=external_slope(others, model))
@@ -60,7 +62,9 @@ def far_tail(rng: np.random.Generator, replications: int, *, n: int = 100_000) -
     found = defaultdict(list)
     for start in progress(range(0, replications, _BATCH), "batches"):
         size = min(_BATCH, replications - start)
-        fit = fit_moments(gaussian_moments(rng, n=n, replications=size), model) | {"n_variants": np.ones(size)}
+        fit = fit_moments(gaussian_moments(rng, n=n, replications=size), model) | {
+            "n_variants": np.ones(size)
+        }
         table = answer(fit, Inference(anderson_rubin=True))
         for name in ("selected", "p_conditional", "p"):
             found[name].append(numbers(table, name))
@@ -82,7 +86,9 @@ def debiased(
         model = Polygenic(n=n, k=k, explained=k * (f - 1) / n, decay=0, siblings=siblings)
         cells = [("edge", 0.0), ("far", 0.0), ("far", EFFECT)]
         truth = {
-            "effect": np.array([0, 0, EFFECT * model.se_estimate * np.sqrt(1 + 0.25 / (1 - model.explained))]),
+            "effect": np.array(
+                [0, 0, EFFECT * model.se_estimate * np.sqrt(1 + 0.25 / (1 - model.explained))]
+            ),
             "confounding": np.array([THRESHOLD * model.se_screen, 0.5, 0.5]),
         }
         fits = defaultdict(list)
@@ -91,14 +97,23 @@ def debiased(
             y, slope = model.outcomes(rng, people, **truth)
             for ivw in ("classical", "debiased"):
                 fits[ivw].append(
-                    fit_pairs(people.exposure, y, genotypes=people.genotypes, clusters=people.families, ivw=ivw)
+                    fit_pairs(
+                        people.exposure, y, genotypes=people.genotypes, clusters=people.families, ivw=ivw
+                    )
                 )
         for ivw, found in fits.items():
             fit = tally.concatenate(found)
             external = external_study(rng, np.tile(slope, replications), tally.se_xy(fit))
             table = answer(fit, Inference(method="decorrelated"), external, estimator="ivw")
             for i, (regime, effect) in enumerate(cells):
-                design = {"k": k, "f": f, "siblings": siblings, "ivw": ivw, "regime": regime, "effect": effect}
+                design = {
+                    "k": k,
+                    "f": f,
+                    "siblings": siblings,
+                    "ivw": ivw,
+                    "regime": regime,
+                    "effect": effect,
+                }
                 p_values = {test: numbers(table, f"p_{test}")[i :: len(cells)] for test in METHODS}
                 rows += tally.rejections(design, p_values, tally.is_selected(fit)[i :: len(cells)])
     return rows
