@@ -86,7 +86,7 @@ class Polygenic:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return (n, B) outcomes and their (B,) true slopes on the exposure.
 
-        `effect` and `confounding` (B,) are parts of that slope. `direct` (B, K) are the variants' own effects.
+        `effect` and `confounding` (B,) are parts of that slope. `direct` (B, K) bypass the exposure.
         """
         y, slope = self.noise(rng, len(effect)).T, effect + confounding
         y += np.c_[effect, confounding / (1 - self.explained)] @ np.array([people.exposure, people.rest])

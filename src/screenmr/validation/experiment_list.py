@@ -88,8 +88,15 @@ EXPERIMENTS = {
 
 # screening.tsv has one row a design. The experiment's own rows go to the tables of its two figures.
 TABLES = ("conditional_size", "unconditional_size", *EXPERIMENTS)
-PAPER_FIGURES = ("geometry", "conditional_size", "unconditional_size", "power", "omega11", "omega22")
-FIGURES = (*PAPER_FIGURES, "cohorts", "disease", "mismatch", "instruments")
+_FIGURES_OF = {
+    "paper_figures": ("geometry", "conditional_size", "unconditional_size", "power", "omega11", "omega22"),
+    "extension_figures": ("cohorts", "disease", "mismatch", "instruments"),
+    "remedy_figures": ("set_aside", "pleiotropy", "weak_remedies", "structure"),
+}
+# Each figure's module has a function of its name.
+FIGURES = {
+    name: f"screenmr.validation.figures.{module}" for module in _FIGURES_OF for name in _FIGURES_OF[module]
+}
 DEFAULT_SEED = 1
 
 

@@ -115,7 +115,7 @@ def by_regime(
     p_values: Mapping[str, np.ndarray],
     levels: Sequence[float] = (0.05, 0.001),
 ) -> list[Row]:
-    """Each test's rejections among the selected pairs of each regime: its size, or with an effect its power."""
+    """Each test's rejections among the selected pairs of each regime: its size, or else its power."""
     rows = []
     for i, one in enumerate(REGIMES):
         cell, here = design | {"regime": one.name, "effect": float(one.effect)}, regime == i

@@ -23,7 +23,7 @@ from screenmr.validation.tally import Fit, Row
 
 K, EXPLAINED = 20, 0.25
 WEIGHTS, CHROMOSOMES = np.ones(K), range(1, K + 1)
-# Under any division of the chromosomes into alternate ones, these signs nearly cancel in each half.
+# The second signs cancel in the score, and nearly so in each half of the chromosomes.
 SIGNS = {"aligned": np.ones(K), "cancelling": np.where(np.arange(K) % 4 < 2, 1, -1)}
 NULLS, CAUSED = 20, 5
 
@@ -112,7 +112,7 @@ def false_structure(rng: np.random.Generator, replications: int, *, n: int = 2_0
 
 
 def biobank_structure(rng: np.random.Generator, replications: int, *, n: int = 100_000) -> list[Row]:
-    """Either side of the threshold on size: mating on the exposure, and groups 0.05 SD apart in every trait."""
+    """Either side of the threshold on size: mating on the exposure, and groups whose traits differ by 0.05."""
     rows = []
     for source, amount in progress([("mates", 0.25), ("groups", 0.03), ("groups", 0.07)], "designs"):
         found, fits = [], []

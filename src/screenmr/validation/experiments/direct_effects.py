@@ -1,4 +1,4 @@
-"""Variants that reach the outcome by other paths: random effects, the outlier-robust score, multivariable MR."""
+"""Variants with other paths to the outcome: random effects, the outlier-robust score, multivariable MR."""
 
 from functools import partial
 

@@ -1,12 +1,11 @@
 """Draw every figure of a reproduction from its tables."""
 
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
 
-import screenmr.validation.figures.extension_figures as extension_figures
-import screenmr.validation.figures.paper_figures as paper_figures
-from screenmr.validation.experiment_list import FIGURES, PAPER_FIGURES
+from screenmr.validation.experiment_list import FIGURES
 from screenmr.validation.parts import Tables
 
 
@@ -17,6 +16,6 @@ def draw_figures(tables: Tables, folder: Path) -> None:
         matplotlib.rc("axes", titlesize=10)
         matplotlib.rc("axes.spines", top=False, right=False)
         matplotlib.rc("legend", frameon=False)
-        for name in FIGURES:
-            draw = getattr(paper_figures if name in PAPER_FIGURES else extension_figures, name)
+        for name, module in FIGURES.items():
+            draw = getattr(import_module(module), name)
             draw(tables).savefig(folder / f"{name}.png", dpi=120)

@@ -9,6 +9,7 @@ from screenmr.validation.figures.plotting import (
     BLUE,
     GREY,
     ORANGE,
+    SIZE,
     curves,
     finish,
     grid,
@@ -17,8 +18,6 @@ from screenmr.validation.figures.plotting import (
     percent,
 )
 from screenmr.validation.parts import Tables
-
-SIZE = "size given selection"
 
 
 def cohorts(tables: Tables) -> Figure:

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 VERMILION, BLUE, GREEN, ORANGE, SKY, PURPLE = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#56B4E9", "#CC79A7"
 GREY = "#555555"
+SIZE = "size given selection"
 
 # test: label, colour, marker
 STYLES = {
@@ -27,6 +28,17 @@ STYLES = {
     "u2_estimated_sd": ("U2, SD estimated", BLUE, "o"),
     "ar_u2": ("Anderson-Rubin U2", SKY, "P"),
     "ar_conditional": ("Anderson-Rubin conditional", PURPLE, "v"),
+    "auto": ("auto", BLUE, "o"),
+    "u2_forced": ("U2, forced", ORANGE, "D"),
+    "u2_random": ("U2, random effects", SKY, "P"),
+    "conditional_random": ("conditional, random effects", PURPLE, "v"),
+    "conditional_tukey": ("conditional, Tukey", GREY, "x"),
+    "conditional_ar": ("with Anderson-Rubin", PURPLE, "v"),
+    "conditional_adjusted": ("multivariable", GREY, "x"),
+    "classical": ("classical IVW", ORANGE, "D"),
+    "debiased": ("debiased IVW", SKY, "P"),
+    "with_map": ("flag", BLUE, "o"),
+    "without_map": ("flag without chromosomes", ORANGE, "D"),
 }
 # Curves that coincide stay visible if the one drawn first has the larger marker.
 MARKER_SIZES = {"u1": 9, "u2_given_sd": 10, "u2": 5.5, "u2_estimated_sd": 5.5, "ar_u2": 7, "u2_package": 5}
