@@ -14,6 +14,7 @@ from pathlib import Path
 
 from screenmr.errors import InputError
 from screenmr.pipeline.fingerprint import code_key
+from screenmr.pipeline.interpreter import choose_python
 from screenmr.pipeline.lock import acquire
 from screenmr.validation.experiment_list import (
     DEFAULT_SEED,
@@ -27,6 +28,8 @@ from screenmr.validation.experiment_list import (
 QUICK = str(config.get("quick", False)).lower() == "true"
 SEED = int(config.get("seed", DEFAULT_SEED))
 TABLES_CODE = code_key("screenmr.validation.parts")
+
+choose_python(workflow, Path(".snakemake"))
 
 if workflow.is_main_process and not workflow.output_settings.dryrun:
     try:
@@ -44,15 +47,13 @@ localrules:
 rule require_checks:
     input:
         checks="checks.tsv",
-        figures=expand("{name}.png", name=FIGURES),
+        figures=expand("{name}.png", name=list(FIGURES)),
     log:
         "logs/require_checks.log",
     conda:
         "../envs/screenmr.yaml"
-    params:
-        python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.validation verdict 2>&1 | tee {log:q}"
+        '"$SCREENMR_PYTHON" -m screenmr.validation verdict 2>&1 | tee {log:q}'
 
 
 rule simulate_part:
@@ -75,9 +76,8 @@ rule simulate_part:
             seed=SEED,
             code=code_key(EXPERIMENTS[wildcards.experiment].module) + TABLES_CODE,
         ),
-        python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.validation simulate {wildcards.experiment:q} {wildcards.part:q}"
+        '"$SCREENMR_PYTHON" -m screenmr.validation simulate {wildcards.experiment:q} {wildcards.part:q}'
         " --replications {params.job[replications]} --seed {params.job[seed]} > {log:q} 2>&1"
 
 
@@ -98,16 +98,15 @@ rule gather_tables:
         runtime=5,
     params:
         code=TABLES_CODE,
-        python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.validation tabulate > {log:q} 2>&1"
+        '"$SCREENMR_PYTHON" -m screenmr.validation tabulate > {log:q} 2>&1'
 
 
 rule draw_figures:
     input:
         tables=rules.gather_tables.output.tables,
     output:
-        figures=expand("{name}.png", name=FIGURES),
+        figures=expand("{name}.png", name=list(FIGURES)),
     log:
         "logs/draw_figures.log",
     benchmark:
@@ -119,10 +118,9 @@ rule draw_figures:
         mem_mb=1000,
         runtime=5,
     params:
-        code=code_key("screenmr.validation.figures.draw"),
-        python=sys.executable,
+        code="".join(map(code_key, ["screenmr.validation.figures.draw", *dict.fromkeys(FIGURES.values())])),
     shell:
-        "{params.python:q} -m screenmr.validation draw > {log:q} 2>&1"
+        '"$SCREENMR_PYTHON" -m screenmr.validation draw > {log:q} 2>&1'
 
 
 rule judge_checks:
@@ -142,6 +140,5 @@ rule judge_checks:
         runtime=5,
     params:
         code=code_key("screenmr.validation.checks"),
-        python=sys.executable,
     shell:
-        "{params.python:q} -m screenmr.validation check > {log:q} 2>&1"
+        '"$SCREENMR_PYTHON" -m screenmr.validation check > {log:q} 2>&1'
