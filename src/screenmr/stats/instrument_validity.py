@@ -1,8 +1,9 @@
 """What an exposure's variants show by themselves: LD, population structure and balance on the covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from screenmr.contracts.instrument_checks import InstrumentChecks
@@ -18,7 +19,7 @@ from screenmr.stats.instrument_validity_structure import (
 )
 from screenmr.stats.ld_blocks import ld_blocks
 
-__all__ = ["Background", "check_instruments"]
+__all__ = ["Background", "check_instruments", "with_adjusting"]
 
 # Sex makes these depend on one another, and men have one copy of most.
 _NOT_AUTOSOMES = {"X", "Y", "XY", "MT", "M", "PAR1", "PAR2", "23", "24", "25", "26"}
@@ -39,7 +40,7 @@ def check_instruments(
     weighted by the exposure's slopes. With `partial_scores` a column is one chromosome's part of a score.
     """
     x, calls = np.asarray(exposure, dtype=float), np.asarray(genotypes)
-    calls = (calls if calls.dtype.kind in "if" else calls.astype(float)).reshape(cohort.n, -1).T
+    calls = np.atleast_2d((calls if calls.dtype.kind in "if" else calls.astype(float)).T)
     if chromosomes is not None and len(chromosomes) != len(calls):
         raise ValueError(f"chromosomes has {len(chromosomes)} labels for {len(calls)} variants")
     people = Measured(cohort, x)
@@ -68,6 +69,13 @@ def check_instruments(
         checks.population_structure, checks.structure_test = bool(found.flagged), found.test
         checks.structure_r, checks.structure_p = float(found.size), float(found.p)
     return checks
+
+
+def with_adjusting(own: InstrumentChecks, others: Iterable[InstrumentChecks]) -> InstrumentChecks:
+    """A multivariable instrument holds the adjusting traits' scores, and so any structure that is in them."""
+    worst = next((checks for checks in (own, *others) if checks.population_structure), own)
+    names = ("population_structure", "structure_test", "structure_r", "structure_p")
+    return replace(own, **{name: getattr(worst, name) for name in names})
 
 
 def _chromosome(label: str | int | None) -> str | None:

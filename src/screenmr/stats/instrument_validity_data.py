@@ -37,7 +37,7 @@ class Background:
         covariate_names: Sequence[str] | None = None,
         clusters: ArrayLike | None = None,
     ) -> None:
-        columns = np.empty((0, n)) if covariates is None else np.asarray(covariates, float).reshape(n, -1).T
+        columns = np.empty((0, n)) if covariates is None else np.atleast_2d(np.asarray(covariates, float).T)
         columns = columns - columns[:, :1]  # leaves a constant exactly zero
         columns -= columns.mean(axis=1, keepdims=True)
         norms = np.sqrt(np.einsum("ij,ij->i", columns, columns))

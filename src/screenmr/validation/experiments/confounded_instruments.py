@@ -112,7 +112,7 @@ def false_structure(rng: np.random.Generator, replications: int, *, n: int = 2_0
 
 
 def biobank_structure(rng: np.random.Generator, replications: int, *, n: int = 100_000) -> list[Row]:
-    """Either side of the threshold on size: mating on the exposure, and groups whose traits differ by 0.05."""
+    """Either side of the threshold on size: mating on the exposure, and groups with traits 0.05 apart."""
     rows = []
     for source, amount in progress([("mates", 0.25), ("groups", 0.03), ("groups", 0.07)], "designs"):
         found, fits = [], []
