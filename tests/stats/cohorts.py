@@ -19,3 +19,20 @@ def cohort(seed, *, n=600, k=4, outcomes=5, covariates=3, missing=0.15):
     x[rng.random(n) < min(missing, 0.15)] = np.nan
     families = rng.integers(0, n // 4, n)
     return SimpleNamespace(x=x, y=y, cases=cases, g=g, c=c, weights=weights, families=families, rng=rng)
+
+
+def pleiotropic(seed, *, linked=False, n=1500, outcomes=3, **options):
+    """Nine variants with direct effects, one of them an outlier, and a second exposure that shares two."""
+    d = cohort(seed, n=n, k=9, outcomes=outcomes, **options)
+    if linked:
+        for j in (1, 2, 6):
+            d.g[:, j] = np.where(d.rng.random(n) < 0.7, d.g[:, j - 1], d.g[:, j])
+    direct = d.rng.normal(0, 0.1, (9, outcomes))
+    direct[4] = 1.5
+    d.y += d.g @ direct
+    variants = np.column_stack([d.g[:, 7:], d.rng.binomial(2, 0.3, (n, 4))])
+    weights = d.rng.uniform(0.3, 0.6, 6) * d.rng.choice([-1, 1], 6)
+    other = variants @ weights + 0.2 * np.nan_to_num(d.x) + d.rng.normal(size=n)
+    other[d.rng.random(n) < 0.05] = np.nan
+    d.other = (other, variants, weights)
+    return d

@@ -1,4 +1,4 @@
-"""Traits and instruments laid out for the batched kernel: centred, scaled, and zero where missing.
+"""An exposure and its instruments laid out for the batched kernel: centred, scaled, and zero where missing.
 
 A zero row adds nothing to a sum, so one layout serves every pattern of missing values.
 """
@@ -6,16 +6,22 @@ A zero row adds nothing to a sum, so one layout serves every pattern of missing 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.stats.fit.covariate_basis import CovariateBasis, cluster_order, root_mean_square
+from screenmr.stats.fit.row_sets import pack
+from screenmr.stats.fit.simd import with_slack
+from screenmr.stats.ld_blocks import ld_blocks, within_blocks
+
+__all__ = ["EXPLAINED", "Design", "Score", "cluster_order", "is_binary"]
+
 # A variable that keeps less than this share of its variance after the covariates is a function of them.
 EXPLAINED = 1e-12
-# Covariates lose rank where a singular value falls below this share of the largest.
-_RANK_TOLERANCE = 1e-9
+_CHUNK_CELLS = 2**15
 
 
 def is_binary(values: np.ndarray) -> bool:
@@ -25,46 +31,22 @@ def is_binary(values: np.ndarray) -> bool:
     return bool(zeros.any() and ones.any() and (zeros | ones | np.isnan(values)).all())
 
 
-def cluster_order(clusters: np.ndarray | None) -> np.ndarray | slice:
-    """Return the order of rows that puts each cluster's members side by side."""
-    return slice(None) if clusters is None else np.argsort(clusters, kind="stable")
+class Score(NamedTuple):
+    """`values` (n,) are the complete `variants` (n, K) summed with their `weights` (K,)."""
 
-
-class Outcomes:
-    """A batch of B outcomes, which may be fitted against any number of exposures."""
-
-    def __init__(
-        self, columns: Sequence[np.ndarray], *, binary: Sequence[bool], clusters: np.ndarray | None = None
-    ) -> None:
-        order = cluster_order(clusters)
-        self.raw = [column[order] for column in columns]
-        self.binary = np.asarray(binary, dtype=bool)
-        shape = (len(columns), len(columns[0]))
-        self.values = np.empty(shape)
-        self.present = np.empty(shape, dtype=bool)
-        self.scale = np.ones(len(columns))
-        self.absent = []
-        for i, column in enumerate(self.raw):
-            np.equal(column, column, out=self.present[i])
-            self.absent.append(np.flatnonzero(~self.present[i]))
-            self.scale[i] = _standardise(column, self.absent[i], self.values[i])
-
-    def take(self, index: np.ndarray) -> Outcomes:
-        """Return the outcomes at these increasing positions."""
-        if len(index) == len(self.raw):
-            return self
-        part = copy(self)
-        part.raw, part.absent = [self.raw[i] for i in index], [self.absent[i] for i in index]
-        part.binary, part.scale = self.binary[index], self.scale[index]
-        part.values, part.present = self.values[index], self.present[index]
-        return part
+    values: np.ndarray
+    variants: np.ndarray
+    weights: np.ndarray
+    independent: bool = False  # the variants are parts of the score, each its own block
 
 
 class Design:
-    """One exposure: the (n, r + 1 + K) matrix `z` = [covariate basis, exposure, instruments].
+    """One exposure: the matrix `z` = [covariate basis, traits, instruments, the scores' variants].
 
-    The basis spans the intercept and covariates. The other columns are residuals on it. Rows that lack the
-    exposure are zero. `variants` (n, any) are the genotypes behind the instruments, for counting.
+    The traits are the exposure and those in `adjust_for`. The `k` instruments are either `instruments`
+    (n, k), which IVW combines, or one of `scores` for each trait. All but the basis are residuals on it, and
+    are called its own columns. Rows that lack a trait are zero. A `basis` that other exposures share stands
+    in for `covariates` and `clusters`.
     """
 
     def __init__(
@@ -73,60 +55,97 @@ class Design:
         *,
         binary: bool,
         covariates: np.ndarray | None = None,
-        instruments: np.ndarray | None = None,
-        variants: np.ndarray | None = None,
         clusters: np.ndarray | None = None,
+        basis: CovariateBasis | None = None,
+        instruments: np.ndarray | None = None,
+        debiased: bool = False,
+        scores: Sequence[Score] = (),
+        adjust_for: Sequence[np.ndarray] = (),
     ) -> None:
-        n, order = len(exposure), cluster_order(clusters)
-        self.binary = binary
-        self.exposure = exposure[order]
-        self.covariates = np.empty((n, 0)) if covariates is None else covariates[order]
-        self.instruments = np.empty((n, 0)) if instruments is None else instruments[order]
-        self.variants = None if variants is None else variants[order]
-        self.clusters = None if clusters is None else clusters[order]
-        self.cluster_starts = None if self.clusters is None else _starts(self.clusters)
-        self.present = ~np.isnan(self.exposure)
+        n = len(exposure)
+        present = ~np.isnan([exposure, *adjust_for]).any(axis=0)
+        self.basis = basis = basis or CovariateBasis(n, covariates, clusters, present=present)
+        self.binary, self.debiased, self.rank = binary, debiased, basis.rank
+        self.covariates, self.clusters = basis.covariates, basis.clusters
+        self.cluster_starts, self.present = basis.cluster_starts, basis.ordered(present)
+        self.rows = pack(self.present)
+        self.exposure, *self.adjust_for = map(basis.ordered, (exposure, *adjust_for))
+        self.scores = [
+            one._replace(values=basis.ordered(one.values), variants=basis.ordered(one.variants))
+            for one in scores
+        ]
+        self.instruments = np.empty((n, 0)) if instruments is None else basis.ordered(instruments)
+        if scores:
+            self.instruments = np.array([one.values for one in self.scores]).T
+        self.k, self.traits = self.instruments.shape[1], 1 + len(adjust_for)
+        self.variants = [one.variants for one in self.scores] or [self.instruments]
 
-        self.absent = absent = np.flatnonzero(~self.present)
-        basis = _basis(self.covariates, absent)
-        self.rank = r = len(basis)
-        self.k = self.instruments.shape[1]
-        columns = np.empty((r + 1 + self.k, n))
-        columns[:r], columns[r], columns[r + 1 :] = basis, self.exposure, self.instruments.T
-        columns[r:, absent] = np.nan
-        scales = [_standardise(column, absent, column) for column in columns[r:]]
-        self.scale = scales[0]
-        slopes = np.linalg.solve(basis @ basis.T, basis @ columns[r:].T)
-        self.z = np.empty((n, len(columns)))
-        for start in range(0, n, 2048):
-            part = self.z[start : start + 2048]
-            part[:] = columns[:, start : start + 2048].T
-            part[:, r:] -= part[:, :r] @ slopes
-        self.squares = np.einsum("ij,ij->j", self.z, self.z)
+        own = [np.array([self.exposure, *self.adjust_for]).T, self.instruments]
+        self.z, self.gram, self.scales = _lay_out(basis, self.present, own + self.variants * bool(scores))
+        self.scale = float(self.scales[0])
+        self.squares = self.gram.diagonal().copy()
         # Scaled columns had squares summing to the number of rows: what is left of these is rounding.
-        self.usable = self.squares > EXPLAINED * (n - len(absent))
-        self.z[:, ~self.usable] = 0
-        self.gram = self.z.T @ self.z[:, : r + 1]
+        self.usable = self.squares > EXPLAINED * np.count_nonzero(present)
+        self.usable[: self.rank] = True
+        self.z[:, ~self.usable] = self.gram[~self.usable] = self.gram[:, ~self.usable] = 0
+        self.squares[~self.usable] = 0
+
+        # Places among the own columns. The exposure's variants come before those of the other traits.
+        self.instrument_columns = slice(self.traits, self.traits + self.k)
+        self.variant_columns = slice(self.traits + len(scores), len(self.scales))
+        self.n_variants = self.variants[0].shape[1]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """(variants, traits): the scaled scores in terms of the scaled variants."""
+        counts = [len(one.weights) for one in self.scores]
+        weights = np.concatenate([one.weights for one in self.scores]) * self.scales[self.variant_columns]
+        return np.repeat(np.diag(1 / self.scales[self.instrument_columns]), counts, axis=0) * weights[:, None]
+
+    @cached_property
+    def linkage(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each variant's block, and their correlations within blocks, among the rows that have the traits."""
+        first = self.rank + self.variant_columns.start
+        gram = self.gram[first:, first:]
+        if [one.independent for one in self.scores] == [True]:
+            blocks = np.arange(len(gram))
+        else:
+            blocks = ld_blocks(gram, np.count_nonzero(self.present))
+        return blocks, within_blocks(gram, blocks)
+
+    @cached_property
+    def nullity(self) -> int:
+        """The number of directions of the basis that vanish in these rows, as sex does within one sex."""
+        _, nullity, doubtful = self.basis.invert(self.gram[None, : self.rank, : self.rank], self.rows[None])
+        return 0 if doubtful[0] else int(nullity[0])
 
     @cached_property
     def skewness(self) -> float:
-        """The skewness of the instruments, summed with their first-stage slopes."""
-        r = self.rank
-        slopes = self.gram[r + 1 :, r] / np.where(self.usable, self.squares, 1)[r + 1 :]
-        combined = (self.z[:, r + 1 :] @ slopes)[self.present]
+        """The skewness of the exposure's instruments, summed with their first-stage slopes."""
+        first = self.rank + self.traits
+        own = slice(first, first + (1 if self.scores else self.k))
+        slopes = self.gram[own, self.rank] / np.where(self.usable, self.squares, 1)[own]
+        combined = (self.z[:, own] @ slopes)[self.present]
         squares = combined**2
         return float(np.mean(squares * combined) / np.mean(squares) ** 1.5) if squares.any() else 0.0
 
     def restricted(self, rows: np.ndarray) -> Design:
-        """Return the design built afresh from these rows alone."""
-        return Design(
+        """Return the design built afresh from these rows alone, with the same blocks."""
+        part = Design(
             self.exposure[rows],
             binary=self.binary,
             covariates=self.covariates[rows],
-            instruments=self.instruments[rows],
-            variants=None if self.variants is None else self.variants[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
+            instruments=self.instruments[rows],
+            debiased=self.debiased,
+            scores=[
+                one._replace(values=one.values[rows], variants=one.variants[rows]) for one in self.scores
+            ],
+            adjust_for=[values[rows] for values in self.adjust_for],
         )
+        if self.k:
+            part.linkage = self.linkage
+        return part
 
     def chunks(self, size: int) -> Iterator[tuple[slice, np.ndarray | None]]:
         """Yield runs of about `size` rows that split no cluster, with the clusters' offsets in each."""
@@ -140,44 +159,33 @@ class Design:
             yield slice(edges[first], edges[last]), starts[first:last] - starts[first]
 
 
-def _starts(labels: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
-
-
-def _standardise(column: np.ndarray, absent: np.ndarray, out: np.ndarray) -> float:
-    """Write the column roughly centred, with unit mean square and zeros where absent. Return the scale.
-
-    The intercept removes the rest of the mean. The centre is one of the column's own values, which leaves
-    a constant exactly zero and keeps the digits of a trait with a large mean.
-    """
-    count = len(column) - len(absent)
-    some = np.sort(column[:: max(len(column) // 64, 1)])
-    if np.isnan(some[0]):
-        some = np.sort(column)
-    np.subtract(column, some[np.count_nonzero(some == some) // 2], out=out)
-    out[absent] = 0
-    scale = float(np.sqrt(out @ out / max(count, 1))) or 1.0
-    if not np.isfinite(scale):
-        raise ValueError("a trait or covariate is infinite, or too large to square: use NaN if missing")
-    out *= 1 / scale
-    return scale
-
-
-def _basis(covariates: np.ndarray, absent: np.ndarray) -> np.ndarray:
-    """Return (rank, n) orthogonal rows with unit mean square that span the intercept and covariates."""
-    n, p = covariates.shape
-    count = n - len(absent)
-    if count == 0:
-        return np.empty((0, n))
-    columns = np.empty((p + 1, n))
-    columns[0], columns[1:] = 1, covariates.T
-    columns[0, absent], columns[1:, absent] = 0, np.nan
-    for column in columns[1:]:
-        _standardise(column, absent, column)
-    squares, vectors = np.linalg.eigh(columns @ columns.T)
-    if squares[0] > 1e-6 * squares[-1]:
-        return (vectors * np.sqrt(count / squares)).T @ columns
-    # Squaring hides whether such a small direction is real: decide the rank from the data themselves.
-    _, singular, rotation = np.linalg.svd(np.linalg.qr(columns.T, mode="r"), full_matrices=False)
-    kept = singular > _RANK_TOLERANCE * singular[0]
-    return (rotation[kept] * (np.sqrt(count) / singular[kept, None])) @ columns
+def _lay_out(
+    basis: CovariateBasis, present: np.ndarray, groups: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return z, z'z and the scales of its own columns, given groups (n, any) of those in their own units."""
+    n, r, rows = basis.n, basis.rank, np.flatnonzero(present)
+    edges = np.cumsum([0] + [group.shape[1] for group in groups])
+    width = r + edges[-1]
+    # As in `centre`, each column is centred on one of its own values.
+    probe = rows[:: max(len(rows) // 64, 1)] if len(rows) else [0]
+    centres = [np.sort(group[probe], axis=0)[len(probe) // 2] for group in groups]
+    size = max(_CHUNK_CELLS // width, 256)
+    z, gram = with_slack(n, width), np.zeros((width, width))
+    z[:, :r] = basis.columns
+    parts = [(slice(start, start + size), z[start : start + size]) for start in range(0, n, size)]
+    cross, squares = np.zeros((r, width)), np.zeros(width)
+    for chunk, part in parts:
+        for group, middle, (first, last) in zip(groups, centres, pairwise(r + edges), strict=True):
+            part[:, first:last] = group[chunk] - middle
+        part[~present[chunk]] = 0
+        cross += part[:, :r].T @ part
+        squares += np.einsum("ij,ij->j", part, part)
+    scales = root_mean_square(squares[r:], len(rows))
+    slopes = np.linalg.pinv(cross[:, :r], 1e-10, hermitian=True) @ cross
+    slopes[:, :r] = 0
+    factors = np.append(np.ones(r), 1 / scales)
+    for _, part in parts:
+        part -= part[:, :r] @ slopes
+        part *= factors
+        gram += part.T @ part
+    return z, gram, scales

@@ -1,98 +1,85 @@
-"""Algorithm 1 of Jia and Chen on residuals, for a batch of outcomes at once."""
+"""Algorithm 1 of Jia and Chen on residuals, and its extensions, for a batch of outcomes at once."""
 
 import numpy as np
 
-from screenmr.stats.fit.design import Design, Outcomes
-from screenmr.stats.fit.influence import add_products, omega
+from screenmr.stats.fit.design import Design
+from screenmr.stats.fit.estimators import Estimate, by_inverse_variance, by_scores, debiased
+from screenmr.stats.fit.fit_fields import COPY, Fit, join_fits
+from screenmr.stats.fit.influence import add_omega
+from screenmr.stats.fit.influence_pass import Term, influence_sums
 from screenmr.stats.fit.moments import Moments
-
-# Outcomes and rows taken together, so that the few working arrays stay in the processor's cache.
-_WIDTH, _ROWS = 64, 1024
-
-
-def first_stage_f(m: Moments) -> np.ndarray:
-    """Return the mean classical t^2 of the exposure on each used instrument."""
-    explained = m.gx**2 / m.gg
-    left = np.maximum(m.xx[:, None] - explained, np.finfo(float).eps * m.xx[:, None])
-    return np.where(m.used, explained / left, 0).sum(axis=1) * (m.n - m.rank - 1) / m.used.sum(axis=1)
+from screenmr.stats.fit.outcome_batch import Outcomes
+from screenmr.stats.fit.own_cluster import OwnCluster
+from screenmr.stats.fit.variant_spread import Robust, Spread, variant_effects
 
 
-def fit_linear(design: Design, outcomes: Outcomes, m: Moments) -> dict[str, np.ndarray]:
-    """Return the screen and, if the design has instruments, the MR estimate: (B,) arrays in scaled units."""
+def fit_linear(design: Design, outcomes: Outcomes, m: Moments) -> Fit:
+    """Return the screen and, if the design has instruments, the MR estimate, in scaled units."""
     slope = m.xy / m.xx
-    fit = {"beta_xy": slope}
-    fit["omega11_classical"] = m.n * (m.yy - slope * m.xy) / (m.n - m.rank - 1) / m.xx
+    fit = {"beta_xy": slope, "omega11_classical": m.n * (m.yy - slope * m.xy) / m.df / m.xx}
+    if not design.k:
+        return fit | _sums(design, outcomes, m)
 
-    # Each residual is a combination of the design's columns; these are its coefficients.
-    x = np.column_stack([-m.x_fit, np.ones_like(slope)])
-    fitted = np.column_stack([m.y_fit, np.zeros_like(slope)]) + slope[:, None] * x
-    instrument = shift = None
-    if design.k:
-        # One over the classical variance of each variant-outcome slope, times bx / gg.
-        noise = np.maximum(m.yy[:, None] - m.gy**2 / m.gg, np.finfo(float).eps * m.yy[:, None])
-        q = np.where(m.used, m.gx / m.gg / noise, 0) * (m.n - m.rank - 1)[:, None]
-        precision = np.einsum("bk,bk->b", q, m.gx)
-        q /= precision[:, None]
-        fit["beta_mr"] = np.einsum("bk,bk->b", q, m.gy)
-        fit["se_package"] = 1 / np.sqrt(precision)
-        q *= m.n[:, None]
-        instrument = np.column_stack([-np.einsum("brk,bk->br", m.g_fit, q), np.zeros_like(slope), q])
-        shift = slope - fit["beta_mr"]
+    if design.debiased and design.clusters is not None:
+        estimate, sums = _among_relatives(design, outcomes, m)
+        spread = Spread(design, m, estimate)
+    else:
+        if design.scores:
+            estimate = by_scores(design, m)
+        else:
+            estimate = debiased(m) if design.debiased else by_inverse_variance(m)
+        spread = Spread(design, m, estimate)
+        robust = spread.robust()
+        sums = _sums(design, outcomes, m, estimate, robust) | (robust.numbers if robust else {})
 
-    size = 1 if instrument is None else 3
-    total = np.zeros((size, size, len(slope)))
-    for start in range(0, len(slope), _WIDTH):
-        some = slice(start, start + _WIDTH)
-        total[:, :, some] = _products(
-            design,
-            outcomes.values[some],
-            m.rows[some],
-            m.n[some],
-            np.concatenate([x[some], fitted[some]]),
-            None if instrument is None or shift is None else (instrument[some], shift[some, None]),
-        )
-    total[0] *= m.n / m.xx
-    total[0, 0] *= m.n / m.xx
-    return fit | omega(total, m.n, shift)
+    ee, tt = m.left_over(estimate.slopes), sums["tt"]
+    fit |= sums | estimate.numbers | variant_effects(design, m)
+    fit["beta_mr"] = estimate.slopes[:, 0]
+    fit["status"] = np.where(ee < COPY * m.yy, "collinear_traits", "ok")
+    fit["skew_product"] = np.abs(sums["ttt"] * sums["yyy"]) * np.sqrt(m.n) / (tt * m.yy) ** 1.5
+    kappa = 1 / tt / m.xx
+    if design.debiased:
+        fit |= spread.many_instruments(sums)
+        # Of T, only the variants' part carries their direct effects. Without LD this is D / x'x.
+        kappa = spread.tx.sum(axis=(1, 2)) / spread.shares.sum(axis=1) / m.xx
+    # The sandwich allows for relatives and unequal variances, but is too small where no carrier is a case.
+    return fit | spread.random_effects(np.maximum(ee, sums["omega22"] / tt) / m.n, kappa)
 
 
-def _products(
+def _sums(
     design: Design,
-    y: np.ndarray,
-    rows: np.ndarray,
-    n: np.ndarray,
-    coefficients: np.ndarray,
-    estimate: tuple[np.ndarray, np.ndarray] | None,
-) -> np.ndarray:
-    """Sum the products of x e, T e + shift and T x - 1, which all have mean zero.
+    outcomes: Outcomes,
+    m: Moments,
+    estimate: Estimate | None = None,
+    robust: Robust | None = None,
+) -> Fit:
+    zero = np.zeros(len(m.n))
+    terms = [Term(None, True, np.outer(-m.xy / m.xx, np.eye(design.traits)[0]), zero)]
+    instruments = []
+    if estimate:
+        instruments.append(estimate.instrument)
+        terms += [Term(0, True, -estimate.slopes, zero), Term(0, False, estimate.moved, 1 / m.n)]
+    if robust:
+        instruments.append(robust.instrument)
+        terms.append(Term(1, True, -robust.slopes, robust.mean))
+    sums = influence_sums(design, outcomes, m, instruments, terms)
+    # The pass leaves the screen's function, x e, undivided by x'x.
+    powers = {"omega11": 2, "omega12": 1, "omega13": 1, "tukey_omega12": 1}
+    return {key: values / m.xx ** powers.get(key, 0) for key, values in sums.items()}
 
-    e is the screen's residual, T the combined instrument, and shift is beta_xy - beta_mr.
-    """
-    width, size = len(y), 1 if estimate is None else 3
-    total = np.zeros((size, size, width))
-    for chunk, cluster_starts in design.chunks(_ROWS * _WIDTH // width):
-        z = design.z[chunk].T
-        present = rows[:, chunk].astype(float)
-        both = coefficients @ z[: design.rank + 1]
-        x, e = both[:width], both[width:]
-        np.subtract(y[:, chunk], e, out=e)
-        e *= present
-        if estimate is None:
-            x *= e
-            add_products(total, [x], cluster_starts)
-            continue
-        instrument, shift = estimate
-        t = instrument @ z
-        u = t * e
-        e *= x
-        x *= present
-        t *= x
-        if cluster_starts is not None:
-            u += shift * present
-            t -= present
-        add_products(total, [e, u, t], cluster_starts)
-    if estimate is not None and design.cluster_starts is None:
-        # Sample by sample, centring T e and T x only takes n times the product of their means from the sums.
-        means = np.array([-estimate[1][:, 0], np.ones(width)])
-        total[1:, 1:] -= n * means * means[:, None]
-    return total
+
+def _among_relatives(design: Design, outcomes: Outcomes, m: Moments) -> tuple[Estimate, Fit]:
+    """The instrument is no sum of the design's columns here, so each pair forms its own."""
+    left_out, found = OwnCluster(design, outcomes, m), []
+    overlap = np.empty((2, len(m.n)))
+    for i, n in enumerate(m.n):
+        pair = left_out.pair(i)
+        x, y, t = pair.x, pair.y, pair.fitted - pair.own
+        overlap[:, i] = pair.own @ x, pair.own @ y
+        t /= t @ x
+        phi = [x * (y - m.xy[i] / m.xx[i] * x) / m.xx[i], t * (y - t @ y * x), t * x - pair.rows / n]
+        t = (t - t.sum() / n) * pair.rows
+        sums = {"tt": np.array([t @ t]), "ttt": np.array([t * t @ t]), "yyy": np.array([y * y @ y])}
+        add_omega(sums, [one[None] for one in phi], n, design.cluster_starts)
+        found.append(sums)
+    return debiased(m, (overlap[0], overlap[1])), join_fits(found)

@@ -18,14 +18,16 @@ _CHUNK_CELLS = 2**15
 class LogisticFit:
     coefficients: np.ndarray  # (B, p)
     covariance: np.ndarray  # (B, p, p) pseudo-inverse of the information
-    status: np.ndarray  # (B,) ok, separation or not_converged, as regards the last coefficient
+    status: np.ndarray  # (B,) ok, separation or not_converged, as regards the tested coefficients
 
 
-def fit_logistic(predictors: np.ndarray, cases: np.ndarray, rows: np.ndarray) -> LogisticFit:
+def fit_logistic(
+    predictors: np.ndarray, cases: np.ndarray, rows: np.ndarray, *, tested: int = 1
+) -> LogisticFit:
     """Fit `cases` (B, n; boolean) on `predictors` (n, p), each outcome on its own `rows` (B, n; boolean).
 
-    The predictors must span an intercept and be of similar scale. The last is the one of interest. The others
-    may be collinear, or may separate (a centre with no case), as long as that leaves it a finite estimate.
+    The predictors must span an intercept and be of similar scale. The last `tested` are of interest. The
+    others may be collinear, or may separate (a centre with no case), if that leaves those finite estimates.
     """
     count, p = len(cases), predictors.shape[1]
     cases = cases & rows
@@ -56,7 +58,7 @@ def fit_logistic(predictors: np.ndarray, cases: np.ndarray, rows: np.ndarray) ->
         beta[moving] += step[moving]
 
         done = np.einsum("bi,bi->b", step[moving], score) < _CONVERGED
-        unbounded = np.where(kept, 0, vectors[:, -1, :] ** 2).sum(axis=1) > 1e-8
+        unbounded = np.where(kept, 0, (vectors[:, -tested:] ** 2).sum(axis=1)).sum(axis=1) > 1e-8
         status[moving[done]] = np.where(unbounded[done], "separation", "ok")
         active = np.setdiff1d(active, moving[done])
         if not len(active):

@@ -1,0 +1,157 @@
+"""The linear model's one pass over the samples: residuals, influence functions and their products, fused.
+
+A vector holds one sample's values for LANES pairs. For a block of rows, residuals are first formed in a buffer
+that stays in the cache, and then multiplied and summed.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.stats.fit.design import Design
+from screenmr.stats.fit.influence import products_of
+from screenmr.stats.fit.moments import Moments
+from screenmr.stats.fit.outcome_batch import Outcomes
+from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value
+
+# Six rows' running sums, and half a vector's products, each fill the 16 registers of AVX2.
+_GROUP, _HALF = 6, LANES // 2
+_BLOCK = 8 * _GROUP
+# Sums over samples, whatever their clusters: the first instrument's squares and cubes, and y's cubes.
+_POWERS = ("tt", "ttt", "yyy")
+
+
+class Term(NamedTuple):
+    """An influence function: factor * (the traits times `slopes`, plus y if `with_y`) - mean."""
+
+    factor: int | None  # one of the instruments, or None for the exposure
+    with_y: bool
+    slopes: np.ndarray  # (B, traits)
+    mean: np.ndarray
+
+
+def influence_sums(
+    design: Design, outcomes: Outcomes, m: Moments, instruments: Sequence[np.ndarray], terms: Sequence[Term]
+) -> dict[str, np.ndarray]:
+    """Return Omega and, with `instruments` (B, first own columns), the sums named in _POWERS."""
+    traits, panels = design.traits, len(outcomes.panels)
+    units = [np.tile(unit[: i + 1], (len(m.n), 1)) for i, unit in enumerate(np.eye(traits))]
+    residuals = [-m.y_fit, *map(m.on_z, [*units, *instruments])]
+
+    def in_panels(columns: Sequence[np.ndarray]) -> np.ndarray:
+        values = np.column_stack(columns)
+        whole = np.zeros((panels * LANES, values.shape[1]))
+        whole[m.index] = values
+        return np.ascontiguousarray(whole.reshape(panels, LANES, -1).transpose(0, 2, 1))
+
+    rows = np.flatnonzero(design.present)
+    labels = None if design.clusters is None else design.clusters[rows]
+    ends = np.empty(0) if labels is None else np.append(labels[1:] != labels[:-1], True).astype(float)
+    products = products_of(len(terms))
+    keys = [*products, *(_POWERS if instruments else ())]
+    coefficients = in_panels(residuals)
+    sums = np.zeros((panels, len(keys) + len(terms) * (labels is not None), LANES))
+    shape = tuple((1 if term.factor is None else 1 + traits + term.factor, term.with_y) for term in terms)
+    _routine(traits, len(instruments), shape, labels is not None)(
+        [
+            np.pad(rows, (0, _BLOCK), mode="edge"),
+            ends,
+            design.z,
+            outcomes.panels,
+            outcomes.flags,
+            coefficients,
+            np.cumsum([0] + [one.shape[1] for one in residuals], dtype=np.int64),
+            in_panels([part for term in terms for part in (term.slopes, -term.mean)]),
+            sums,
+            np.empty((len(residuals), _BLOCK, LANES)),
+        ],
+        [len(rows), *design.z.shape, panels, coefficients[0].size],
+    )
+    found = sums.transpose(1, 0, 2).reshape(sums.shape[1], -1)[:, m.index]
+    return {key: found[i] * (m.n if key in products else 1) for i, key in enumerate(keys)}
+
+
+@cache
+def _routine(
+    traits: int, instruments: int, terms: tuple[tuple[int, bool], ...], clustered: bool
+) -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+    """The residuals are y, the traits and the instruments. A term names its factor by its place in those."""
+    f = Routine(arrays=10, integers=5)
+    rows, ends, z, y, flags, coefficients, edges, constants, sums, buffer = f.arrays
+    count, n, width, panels, panel_coefficients = f.integers
+    emit, products, residuals = f.emit, list(products_of(len(terms)).values()), 1 + traits + instruments
+    running = len(products) + len(_POWERS) * bool(instruments) + len(terms) * clustered
+    zero = f.zeros(_HALF)
+
+    def form(first: Value, size: Value, panel: Value, residual: Value, *, outcome: bool = False) -> None:
+        start = f.scalar(edges, residual, kind=INTEGER)
+        columns = emit.sub(f.scalar(edges, residual, 1, kind=INTEGER), start)
+        weights = f.at(coefficients, (panel, panel_coefficients), (start, LANES))
+        values = f.at(y, (f.sum((panel, n)), LANES))
+
+        def group(i: Value) -> None:
+            own = [f.scalar(rows, first, i, j, kind=INTEGER) for j in range(_GROUP)]
+            cells = [f.at(z, (row, width)) for row in own]
+
+            def add_column(c: Value, *totals: Value) -> list[Value]:
+                weight = f.vector(weights, (c, LANES))
+                return [f.fused(f.repeated(f.scalar(cells[j], c)), weight, totals[j]) for j in range(_GROUP)]
+
+            totals = [f.vector(values, (row, LANES)) if outcome else f.zeros() for row in own]
+            place = f.at(buffer, (residual, _BLOCK * LANES), (i, LANES))
+            for j, total in enumerate(f.loop((0, columns, 1), add_column, totals)):
+                f.store(total, place, j * LANES)
+
+        f.loop((0, size, _GROUP), group)
+
+    def multiply(first: Value, size: Value, panel: Value, lane: Value) -> None:
+        own = f.at(constants, (panel, len(terms) * (traits + 1) * LANES), lane)
+        totals, values = f.at(sums, (panel, running * LANES), lane), f.at(y, (f.sum((panel, n)), LANES))
+        present, formed = f.at(flags, (panel, n), kind=BYTE), f.at(buffer, lane)
+        bits = f.repeated(lane, _HALF)
+        bits = emit.shl(bits.type([1 << j for j in range(_HALF)]), bits)
+
+        def add_row(i: Value, *state: Value) -> list[Value]:
+            f.prefetch(f.at(values, (f.scalar(rows, first, i, _BLOCK, kind=INTEGER), LANES)))
+            flag = emit.zext(f.scalar(present, f.scalar(rows, first, i, kind=INTEGER), kind=BYTE), INTEGER)
+            inside = emit.icmp_unsigned("==", emit.and_(f.repeated(flag, _HALF), bits), bits)
+            cells = [f.vector(formed, (i, LANES), j * _BLOCK * LANES, lanes=_HALF) for j in range(residuals)]
+            phi = []
+            for t, (factor, with_y) in enumerate(terms):
+                *slopes, less = (
+                    f.vector(own, (t * (traits + 1) + j) * LANES, lanes=_HALF) for j in range(traits + 1)
+                )
+                error = cells[0] if with_y else None
+                for slope, trait in zip(slopes, cells[1:], strict=False):
+                    error = emit.fmul(slope, trait) if error is None else f.fused(slope, trait, error)
+                phi.append(emit.select(inside, f.fused(cells[factor], error, less), zero))
+            closed, carried = phi, []
+            if clustered:
+                phi = [emit.fadd(one, before) for one, before in zip(phi, state[-len(phi) :], strict=True)]
+                end = f.repeated(f.scalar(ends, first, i), _HALF)
+                closed = [emit.fmul(one, end) for one in phi]
+                carried = [emit.fsub(one, done) for one, done in zip(phi, closed, strict=True)]
+            pairs = [(closed[a], phi[b]) for a, b in products]
+            if instruments:
+                t, e = (emit.select(inside, cells[j], zero) for j in (1 + traits, 0))
+                pairs += [(t, t), (emit.fmul(t, t), t), (emit.fmul(e, e), e)]
+            return [f.fused(*pair, total) for pair, total in zip(pairs, state, strict=False)] + carried
+
+        before = [f.vector(totals, j * LANES, lanes=_HALF) for j in range(running)]
+        for j, total in enumerate(f.loop((0, size, 1), add_row, before)):
+            f.store(total, totals, j * LANES)
+
+    def block(first: Value) -> None:
+        size = f.least(emit.sub(count, first), INTEGER(_BLOCK))
+
+        def one_panel(panel: Value) -> None:
+            form(first, size, panel, 0, outcome=True)
+            f.loop((1, residuals, 1), lambda residual: form(first, size, panel, residual))
+            f.loop((0, LANES, _HALF), lambda lane: multiply(first, size, panel, lane))
+
+        f.loop((0, panels, 1), one_panel)
+
+    f.loop((0, count, _BLOCK), block)
+    return f.compile()
