@@ -60,7 +60,7 @@ def test_debiased_ivw_matches_the_reference(linked, clustered):
     shared = {"covariates": d.c, "clusters": d.families if clustered else None}
     found = fit(d, ivw="debiased", **shared)
     assert_matches(found, d.y, lambda y: reference.debiased_pair(d.x, y, d.g, gamma0=0.3, **shared))
-    np.testing.assert_array_equal(found["se_package"], fit(d, **shared)["se_package"])
+    np.testing.assert_allclose(found["se_package"], fit(d, **shared)["se_package"], rtol=1e-12)
 
 
 def test_multivariable_mr_is_two_stage_least_squares():

@@ -41,7 +41,9 @@ def fit_batch(
     for model in (False, True):
         chosen = np.flatnonzero((pairs["status"] == "ok") & (logistic == model))
         if len(chosen):
-            found, imprecise = _fit(design, outcomes, chosen, pairs["n"][chosen], model)
+            # Only the linear model's compiled pass reads variants from buckets.
+            own = design.dense if model or (design.debiased and design.clusters is not None) else design
+            found, imprecise = _fit(own, outcomes, chosen, pairs["n"][chosen], model)
             fill(chosen, found)
             for i in chosen[imprecise]:
                 fill(np.array([i]), _fit_alone(design, outcomes.raw(i), model))

@@ -1,9 +1,11 @@
 """What every pair of a cohort shares: the order of the samples, their clusters and the covariates' basis."""
 
+from copy import copy
+
 import numpy as np
 
 from screenmr.stats.fit.row_sets import pack, unpack
-from screenmr.stats.fit.simd import with_slack
+from screenmr.stats.fit.simd import aligned
 from screenmr.stats.linalg import pseudo_inverse
 
 # A sum of squares this far below the sums it came from has lost five digits to cancellation.
@@ -39,6 +41,8 @@ class CovariateBasis:
         self.columns = _orthogonal(self.covariates, absent)
         self.rank = self.columns.shape[1]
         self.gram = self.columns.T @ self.columns
+        # The coefficients that give a column of ones.
+        self.intercept = np.linalg.solve(self.gram, np.ones(n) @ self.columns)
         self.everyone = pack(np.ones(n, dtype=bool))
 
     def ordered(self, values: np.ndarray) -> np.ndarray:
@@ -48,6 +52,12 @@ class CovariateBasis:
         if values.flags.f_contiguous:
             return values.T.take(self.order, axis=-1).T
         return values.take(self.order, axis=0)
+
+    def in_order(self) -> "CovariateBasis":
+        """Return the same basis, for values that are already in its order."""
+        same = copy(self)
+        same.order = slice(None)
+        return same
 
     def invert(
         self, grams: np.ndarray, sets: np.ndarray, known: np.ndarray | int = 0
@@ -95,7 +105,7 @@ def _orthogonal(covariates: np.ndarray, absent: np.ndarray) -> np.ndarray:
     n, p = covariates.shape
     count = n - len(absent)
     if count == 0:
-        return with_slack(n, 0)
+        return aligned(n, 0)
     columns = np.empty((p + 1, n))
     columns[0], columns[1:] = 1, covariates.T
     columns[0, absent], columns[1:, absent] = 0, np.nan
@@ -109,4 +119,4 @@ def _orthogonal(covariates: np.ndarray, absent: np.ndarray) -> np.ndarray:
         _, singular, rows = np.linalg.svd(np.linalg.qr(columns.T, mode="r"), full_matrices=False)
         kept = singular > _RANK_TOLERANCE * singular[0]
         rotation = rows[kept].T * (np.sqrt(count) / singular[kept])
-    return np.matmul(columns.T, rotation, out=with_slack(n, rotation.shape[1]))
+    return np.matmul(columns.T, rotation, out=aligned(n, rotation.shape[1]))

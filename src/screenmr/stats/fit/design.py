@@ -12,16 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screenmr.stats.fit.covariate_basis import CovariateBasis, cluster_order, root_mean_square
+from screenmr.stats.fit.covariate_basis import CovariateBasis, cluster_order
+from screenmr.stats.fit.design_columns import EXPLAINED, lay_out
+from screenmr.stats.fit.hard_calls import Genotypes, HardCalls
 from screenmr.stats.fit.row_sets import pack
-from screenmr.stats.fit.simd import with_slack
 from screenmr.stats.ld_blocks import ld_blocks, within_blocks
 
 __all__ = ["EXPLAINED", "Design", "Score", "cluster_order", "is_binary"]
-
-# A variable that keeps less than this share of its variance after the covariates is a function of them.
-EXPLAINED = 1e-12
-_CHUNK_CELLS = 2**15
 
 
 def is_binary(values: np.ndarray) -> bool:
@@ -35,7 +32,7 @@ class Score(NamedTuple):
     """`values` (n,) are the complete `variants` (n, K) summed with their `weights` (K,)."""
 
     values: np.ndarray
-    variants: np.ndarray
+    variants: Genotypes
     weights: np.ndarray
     independent: bool = False  # the variants are parts of the score, each its own block
 
@@ -47,6 +44,9 @@ class Design:
     (n, k), which IVW combines, or one of `scores` for each trait. All but the basis are residuals on it, and
     are called its own columns. Rows that lack a trait are zero. A `basis` that other exposures share stands
     in for `covariates` and `clusters`.
+
+    Variants given as HardCalls are own columns too, but are held in `buckets` in place of z, and are not
+    residuals. `gram`, `squares` and `usable` cover them all.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Design:
         covariates: np.ndarray | None = None,
         clusters: np.ndarray | None = None,
         basis: CovariateBasis | None = None,
-        instruments: np.ndarray | None = None,
+        instruments: Genotypes | None = None,
         debiased: bool = False,
         scores: Sequence[Score] = (),
         adjust_for: Sequence[np.ndarray] = (),
@@ -71,24 +71,20 @@ class Design:
         self.rows = pack(self.present)
         self.exposure, *self.adjust_for = map(basis.ordered, (exposure, *adjust_for))
         self.scores = [
-            one._replace(values=basis.ordered(one.values), variants=basis.ordered(one.variants))
+            one._replace(values=basis.ordered(one.values), variants=_ordered(basis, one.variants))
             for one in scores
         ]
-        self.instruments = np.empty((n, 0)) if instruments is None else basis.ordered(instruments)
+        self.instruments = np.empty((n, 0)) if instruments is None else _ordered(basis, instruments)
         if scores:
             self.instruments = np.array([one.values for one in self.scores]).T
         self.k, self.traits = self.instruments.shape[1], 1 + len(adjust_for)
         self.variants = [one.variants for one in self.scores] or [self.instruments]
 
-        own = [np.array([self.exposure, *self.adjust_for]).T, self.instruments]
-        self.z, self.gram, self.scales = _lay_out(basis, self.present, own + self.variants * bool(scores))
-        self.scale = float(self.scales[0])
-        self.squares = self.gram.diagonal().copy()
-        # Scaled columns had squares summing to the number of rows: what is left of these is rounding.
-        self.usable = self.squares > EXPLAINED * np.count_nonzero(present)
-        self.usable[: self.rank] = True
-        self.z[:, ~self.usable] = self.gram[~self.usable] = self.gram[:, ~self.usable] = 0
-        self.squares[~self.usable] = 0
+        traits = np.where(self.present, [self.exposure, *self.adjust_for], 0).T
+        leading = [traits, self.instruments] if scores else [traits]
+        self.z, self.buckets, self.gram, self.scales = lay_out(basis, self.present, leading, self.variants)
+        self.scale, self.squares = float(self.scales[0]), self.gram.diagonal()
+        self.usable = self.squares > 0
 
         # Places among the own columns. The exposure's variants come before those of the other traits.
         self.instrument_columns = slice(self.traits, self.traits + self.k)
@@ -105,13 +101,23 @@ class Design:
     @cached_property
     def linkage(self) -> tuple[np.ndarray, np.ndarray]:
         """Each variant's block, and their correlations within blocks, among the rows that have the traits."""
-        first = self.rank + self.variant_columns.start
-        gram = self.gram[first:, first:]
+        columns = self.variant_columns
+        gram = self._residual_gram[columns, columns]
         if [one.independent for one in self.scores] == [True]:
             blocks = np.arange(len(gram))
         else:
             blocks = ld_blocks(gram, np.count_nonzero(self.present))
         return blocks, within_blocks(gram, blocks)
+
+    @cached_property
+    def _on_basis(self) -> np.ndarray:
+        r = self.rank
+        return np.linalg.pinv(self.gram[:r, :r], 1e-10, hermitian=True) @ self.gram[:r, r:]
+
+    @cached_property
+    def _residual_gram(self) -> np.ndarray:
+        r = self.rank
+        return self.gram[r:, r:] - self.gram[r:, :r] @ self._on_basis
 
     @cached_property
     def nullity(self) -> int:
@@ -122,20 +128,32 @@ class Design:
     @cached_property
     def skewness(self) -> float:
         """The skewness of the exposure's instruments, summed with their first-stage slopes."""
-        first = self.rank + self.traits
-        own = slice(first, first + (1 if self.scores else self.k))
-        slopes = self.gram[own, self.rank] / np.where(self.usable, self.squares, 1)[own]
-        combined = (self.z[:, own] @ slopes)[self.present]
+        own, gram = slice(self.traits, self.traits + (1 if self.scores else self.k)), self._residual_gram
+        slopes = np.zeros(len(gram))
+        slopes[own] = gram[own, 0] / np.where(self.usable[self.rank :], gram.diagonal(), 1)[own]
+        weights, width = np.append(-self._on_basis @ slopes, slopes), self.z.shape[1]
+        combined = self.z @ weights[:width]
+        if self.buckets and not self.scores:
+            combined += self.buckets.combined(weights[width:])
+        combined = combined[self.present]
         squares = combined**2
         return float(np.mean(squares * combined) / np.mean(squares) ** 1.5) if squares.any() else 0.0
 
+    @cached_property
+    def dense(self) -> Design:
+        """The same design with every column in z."""
+        return self._rebuilt(slice(None), self.basis.in_order()) if self.buckets else self
+
     def restricted(self, rows: np.ndarray) -> Design:
         """Return the design built afresh from these rows alone, with the same blocks."""
-        part = Design(
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return self._rebuilt(rows, CovariateBasis(len(rows), self.covariates[rows], clusters))
+
+    def _rebuilt(self, rows: np.ndarray | slice, basis: CovariateBasis) -> Design:
+        design = Design(
             self.exposure[rows],
             binary=self.binary,
-            covariates=self.covariates[rows],
-            clusters=None if self.clusters is None else self.clusters[rows],
+            basis=basis,
             instruments=self.instruments[rows],
             debiased=self.debiased,
             scores=[
@@ -144,8 +162,8 @@ class Design:
             adjust_for=[values[rows] for values in self.adjust_for],
         )
         if self.k:
-            part.linkage = self.linkage
-        return part
+            design.linkage = self.linkage
+        return design
 
     def chunks(self, size: int) -> Iterator[tuple[slice, np.ndarray | None]]:
         """Yield runs of about `size` rows that split no cluster, with the clusters' offsets in each."""
@@ -159,33 +177,7 @@ class Design:
             yield slice(edges[first], edges[last]), starts[first:last] - starts[first]
 
 
-def _lay_out(
-    basis: CovariateBasis, present: np.ndarray, groups: list[np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return z, z'z and the scales of its own columns, given groups (n, any) of those in their own units."""
-    n, r, rows = basis.n, basis.rank, np.flatnonzero(present)
-    edges = np.cumsum([0] + [group.shape[1] for group in groups])
-    width = r + edges[-1]
-    # As in `centre`, each column is centred on one of its own values.
-    probe = rows[:: max(len(rows) // 64, 1)] if len(rows) else [0]
-    centres = [np.sort(group[probe], axis=0)[len(probe) // 2] for group in groups]
-    size = max(_CHUNK_CELLS // width, 256)
-    z, gram = with_slack(n, width), np.zeros((width, width))
-    z[:, :r] = basis.columns
-    parts = [(slice(start, start + size), z[start : start + size]) for start in range(0, n, size)]
-    cross, squares = np.zeros((r, width)), np.zeros(width)
-    for chunk, part in parts:
-        for group, middle, (first, last) in zip(groups, centres, pairwise(r + edges), strict=True):
-            part[:, first:last] = group[chunk] - middle
-        part[~present[chunk]] = 0
-        cross += part[:, :r].T @ part
-        squares += np.einsum("ij,ij->j", part, part)
-    scales = root_mean_square(squares[r:], len(rows))
-    slopes = np.linalg.pinv(cross[:, :r], 1e-10, hermitian=True) @ cross
-    slopes[:, :r] = 0
-    factors = np.append(np.ones(r), 1 / scales)
-    for _, part in parts:
-        part -= part[:, :r] @ slopes
-        part *= factors
-        gram += part.T @ part
-    return z, gram, scales
+def _ordered(basis: CovariateBasis, variants: Genotypes) -> Genotypes:
+    if isinstance(variants, HardCalls):
+        return HardCalls(basis.ordered(variants.calls.T).T, variants.means)
+    return basis.ordered(variants)

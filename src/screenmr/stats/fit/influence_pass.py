@@ -14,11 +14,13 @@ from screenmr.stats.fit.design import Design
 from screenmr.stats.fit.influence import products_of
 from screenmr.stats.fit.moments import Moments
 from screenmr.stats.fit.outcome_batch import Outcomes
-from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value
+from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, OFFSET, Routine, Value, aligned
 
 # Six rows' running sums, and half a vector's products, each fill the 16 registers of AVX2.
 _GROUP, _HALF = 6, LANES // 2
 _BLOCK = 8 * _GROUP
+# Rows that all the panels visit before any moves on, so that those of z stay in the cache.
+_RUN = 64 * _BLOCK
 # Sums over samples, whatever their clusters: the first instrument's squares and cubes, and y's cubes.
 _POWERS = ("tt", "ttt", "yyy")
 
@@ -44,13 +46,21 @@ def influence_sums(
         values = np.column_stack(columns)
         whole = np.zeros((panels * LANES, values.shape[1]))
         whole[m.index] = values
-        return np.ascontiguousarray(whole.reshape(panels, LANES, -1).transpose(0, 2, 1))
+        laid = aligned(panels, values.shape[1], LANES)
+        laid[:] = whole.reshape(panels, LANES, -1).transpose(0, 2, 1)
+        return laid
 
     rows = np.flatnonzero(design.present)
     labels = None if design.clusters is None else design.clusters[rows]
     ends = np.empty(0) if labels is None else np.append(labels[1:] != labels[:-1], True).astype(float)
     products = products_of(len(terms))
     keys = [*products, *(_POWERS if instruments else ())]
+    # The last instrument may hold variants, which a design with buckets looks up.
+    buckets, width = design.buckets, design.z.shape[1]
+    codes, tables = np.empty((0, 0)), np.empty((panels, 0))
+    if buckets and residuals[-1].shape[1] > width:
+        codes, tables = buckets.codes, buckets.tables(in_panels([residuals[-1][:, width:]]))
+        residuals[-1] = residuals[-1][:, :width]
     coefficients = in_panels(residuals)
     sums = np.zeros((panels, len(keys) + len(terms) * (labels is not None), LANES))
     shape = tuple((1 if term.factor is None else 1 + traits + term.factor, term.with_y) for term in terms)
@@ -65,9 +75,11 @@ def influence_sums(
             np.cumsum([0] + [one.shape[1] for one in residuals], dtype=np.int64),
             in_panels([part for term in terms for part in (term.slopes, -term.mean)]),
             sums,
-            np.empty((len(residuals), _BLOCK, LANES)),
+            aligned(len(residuals), _BLOCK, LANES),
+            codes,
+            tables,
         ],
-        [len(rows), *design.z.shape, panels, coefficients[0].size],
+        [len(rows), *design.z.shape, panels, coefficients[0].size, codes.shape[1], tables[0].size],
     )
     found = sums.transpose(1, 0, 2).reshape(sums.shape[1], -1)[:, m.index]
     return {key: found[i] * (m.n if key in products else 1) for i, key in enumerate(keys)}
@@ -78,9 +90,9 @@ def _routine(
     traits: int, instruments: int, terms: tuple[tuple[int, bool], ...], clustered: bool
 ) -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
     """The residuals are y, the traits and the instruments. A term names its factor by its place in those."""
-    f = Routine(arrays=10, integers=5)
-    rows, ends, z, y, flags, coefficients, edges, constants, sums, buffer = f.arrays
-    count, n, width, panels, panel_coefficients = f.integers
+    f = Routine(arrays=12, integers=7)
+    rows, ends, z, y, flags, coefficients, edges, constants, sums, buffer, codes, tables = f.arrays
+    count, n, width, panels, panel_coefficients, groups, panel_table = f.integers
     emit, products, residuals = f.emit, list(products_of(len(terms)).values()), 1 + traits + instruments
     running = len(products) + len(_POWERS) * bool(instruments) + len(terms) * clustered
     zero = f.zeros(_HALF)
@@ -106,6 +118,23 @@ def _routine(
 
         f.loop((0, size, _GROUP), group)
 
+    def look_up(first: Value, size: Value, panel: Value) -> None:
+        table, last = f.at(tables, (panel, panel_table)), f.at(buffer, (residuals - 1) * _BLOCK * LANES)
+
+        def group(i: Value) -> None:
+            own = [f.scalar(rows, first, i, j, kind=INTEGER) for j in range(_GROUP)]
+            own, place = [f.at(codes, (row, groups), kind=OFFSET) for row in own], f.at(last, (i, LANES))
+
+            def add(g: Value, *totals: Value) -> list[Value]:
+                return [emit.fadd(totals[j], f.vector(table, f.offset(own[j], g))) for j in range(_GROUP)]
+
+            totals = [f.vector(place, j * LANES) for j in range(_GROUP)]
+            for j, total in enumerate(f.loop((0, groups, 1), add, totals)):
+                f.store(total, place, j * LANES)
+
+        with emit.if_then(emit.icmp_signed(">", groups, INTEGER(0))):
+            f.loop((0, size, _GROUP), group)
+
     def multiply(first: Value, size: Value, panel: Value, lane: Value) -> None:
         own = f.at(constants, (panel, len(terms) * (traits + 1) * LANES), lane)
         totals, values = f.at(sums, (panel, running * LANES), lane), f.at(y, (f.sum((panel, n)), LANES))
@@ -114,7 +143,10 @@ def _routine(
         bits = emit.shl(bits.type([1 << j for j in range(_HALF)]), bits)
 
         def add_row(i: Value, *state: Value) -> list[Value]:
-            f.prefetch(f.at(values, (f.scalar(rows, first, i, _BLOCK, kind=INTEGER), LANES)))
+            later = f.scalar(rows, first, i, _BLOCK, kind=INTEGER)
+            f.prefetch(f.at(values, (later, LANES)))
+            f.prefetch(f.at(z, (later, width), (lane, 2)))
+            f.prefetch(f.at(codes, (later, groups), kind=OFFSET))
             flag = emit.zext(f.scalar(present, f.scalar(rows, first, i, kind=INTEGER), kind=BYTE), INTEGER)
             inside = emit.icmp_unsigned("==", emit.and_(f.repeated(flag, _HALF), bits), bits)
             cells = [f.vector(formed, (i, LANES), j * _BLOCK * LANES, lanes=_HALF) for j in range(residuals)]
@@ -143,15 +175,17 @@ def _routine(
         for j, total in enumerate(f.loop((0, size, 1), add_row, before)):
             f.store(total, totals, j * LANES)
 
-    def block(first: Value) -> None:
+    def block(first: Value, panel: Value) -> None:
         size = f.least(emit.sub(count, first), INTEGER(_BLOCK))
+        form(first, size, panel, 0, outcome=True)
+        f.loop((1, residuals, 1), lambda residual: form(first, size, panel, residual))
+        if instruments:
+            look_up(first, size, panel)
+        f.loop((0, LANES, _HALF), lambda lane: multiply(first, size, panel, lane))
 
-        def one_panel(panel: Value) -> None:
-            form(first, size, panel, 0, outcome=True)
-            f.loop((1, residuals, 1), lambda residual: form(first, size, panel, residual))
-            f.loop((0, LANES, _HALF), lambda lane: multiply(first, size, panel, lane))
+    def run(start: Value) -> None:
+        blocks = (start, f.least(f.sum(start, _RUN), count), _BLOCK)
+        f.loop((0, panels, 1), lambda panel: f.loop(blocks, lambda first: block(first, panel)))
 
-        f.loop((0, panels, 1), one_panel)
-
-    f.loop((0, count, _BLOCK), block)
+    f.loop((0, count, _RUN), run)
     return f.compile()

@@ -17,6 +17,7 @@ from screenmr.stats.fit.fit_fields import (
     empty_fit,
     join_fits,
 )
+from screenmr.stats.fit.hard_calls import complete_genotypes
 from screenmr.stats.fit.outcome_batch import Outcomes
 
 __all__ = [
@@ -78,7 +79,7 @@ def fit_pairs(
         if adjust_for:
             raise ValueError("adjust_for needs the exposure's own genotypes")
     elif weights is None and not adjust_for:
-        instruments = impute_mean(_matrix("genotypes", genotypes, n))
+        instruments = complete_genotypes(_matrix("genotypes", genotypes, n).T)
     else:
         scores.append(_score("", genotypes, weights, n))
         for i, (values, *genetics) in enumerate(adjust_for or ()):
@@ -111,11 +112,7 @@ def fit_pairs(
 
 def impute_mean(genotypes: np.ndarray) -> np.ndarray:
     """Return (n, K) genotypes with each NaN replaced by its variant's mean; 0 if it has no calls."""
-    missing = np.isnan(genotypes)
-    if not missing.any():
-        return genotypes
-    called = np.maximum(len(genotypes) - missing.sum(axis=0), 1)
-    return np.where(missing, np.nansum(genotypes, axis=0) / called, genotypes)
+    return complete_genotypes(genotypes.T)[:]
 
 
 def _basis(n: int, covariates: ArrayLike | None, clusters: ArrayLike | None) -> CovariateBasis:
@@ -129,13 +126,13 @@ def _basis(n: int, covariates: ArrayLike | None, clusters: ArrayLike | None) -> 
 
 
 def _score(place: str, genotypes: ArrayLike, weights: ArrayLike | None, n: int) -> Score:
-    variants = impute_mean(_matrix(f"{place}genotypes", genotypes, n))
+    variants = complete_genotypes(_matrix(f"{place}genotypes", genotypes, n).T)
     if weights is None and variants.shape[1] > 1:
         raise ValueError(f"{place}multivariable MR needs weights for an exposure with several variants")
     w = np.atleast_1d(np.asarray(1 if weights is None else weights, dtype=float))
     if w.shape != variants.shape[1:] or not np.isfinite(w).all():
         raise ValueError(f"{place}weights must be {variants.shape[1]} finite numbers, one for each variant")
-    return Score(variants @ w, variants, w)
+    return Score(variants[:] @ w, variants, w)
 
 
 def _matrix(name: str, values: ArrayLike, n: int) -> np.ndarray:

@@ -62,10 +62,16 @@ def pair_moments(design: Design, outcomes: Outcomes, index: np.ndarray, n: np.nd
     rows = outcomes.present[index] & design.rows
     lead = r + design.traits + (design.k if design.traits > 1 else 0)
     subtracted = 2 * n > np.count_nonzero(design.present)
-    gram, raw = column_products(rows ^ np.outer(subtracted, design.rows), z[:, :lead], z[:, r:])
+    visited = rows ^ np.outer(subtracted, design.rows)
+    gram, raw = column_products(visited, z[:, :lead], z[:, r:])
+    zy, raw_yy = (sums[index] for sums in panel_products(design.rows, z[:, r:], outcomes.panels))
+    if design.buckets:
+        with_lead, squared = design.buckets.products(visited, z[:, :lead])
+        gram = np.concatenate([gram, with_lead[:, :, :lead].transpose(0, 2, 1)], axis=2)
+        raw = np.hstack([raw, squared[:, :, :r] @ design.basis.intercept])
+        zy = np.hstack([zy, design.buckets.products(design.rows[None], outcomes.panels)[0][0].T[index]])
     gram[subtracted] = design.gram[:lead, r:] - gram[subtracted]
     raw[subtracted] = design.squares[r:] - raw[subtracted]
-    zy, raw_yy = (sums[index] for sums in panel_products(design.rows, z[:, r:], outcomes.panels))
     cc, cy = _covariate_sums(design, outcomes, index, n)
 
     known = np.maximum(outcomes.nullity[index], design.nullity)
@@ -121,7 +127,7 @@ def _used(design: Design, rows: np.ndarray, lost: np.ndarray) -> tuple[np.ndarra
         # A variant that keeps some of its variance takes two values, so only the others need a look.
         varying = ~lost[:, columns]
         for pair in np.flatnonzero(~varying.all(axis=1)):
-            unsettled = variants[:, ~varying[pair]][unpack(rows[pair], len(variants))]
+            unsettled = variants[:, ~varying[pair]][unpack(rows[pair], variants.shape[0])]
             varying[pair, ~varying[pair]] = unsettled.min(axis=0) < unsettled.max(axis=0)
         used[:, columns] &= varying
         if design.scores:

@@ -6,7 +6,7 @@ import numpy as np
 
 from screenmr.stats.fit.covariate_basis import CovariateBasis, centre
 from screenmr.stats.fit.row_sets import column_products, pack, panel_products, sizes
-from screenmr.stats.fit.simd import LANES
+from screenmr.stats.fit.simd import LANES, aligned
 
 
 class Outcomes:
@@ -21,7 +21,7 @@ class Outcomes:
     ) -> None:
         self.load, self.basis, self.binary = load, basis, np.asarray(binary, dtype=bool)
         count, n = len(binary), basis.n
-        self.panels = np.empty((-(-count // LANES), n, LANES))
+        self.panels = aligned(-(-count // LANES), n, LANES)
         self.flags = np.zeros(self.panels.shape[:2], dtype=np.uint8)
         self.present, self.cases = np.zeros((2, count, len(basis.everyone)), dtype=basis.everyone.dtype)
         self.scale = np.ones(count)

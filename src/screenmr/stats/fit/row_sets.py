@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,25 @@ from screenmr.stats.fit.simd import INTEGER, LANES, TRUE, Routine, Value
 
 # Columns multiplied into one vector at a time: ten running sums fill the processor's two FMA pipelines.
 _TILE = 5
-# Words of 64 rows that all the sets visit before any moves on, so that those rows stay in the cache.
-_SPARSE_WORDS, _DENSE_WORDS = 16, 4
+# Rows are requested from memory this far ahead of their use.
+AHEAD = 32
+# Bytes of rows that all the sets visit before any moves on, so that those rows stay in the cache.
+_CACHED = 2**18
+
+
+class Layout(NamedTuple):
+    """How a matrix's columns lie in vectors: their number, and the cells between vectors and between rows."""
+
+    vectors: int
+    between_vectors: int
+    between_rows: int
+
+
+def layout_of(matrix: np.ndarray) -> Layout:
+    """Describe a run of columns of an `aligned` matrix, or (vectors, n, LANES) panels."""
+    if matrix.ndim == 3:
+        return Layout(len(matrix), matrix[0].size, LANES)
+    return Layout(-(-matrix.shape[1] // LANES), LANES, matrix.strides[0] // 8)
 
 
 def pack(rows: np.ndarray) -> np.ndarray:
@@ -26,33 +44,45 @@ def unpack(sets: np.ndarray, n: int) -> np.ndarray:
 
 def sizes(sets: np.ndarray) -> np.ndarray:
     """Return the number of rows in each of (S, words) sets."""
-    return np.array([int.from_bytes(one.tobytes()).bit_count() for one in sets], dtype=np.int64)
+    return np.array([np.count_nonzero(np.unpackbits(one.view(np.uint8)).view(bool)) for one in sets], dtype=np.int64)
 
 
 def column_products(sets: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return left'right (S, p, q) and the squares of right (S, q) over each of (S, words) sets of rows.
 
-    Both are runs of columns of matrices made by `with_slack`.
+    Both are runs of columns of matrices made by `aligned`.
     """
     q = right.shape[1]
-    sums = _sums(sets, left, right, (-(-q // LANES), LANES, right.strides[0] // 8), _SPARSE_WORDS)
+    sums = _sums(sets, left, right)
     return sums[:, : left.shape[1], :q], sums[:, -1, :q]
 
 
 def panel_products(rows: np.ndarray, left: np.ndarray, panels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return y'left (B, p) and the squares of y (B,) over one set, for y in (B / LANES, n, LANES) panels."""
-    sums = _sums(rows[None], left, panels, (len(panels), panels[0].size, LANES), _DENSE_WORDS)[0]
+    sums = _sums(rows[None], left, panels)[0]
     return sums[: left.shape[1]].T, sums[-1]
 
 
-def _sums(
-    sets: np.ndarray, left: np.ndarray, right: np.ndarray, layout: tuple[int, int, int], words: int
-) -> np.ndarray:
-    """`layout` is the number of vectors in a row of `right`, and the cells between vectors and between rows."""
+def list_rows(f: Routine, one: Value, first: Value, last: Value, listed: Value) -> Value:
+    """Emit code that writes the rows in a range of a set's words to `listed`, and return their number."""
+
+    def word(w: Value, found: Value) -> list[Value]:
+        def bit(bits: Value, found: Value) -> list[Value]:
+            f.store(f.sum((w, 64), f.emit.cttz(bits, TRUE)), listed, found)
+            return [f.emit.and_(bits, f.sum(bits, -1)), f.sum(found, 1)]
+
+        state = [f.scalar(one, w, kind=INTEGER), found]
+        return f.repeat(lambda bits, _: f.emit.icmp_unsigned("!=", bits, INTEGER(0)), bit, state)[1:]
+
+    return f.loop((first, last, 1), word, [0])[0]
+
+
+def _sums(sets: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    layout, words = layout_of(right), max(_CACHED // 64 // max(left.strides[0], 64), 1)
     # The last place of the last tile holds the squares.
     tiles = left.shape[1] // _TILE + 1
-    sums = np.zeros((len(sets), tiles * _TILE, layout[0] * LANES))
-    arrays = [np.ascontiguousarray(sets), left, right, sums, np.empty(64 * words, dtype=np.int64)]
+    sums = np.zeros((len(sets), tiles * _TILE, layout.vectors * LANES))
+    arrays = [np.ascontiguousarray(sets), left, right, sums, np.zeros(64 * words + AHEAD, dtype=np.int64)]
     _routine()(arrays, [*sets.shape, words, tiles, left.strides[0] // 8, *layout])
     return sums
 
@@ -64,25 +94,13 @@ def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
     count, words, step, tiles, left_row, vectors, right_vector, right_row = f.integers
     emit, width = f.emit, f.sum((vectors, LANES))
 
-    def list_rows(one: Value, first: Value) -> Value:
-        def word(w: Value, found: Value) -> list[Value]:
-            def bit(bits: Value, found: Value) -> list[Value]:
-                row = f.sum((w, 64), emit.cttz(bits, TRUE))
-                f.store(row, listed, found)
-                return [emit.and_(bits, f.sum(bits, -1)), f.sum(found, 1)]
-
-            bits = f.scalar(sets, (one, words), w, kind=INTEGER)
-            return f.repeat(lambda bits, _: emit.icmp_unsigned("!=", bits, INTEGER(0)), bit, [bits, found])[
-                1:
-            ]
-
-        return f.loop((first, f.least(f.sum(first, step), words), 1), word, [0])[0]
-
     def add_tile(one: Value, found: Value, vector: Value, tile: Value, *, last: bool) -> None:
         columns, values = f.at(left, (tile, _TILE)), f.at(right, (vector, right_vector))
 
         def add_row(i: Value, *running: Value) -> list[Value]:
-            row = f.scalar(listed, i, kind=INTEGER)
+            row, later = (f.scalar(listed, i, ahead, kind=INTEGER) for ahead in (0, AHEAD))
+            if last:
+                f.prefetch(f.at(values, (later, right_row)))
             value, cells = f.vector(values, (row, right_row)), f.at(columns, (row, left_row))
             factors = [f.repeated(f.scalar(cells, j)) for j in range(_TILE - last)] + [value] * last
             return [f.fused(factor, value, total) for factor, total in zip(factors, running, strict=True)]
@@ -92,11 +110,12 @@ def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
             f.store(emit.fadd(total, f.vector(place, (width, j))), place, (width, j))
 
     def add_set(one: Value, first: Value) -> None:
-        found, last = list_rows(one, first), f.sum(tiles, -1)
+        own, last = f.at(sets, (one, words), kind=INTEGER), f.sum(tiles, -1)
+        found = list_rows(f, own, first, f.least(f.sum(first, step), words), listed)
 
         def add_vector(vector: Value) -> None:
-            f.loop((0, last, 1), lambda tile: add_tile(one, found, vector, tile, last=False))
             add_tile(one, found, vector, last, last=True)
+            f.loop((0, last, 1), lambda tile: add_tile(one, found, vector, tile, last=False))
 
         with emit.if_then(emit.icmp_signed(">", found, INTEGER(0))):
             f.loop((0, vectors, 1), add_vector)

@@ -5,6 +5,7 @@ linear model's speed. Numba would do, but takes longer to start than most jobs t
 """
 
 import ctypes
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,15 +16,17 @@ from llvmlite import binding, ir
 Value = Any
 # The float64 values in a vector. LLVM splits it over as many registers as the processor needs.
 LANES = 8
-INTEGER, REAL, BYTE, POINTER = ir.IntType(64), ir.DoubleType(), ir.IntType(8), ir.PointerType()
-TRUE = ir.IntType(1)(1)
+INTEGER, OFFSET, BYTE, TRUE = ir.IntType(64), ir.IntType(32), ir.IntType(8), ir.IntType(1)(1)
+REAL, POINTER = ir.DoubleType(), ir.PointerType()
 
 
-def with_slack(rows: int, columns: int) -> np.ndarray:
-    """Return an unfilled matrix that is followed by zeros, so that a vector may start at any of its cells."""
-    cells = np.empty(rows * columns + LANES)
-    cells[rows * columns :] = 0
-    return cells[: rows * columns].reshape(rows, columns)
+def aligned(*shape: int) -> np.ndarray:
+    """Return an unfilled array that starts a cache line. Zeros follow it, so a vector may start at any cell."""
+    size = math.prod(shape)
+    cells = np.empty(size + 2 * LANES)
+    first = -cells.ctypes.data // 8 % LANES
+    cells[first + size :] = 0
+    return cells[first : first + size].reshape(shape)
 
 
 class Routine:
@@ -54,6 +57,10 @@ class Routine:
     def scalar(self, array: Value, *offset: Value, kind: Value = REAL) -> Value:
         return self.emit.load(self.at(array, *offset, kind=kind), typ=kind)
 
+    def offset(self, array: Value, *offset: Value) -> Value:
+        """Read an int32 that is not negative, as an integer."""
+        return self.emit.zext(self.scalar(array, *offset, kind=OFFSET), INTEGER)
+
     def vector(self, array: Value, *offset: Value, lanes: int = LANES) -> Value:
         return self.emit.load(self.at(array, *offset), typ=ir.VectorType(REAL, lanes), align=8)
 
@@ -76,7 +83,7 @@ class Routine:
         word = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [POINTER, word, word, word])
         hint = self.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-        self.emit.call(hint, [address, word(0), word(2), word(1)])
+        self.emit.call(hint, [address, word(0), word(3), word(1)])
 
     def repeat(
         self, test: Callable[..., Value], body: Callable[..., Sequence[Value]], state: Sequence[Value]

@@ -1,0 +1,95 @@
+"""Turn an exposure's traits and variants into the columns of a design, a chunk of rows at a time."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.stats.fit.covariate_basis import CovariateBasis, root_mean_square
+from screenmr.stats.fit.hard_calls import Buckets, Genotypes, HardCalls
+from screenmr.stats.fit.simd import aligned
+
+# A variable that keeps less than this share of its variance after the covariates is a function of them.
+EXPLAINED = 1e-12
+# Buckets hold variants as they are, so one that keeps less than this share would lose digits in every pair.
+_MOSTLY_EXPLAINED = 1e-2
+_CHUNK_CELLS = 2**15
+
+
+class Columns(NamedTuple):
+    z: np.ndarray
+    buckets: Buckets | None
+    gram: np.ndarray  # of z and then the buckets' variants
+    scales: np.ndarray  # of all but the basis
+
+
+def lay_out(
+    basis: CovariateBasis, present: np.ndarray, leading: Sequence[Genotypes], variants: Sequence[Genotypes]
+) -> Columns:
+    """Lay out groups (n, any) of columns after the basis. A column that the covariates explain is zero."""
+    calls = [one for one in variants if isinstance(one, HardCalls)]
+    if len(calls) == len(variants) and calls[0].shape[1]:
+        z, _, gram, scales = _residuals(basis, present, leading)
+        r, coded = basis.rank, _Centred(calls, present)
+        with_z, own = np.zeros((coded.width, z.shape[1])), np.zeros((coded.width, coded.width))
+        for chunk, values in coded.chunks():
+            with_z += values @ z[chunk]
+            own += values @ values.T
+        squares = own.diagonal()
+        explained = np.einsum("kr,kr->k", with_z[:, :r] @ _inverse(gram[:r, :r]), with_z[:, :r])
+        if (explained <= (1 - _MOSTLY_EXPLAINED) * squares).all():
+            units = root_mean_square(squares, np.count_nonzero(present))
+            with_z /= units[:, None]
+            whole = np.block([[gram, with_z.T], [with_z, own / units / units[:, None]]])
+            return Columns(z, Buckets(calls, coded.centres, units), whole, np.append(scales, units))
+    return _residuals(basis, present, [*leading, *variants])
+
+
+class _Centred:
+    """Groups of columns side by side, each centred on one of its own values, as `centre` does."""
+
+    def __init__(self, groups: Sequence[Genotypes], present: np.ndarray) -> None:
+        self.groups, self.present = groups, present
+        rows = np.flatnonzero(present)
+        probe = rows[:: max(len(rows) // 64, 1)] if len(rows) else np.array([0])
+        self.centres = np.concatenate([np.sort(group[probe], axis=0)[len(probe) // 2] for group in groups])
+        self.width = len(self.centres)
+
+    def chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield (width, rows) values, which are zero in the rows that are not present."""
+        size = int(np.clip(_CHUNK_CELLS // self.width, 256, 2048))
+        for start in range(0, len(self.present), size):
+            chunk = slice(start, start + size)
+            values = np.concatenate([group[chunk].T for group in self.groups], dtype=float)
+            values -= self.centres[:, None]
+            values *= self.present[chunk].astype(float)
+            yield chunk, values
+
+
+def _residuals(basis: CovariateBasis, present: np.ndarray, groups: Sequence[Genotypes]) -> Columns:
+    own, r, count = _Centred(groups, present), basis.rank, np.count_nonzero(present)
+    cross, squares = np.zeros((own.width, r)), np.zeros(own.width)
+    for chunk, values in own.chunks():
+        cross += values @ basis.columns[chunk]
+        squares += np.einsum("ki,ki->k", values, values)
+    scales, absent = root_mean_square(squares, count), np.flatnonzero(~present)
+    visited = basis.columns.take(absent if 2 * count > basis.n else np.flatnonzero(present), axis=0)
+    on_basis = basis.gram - visited.T @ visited if 2 * count > basis.n else visited.T @ visited
+    slopes = cross @ _inverse(on_basis)
+
+    z, with_own = aligned(basis.n, r + own.width), np.zeros((own.width, r + own.width))
+    for chunk, values in own.chunks():
+        values -= slopes @ basis.columns[chunk].T
+        values *= present[chunk] / scales[:, None]
+        z[chunk, :r], z[chunk, r:] = basis.columns[chunk], values.T
+        with_own += values @ z[chunk]
+    z[absent] = 0
+    gram = np.block([[on_basis, with_own[:, :r].T], [with_own]])
+    # Scaled columns had squares summing to the number of rows: what is left of these is rounding.
+    explained = r + np.flatnonzero(gram.diagonal()[r:] <= EXPLAINED * count)
+    z[:, explained] = gram[explained] = gram[:, explained] = 0
+    return Columns(z, None, gram, scales)
+
+
+def _inverse(gram: np.ndarray) -> np.ndarray:
+    return np.linalg.pinv(gram, 1e-10, hermitian=True)

@@ -1,0 +1,176 @@
+"""Genotypes that are whole calls, and sums over them by look-up.
+
+A few variants together take few values. So a sum of g y adds each y to one bucket for each group of variants,
+and a weighted sum of variants reads one entry for each group: a quarter of the arithmetic of a product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from screenmr.stats.fit.row_sets import AHEAD, layout_of, list_rows
+from screenmr.stats.fit.simd import INTEGER, LANES, OFFSET, Routine, Value, aligned
+
+# Variants in a group. With more, the buckets outgrow the processor's first cache.
+_GROUP = 4
+_MISSING = 3
+
+
+@dataclass
+class HardCalls:
+    """Stands for (n, K) dosages: `calls` (K, n) int8 from 0 to 2, where a negative one takes the `means`."""
+
+    calls: np.ndarray
+    means: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.calls.shape[::-1]
+
+    def __getitem__(self, key: slice | np.ndarray | tuple[slice, np.ndarray]) -> np.ndarray:
+        rows, variants = key if isinstance(key, tuple) else (key, slice(None))
+        calls = self.calls[variants][:, rows]
+        dosages = calls.astype(float)
+        if calls.min(initial=0) < 0:
+            np.copyto(dosages, self.means[variants, None], where=calls < 0)
+        return dosages.T
+
+
+Genotypes = np.ndarray | HardCalls
+
+
+def complete_genotypes(stored: np.ndarray) -> Genotypes:
+    """Return (n, K) genotypes from (K, n) int8 with missing calls negative, or dosages with NaN.
+
+    A missing genotype takes its variant's mean, or 0 if the variant has no calls.
+    """
+    if stored.dtype != np.int8:
+        with np.errstate(invalid="ignore"):
+            calls, missing = stored.astype(np.int8, order="C"), np.isnan(stored)
+        if not (missing | (calls == stored) & (calls.view(np.uint8) < _MISSING)).all():
+            dosages = np.where(missing, np.float64(0), stored).astype(float, copy=False)
+            means = dosages.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
+            np.copyto(dosages, means[:, None], where=missing)
+            return dosages.T
+        calls[missing] = -1
+        stored = calls
+    counts = np.array([[np.count_nonzero(row > least) for least in (-1, 0, 1)] for row in stored]).reshape(
+        -1, 3
+    )
+    return HardCalls(stored, counts[:, 1:].sum(axis=1) / np.maximum(counts[:, 0], 1))
+
+
+class Buckets:
+    """Variants in groups, with a bucket for each combination of a group's calls that occurs.
+
+    `codes` (n, groups) are each sample's buckets, as offsets in a table of one vector a bucket. A variant
+    counts as its dosage less its centre, over its scale.
+    """
+
+    def __init__(self, variants: Sequence[HardCalls], centres: np.ndarray, scales: np.ndarray) -> None:
+        calls = [row for one in variants for row in one.calls]
+        self.k, groups = len(calls), -(-len(calls) // _GROUP)
+        levels = np.zeros((groups * _GROUP, _MISSING + 1))
+        levels[: self.k, :_MISSING] = np.arange(_MISSING)
+        levels[: self.k, _MISSING] = np.concatenate([one.means for one in variants])
+        levels[: self.k] = (levels[: self.k] - centres[:, None]) / scales[:, None]
+
+        self.codes = np.empty((len(calls[0]), groups), dtype=np.int32)
+        places, values, edges = np.arange(_GROUP), [], [0]
+        for group in range(groups):
+            packed = np.zeros(len(self.codes), dtype=np.uint8)
+            for row in calls[group * _GROUP :][:_GROUP][::-1]:
+                packed *= 4
+                packed += np.minimum(row.view(np.uint8), _MISSING)
+            combinations = packed.astype(np.intp)
+            occurs = np.bincount(combinations) > 0
+            self.codes[:, group] = (
+                ((edges[-1] + np.cumsum(occurs) - 1) * LANES).astype(np.int32).take(combinations)
+            )
+            values.append(levels[group * _GROUP + places, np.flatnonzero(occurs)[:, None] >> 2 * places & 3])
+            edges.append(edges[-1] + len(values[-1]))
+        self.values, self.edges = np.concatenate(values), np.array(edges, dtype=np.int64)
+
+    def products(self, sets: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (S, K, columns) sums of g, and of g^2, times `right` over each of (S, words) sets."""
+        (n, groups), layout = self.codes.shape, layout_of(right)
+        sums = np.empty((len(sets), 2, groups * _GROUP, layout.vectors * LANES))
+        table, listed = aligned(len(self.values), LANES), np.zeros(n + AHEAD, dtype=np.int64)
+        table[:] = 0
+        powers = np.stack([self.values, self.values**2])
+        arrays = [np.ascontiguousarray(sets), self.codes, right, powers, self.edges, sums, table, listed]
+        _routine()(arrays, [*sets.shape, groups, self.values.size, *layout])
+        return sums[:, 0, : self.k], sums[:, 1, : self.k]
+
+    def tables(self, weights: np.ndarray) -> np.ndarray:
+        """Return each bucket's (P, buckets, LANES) sum of its variants, under (P, K, LANES) weights."""
+        tables = aligned(len(weights), len(self.values), LANES)
+        for group, (first, last) in enumerate(pairwise(self.edges)):
+            own = weights[:, group * _GROUP : (group + 1) * _GROUP]
+            tables[:, first:last] = self.values[first:last, : own.shape[1]] @ own
+        return tables
+
+    def combined(self, weights: np.ndarray) -> np.ndarray:
+        """Return the (n,) sum of the variants under (K,) weights."""
+        return self.tables(weights[None, :, None]).take(self.codes).sum(axis=1)
+
+
+@cache
+def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+    f = Routine(arrays=8, integers=7)
+    sets, codes, right, powers, edges, sums, table, listed = f.arrays
+    count, words, groups, power_cells, vectors, right_vector, right_row = f.integers
+    width = f.sum((vectors, LANES))
+
+    def fill_buckets(found: Value, vector: Value) -> None:
+        values = f.at(right, (vector, right_vector))
+
+        def add_row(i: Value) -> None:
+            row, later = (f.scalar(listed, i, ahead, kind=INTEGER) for ahead in (0, AHEAD))
+            for last in (0, 1):
+                f.prefetch(f.at(values, (later, right_row), last * (LANES - 1)))
+                f.prefetch(f.at(codes, (f.sum(later, last), groups), -last, kind=OFFSET))
+            value, own = f.vector(values, (row, right_row)), f.at(codes, (row, groups), kind=OFFSET)
+
+            def add(group: Value) -> None:
+                bucket = f.offset(own, group)
+                f.store(f.emit.fadd(f.vector(table, bucket), value), table, bucket)
+
+            f.loop((0, groups, 1), add)
+
+        f.loop((0, found, 1), add_row)
+
+    def empty_buckets(one: Value, vector: Value, group: Value) -> None:
+        first, last = (f.scalar(edges, group, j, kind=INTEGER) for j in (0, 1))
+
+        def weigh(power: Value) -> None:
+            def add(bucket: Value, *totals: Value) -> list[Value]:
+                own, value = (
+                    f.at(powers, (power, power_cells), (bucket, _GROUP)),
+                    f.vector(table, (bucket, LANES)),
+                )
+                return [f.fused(f.repeated(f.scalar(own, j)), value, totals[j]) for j in range(_GROUP)]
+
+            variant = f.sum((f.sum((f.sum((one, 2), power), groups), group), _GROUP))
+            for j, total in enumerate(f.loop((first, last, 1), add, [f.zeros()] * _GROUP)):
+                f.store(total, sums, (f.sum(variant, j), width), (vector, LANES))
+
+        f.loop((0, 2, 1), weigh)
+        f.loop((first, last, 1), lambda bucket: f.store(f.zeros(), table, (bucket, LANES)))
+
+    def add_set(one: Value) -> None:
+        found = list_rows(f, f.at(sets, (one, words), kind=INTEGER), 0, words, listed)
+
+        def add_vector(vector: Value) -> None:
+            fill_buckets(found, vector)
+            f.loop((0, groups, 1), lambda group: empty_buckets(one, vector, group))
+
+        f.loop((0, vectors, 1), add_vector)
+
+    f.loop((0, count, 1), add_set)
+    return f.compile()
