@@ -37,8 +37,8 @@ class CovariateBasis:
         self.covariates = np.empty((n, 0)) if covariates is None else self.ordered(covariates)
         self.clusters = None if clusters is None else self.ordered(clusters)
         self.cluster_starts = None if self.clusters is None else _starts(self.clusters)
-        absent = np.empty(0, dtype=int) if present is None else np.flatnonzero(~self.ordered(present))
-        self.columns = _orthogonal(self.covariates, absent)
+        present = np.ones(n, dtype=bool) if present is None else self.ordered(present)
+        self.columns = _orthogonal(self.covariates, present)
         self.rank = self.columns.shape[1]
         self.gram = self.columns.T @ self.columns
         # The coefficients that give a column of ones.
@@ -76,8 +76,8 @@ class CovariateBasis:
         return pseudo_inverse(values, vectors, kept), nullity, doubtful
 
 
-def centre(column: np.ndarray, absent: np.ndarray, out: np.ndarray) -> float:
-    """Write the column roughly centred, with zeros where it is NaN or `absent`. Return its root mean square.
+def centre(column: np.ndarray, present: np.ndarray, out: np.ndarray) -> float:
+    """Write the column roughly centred, with zeros where it is not `present`. Return its root mean square.
 
     The intercept removes the rest of the mean. The centre is one of the column's own values, which leaves
     a constant exactly zero and keeps the digits of a trait with a large mean.
@@ -86,8 +86,10 @@ def centre(column: np.ndarray, absent: np.ndarray, out: np.ndarray) -> float:
     if np.isnan(some[0]):
         some = np.sort(column)
     np.subtract(column, some[np.count_nonzero(some == some) // 2], out=out)
-    out[absent] = 0
-    return float(root_mean_square(out @ out, len(column) - len(absent)))
+    # Masking the bits clears a NaN too, and is faster than assigning through an index.
+    bits = out.view(np.int64)
+    bits &= -present.view(np.int8)
+    return float(root_mean_square(out @ out, np.count_nonzero(present)))
 
 
 def root_mean_square(squares: np.ndarray, count: int) -> np.ndarray:
@@ -101,16 +103,16 @@ def _starts(labels: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
 
 
-def _orthogonal(covariates: np.ndarray, absent: np.ndarray) -> np.ndarray:
+def _orthogonal(covariates: np.ndarray, present: np.ndarray) -> np.ndarray:
     n, p = covariates.shape
-    count = n - len(absent)
+    count = np.count_nonzero(present)
     if count == 0:
         return aligned(n, 0)
     columns = np.empty((p + 1, n))
-    columns[0], columns[1:] = 1, covariates.T
-    columns[0, absent], columns[1:, absent] = 0, np.nan
+    columns[0], columns[1:] = present, covariates.T
+    columns[1:, ~present] = np.nan
     for column in columns[1:]:
-        column *= 1 / centre(column, absent, column)
+        column *= 1 / centre(column, present, column)
     squares, vectors = np.linalg.eigh(columns @ columns.T)
     if squares[0] > 1e-6 * squares[-1]:
         rotation = vectors * np.sqrt(count / squares)

@@ -45,8 +45,8 @@ class Design:
     are called its own columns. Rows that lack a trait are zero. A `basis` that other exposures share stands
     in for `covariates` and `clusters`.
 
-    Variants given as HardCalls are own columns too, but are held in `buckets` in place of z, and are not
-    residuals. `gram`, `squares` and `usable` cover them all.
+    Variants given as HardCalls are own columns too, but are held in `buckets` in place of z, and are neither
+    residuals nor scaled. `gram`, `squares` and `usable` cover them all.
     """
 
     def __init__(
@@ -132,10 +132,10 @@ class Design:
         slopes = np.zeros(len(gram))
         slopes[own] = gram[own, 0] / np.where(self.usable[self.rank :], gram.diagonal(), 1)[own]
         weights, width = np.append(-self._on_basis @ slopes, slopes), self.z.shape[1]
-        combined = self.z @ weights[:width]
+        combined = (self.z @ weights[:width])[self.present]
         if self.buckets and not self.scores:
-            combined += self.buckets.combined(weights[width:])
-        combined = combined[self.present]
+            chunks = self.buckets.chunks(np.flatnonzero(self.present))
+            combined += np.concatenate([np.empty(0), *(values @ weights[width:] for values in chunks)])
         squares = combined**2
         return float(np.mean(squares * combined) / np.mean(squares) ** 1.5) if squares.any() else 0.0
 

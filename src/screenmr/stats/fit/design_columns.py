@@ -7,6 +7,7 @@ import numpy as np
 
 from screenmr.stats.fit.covariate_basis import CovariateBasis, root_mean_square
 from screenmr.stats.fit.hard_calls import Buckets, Genotypes, HardCalls
+from screenmr.stats.fit.row_sets import pack
 from screenmr.stats.fit.simd import aligned
 
 # A variable that keeps less than this share of its variance after the covariates is a function of them.
@@ -30,18 +31,15 @@ def lay_out(
     calls = [one for one in variants if isinstance(one, HardCalls)]
     if len(calls) == len(variants) and calls[0].shape[1]:
         z, _, gram, scales = _residuals(basis, present, leading)
-        r, coded = basis.rank, _Centred(calls, present)
-        with_z, own = np.zeros((coded.width, z.shape[1])), np.zeros((coded.width, coded.width))
-        for chunk, values in coded.chunks():
-            with_z += values @ z[chunk]
-            own += values @ values.T
-        squares = own.diagonal()
+        r, buckets = basis.rank, Buckets(calls)
+        with_z = buckets.products(pack(present)[None], z)[0][0, :, : z.shape[1]]
+        own = np.zeros((buckets.k, buckets.k))
+        for values in buckets.chunks(np.flatnonzero(present)):
+            own += values.T @ values
         explained = np.einsum("kr,kr->k", with_z[:, :r] @ _inverse(gram[:r, :r]), with_z[:, :r])
-        if (explained <= (1 - _MOSTLY_EXPLAINED) * squares).all():
-            units = root_mean_square(squares, np.count_nonzero(present))
-            with_z /= units[:, None]
-            whole = np.block([[gram, with_z.T], [with_z, own / units / units[:, None]]])
-            return Columns(z, Buckets(calls, coded.centres, units), whole, np.append(scales, units))
+        if (explained <= (1 - _MOSTLY_EXPLAINED) * own.diagonal()).all():
+            whole = np.block([[gram, with_z.T], [with_z, own]])
+            return Columns(z, buckets, whole, np.append(scales, np.ones(buckets.k)))
     return _residuals(basis, present, [*leading, *variants])
 
 

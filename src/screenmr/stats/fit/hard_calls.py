@@ -6,7 +6,7 @@ and a weighted sum of variants reads one entry for each group: a quarter of the 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -14,11 +14,12 @@ from itertools import pairwise
 import numpy as np
 
 from screenmr.stats.fit.row_sets import AHEAD, layout_of, list_rows
-from screenmr.stats.fit.simd import INTEGER, LANES, OFFSET, Routine, Value, aligned
+from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value, aligned
 
 # Variants in a group. With more, the buckets outgrow the processor's first cache.
 _GROUP = 4
 _MISSING = 3
+_CHUNK_ROWS = 512
 
 
 @dataclass
@@ -66,35 +67,33 @@ def complete_genotypes(stored: np.ndarray) -> Genotypes:
 
 
 class Buckets:
-    """Variants in groups, with a bucket for each combination of a group's calls that occurs.
+    """Variants in groups, with a bucket for each combination of a group's calls.
 
-    `codes` (n, groups) are each sample's buckets, as offsets in a table of one vector a bucket. A variant
-    counts as its dosage less its centre, over its scale.
+    `codes` (n, groups) are each sample's buckets, counted from the group's first in `edges`. `values`
+    (buckets, _GROUP) are the dosages that they stand for, less each variant's usual call.
     """
 
-    def __init__(self, variants: Sequence[HardCalls], centres: np.ndarray, scales: np.ndarray) -> None:
-        calls = [row for one in variants for row in one.calls]
+    def __init__(self, variants: Sequence[HardCalls]) -> None:
+        calls = [row.view(np.uint8) for one in variants for row in one.calls]
+        means = np.concatenate([one.means for one in variants])
         self.k, groups = len(calls), -(-len(calls) // _GROUP)
-        levels = np.zeros((groups * _GROUP, _MISSING + 1))
-        levels[: self.k, :_MISSING] = np.arange(_MISSING)
-        levels[: self.k, _MISSING] = np.concatenate([one.means for one in variants])
-        levels[: self.k] = (levels[: self.k] - centres[:, None]) / scales[:, None]
+        codes, values = np.zeros((groups, len(calls[0])), dtype=np.uint8), []
+        for group, code in enumerate(codes):
+            levels = [np.zeros(1)] * _GROUP
+            for place, j in enumerate(range(group * _GROUP, min((group + 1) * _GROUP, self.k))):
+                incomplete = calls[j].max() >= _MISSING
+                levels[place] = np.array([0, 1, 2, means[j]][: _MISSING + incomplete]) - np.rint(means[j])
+                code *= len(levels[place])
+                code += np.minimum(calls[j], _MISSING) if incomplete else calls[j]
+            values.append(np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1).reshape(-1, _GROUP))
+        self.codes, self.values = np.ascontiguousarray(codes.T), np.concatenate(values)
+        self.edges = np.cumsum([0, *map(len, values)], dtype=np.int64)
 
-        self.codes = np.empty((len(calls[0]), groups), dtype=np.int32)
-        places, values, edges = np.arange(_GROUP), [], [0]
-        for group in range(groups):
-            packed = np.zeros(len(self.codes), dtype=np.uint8)
-            for row in calls[group * _GROUP :][:_GROUP][::-1]:
-                packed *= 4
-                packed += np.minimum(row.view(np.uint8), _MISSING)
-            combinations = packed.astype(np.intp)
-            occurs = np.bincount(combinations) > 0
-            self.codes[:, group] = (
-                ((edges[-1] + np.cumsum(occurs) - 1) * LANES).astype(np.int32).take(combinations)
-            )
-            values.append(levels[group * _GROUP + places, np.flatnonzero(occurs)[:, None] >> 2 * places & 3])
-            edges.append(edges[-1] + len(values[-1]))
-        self.values, self.edges = np.concatenate(values), np.array(edges, dtype=np.int64)
+    def chunks(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        """Yield the variants' values in these rows, (some rows, K) at a time."""
+        for start in range(0, len(rows), _CHUNK_ROWS):
+            buckets = self.codes.take(rows[start : start + _CHUNK_ROWS], axis=0) + self.edges[:-1]
+            yield self.values.take(buckets, axis=0).reshape(len(buckets), -1)[:, : self.k]
 
     def products(self, sets: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the (S, K, columns) sums of g, and of g^2, times `right` over each of (S, words) sets."""
@@ -115,10 +114,6 @@ class Buckets:
             tables[:, first:last] = self.values[first:last, : own.shape[1]] @ own
         return tables
 
-    def combined(self, weights: np.ndarray) -> np.ndarray:
-        """Return the (n,) sum of the variants under (K,) weights."""
-        return self.tables(weights[None, :, None]).take(self.codes).sum(axis=1)
-
 
 @cache
 def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
@@ -134,11 +129,11 @@ def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
             row, later = (f.scalar(listed, i, ahead, kind=INTEGER) for ahead in (0, AHEAD))
             for last in (0, 1):
                 f.prefetch(f.at(values, (later, right_row), last * (LANES - 1)))
-                f.prefetch(f.at(codes, (f.sum(later, last), groups), -last, kind=OFFSET))
-            value, own = f.vector(values, (row, right_row)), f.at(codes, (row, groups), kind=OFFSET)
+            f.prefetch(f.at(codes, (later, groups), kind=BYTE))
+            value, own = f.vector(values, (row, right_row)), f.at(codes, (row, groups), kind=BYTE)
 
             def add(group: Value) -> None:
-                bucket = f.offset(own, group)
+                bucket = (f.sum(f.byte(own, group), f.scalar(edges, group, kind=INTEGER)), LANES)
                 f.store(f.emit.fadd(f.vector(table, bucket), value), table, bucket)
 
             f.loop((0, groups, 1), add)

@@ -14,7 +14,7 @@ from screenmr.stats.fit.design import Design
 from screenmr.stats.fit.influence import products_of
 from screenmr.stats.fit.moments import Moments
 from screenmr.stats.fit.outcome_batch import Outcomes
-from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, OFFSET, Routine, Value, aligned
+from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value, aligned
 
 # Six rows' running sums, and half a vector's products, each fill the 16 registers of AVX2.
 _GROUP, _HALF = 6, LANES // 2
@@ -57,9 +57,10 @@ def influence_sums(
     keys = [*products, *(_POWERS if instruments else ())]
     # The last instrument may hold variants, which a design with buckets looks up.
     buckets, width = design.buckets, design.z.shape[1]
-    codes, tables = np.empty((0, 0)), np.empty((panels, 0))
+    codes, edges, tables = np.empty((0, 0)), np.empty(0), np.empty((panels, 0))
     if buckets and residuals[-1].shape[1] > width:
-        codes, tables = buckets.codes, buckets.tables(in_panels([residuals[-1][:, width:]]))
+        codes, edges = buckets.codes, buckets.edges
+        tables = buckets.tables(in_panels([residuals[-1][:, width:]]))
         residuals[-1] = residuals[-1][:, :width]
     coefficients = in_panels(residuals)
     sums = np.zeros((panels, len(keys) + len(terms) * (labels is not None), LANES))
@@ -77,6 +78,7 @@ def influence_sums(
             sums,
             aligned(len(residuals), _BLOCK, LANES),
             codes,
+            edges,
             tables,
         ],
         [len(rows), *design.z.shape, panels, coefficients[0].size, codes.shape[1], tables[0].size],
@@ -90,8 +92,8 @@ def _routine(
     traits: int, instruments: int, terms: tuple[tuple[int, bool], ...], clustered: bool
 ) -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
     """The residuals are y, the traits and the instruments. A term names its factor by its place in those."""
-    f = Routine(arrays=12, integers=7)
-    rows, ends, z, y, flags, coefficients, edges, constants, sums, buffer, codes, tables = f.arrays
+    f = Routine(arrays=13, integers=7)
+    rows, ends, z, y, flags, coefficients, edges, constants, sums, buffer, codes, buckets, tables = f.arrays
     count, n, width, panels, panel_coefficients, groups, panel_table = f.integers
     emit, products, residuals = f.emit, list(products_of(len(terms)).values()), 1 + traits + instruments
     running = len(products) + len(_POWERS) * bool(instruments) + len(terms) * clustered
@@ -123,10 +125,13 @@ def _routine(
 
         def group(i: Value) -> None:
             own = [f.scalar(rows, first, i, j, kind=INTEGER) for j in range(_GROUP)]
-            own, place = [f.at(codes, (row, groups), kind=OFFSET) for row in own], f.at(last, (i, LANES))
+            own, place = [f.at(codes, (row, groups), kind=BYTE) for row in own], f.at(last, (i, LANES))
 
             def add(g: Value, *totals: Value) -> list[Value]:
-                return [emit.fadd(totals[j], f.vector(table, f.offset(own[j], g))) for j in range(_GROUP)]
+                entries = f.at(table, (f.scalar(buckets, g, kind=INTEGER), LANES))
+                return [
+                    emit.fadd(totals[j], f.vector(entries, (f.byte(own[j], g), LANES))) for j in range(_GROUP)
+                ]
 
             totals = [f.vector(place, j * LANES) for j in range(_GROUP)]
             for j, total in enumerate(f.loop((0, groups, 1), add, totals)):
@@ -146,8 +151,8 @@ def _routine(
             later = f.scalar(rows, first, i, _BLOCK, kind=INTEGER)
             f.prefetch(f.at(values, (later, LANES)))
             f.prefetch(f.at(z, (later, width), (lane, 2)))
-            f.prefetch(f.at(codes, (later, groups), kind=OFFSET))
-            flag = emit.zext(f.scalar(present, f.scalar(rows, first, i, kind=INTEGER), kind=BYTE), INTEGER)
+            f.prefetch(f.at(codes, (later, groups), kind=BYTE))
+            flag = f.byte(present, f.scalar(rows, first, i, kind=INTEGER))
             inside = emit.icmp_unsigned("==", emit.and_(f.repeated(flag, _HALF), bits), bits)
             cells = [f.vector(formed, (i, LANES), j * _BLOCK * LANES, lanes=_HALF) for j in range(residuals)]
             phi = []

@@ -33,7 +33,7 @@ class Outcomes:
                 present = column == column
                 self.present[i] = pack(present)
                 self.flags[panel] += present.view(np.uint8) * np.uint8(1 << lane)
-                self.scale[i] = centre(column, np.flatnonzero(~present), centred[lane])
+                self.scale[i] = centre(column, present, centred[lane])
                 if binary[i]:
                     self.cases[i] = pack(column == 1)
             # BLAS transposes faster than a copy does.

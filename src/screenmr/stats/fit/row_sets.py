@@ -44,7 +44,9 @@ def unpack(sets: np.ndarray, n: int) -> np.ndarray:
 
 def sizes(sets: np.ndarray) -> np.ndarray:
     """Return the number of rows in each of (S, words) sets."""
-    return np.array([np.count_nonzero(np.unpackbits(one.view(np.uint8)).view(bool)) for one in sets], dtype=np.int64)
+    return np.array(
+        [np.count_nonzero(np.unpackbits(one.view(np.uint8)).view(bool)) for one in sets], dtype=np.int64
+    )
 
 
 def column_products(sets: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 
 # An instruction's result, of whatever LLVM type.
 Value = Any
 # The float64 values in a vector. LLVM splits it over as many registers as the processor needs.
 LANES = 8
-INTEGER, OFFSET, BYTE, TRUE = ir.IntType(64), ir.IntType(32), ir.IntType(8), ir.IntType(1)(1)
+INTEGER, BYTE, TRUE = ir.IntType(64), ir.IntType(8), ir.IntType(1)(1)
 REAL, POINTER = ir.DoubleType(), ir.PointerType()
 
 
@@ -57,9 +57,9 @@ class Routine:
     def scalar(self, array: Value, *offset: Value, kind: Value = REAL) -> Value:
         return self.emit.load(self.at(array, *offset, kind=kind), typ=kind)
 
-    def offset(self, array: Value, *offset: Value) -> Value:
-        """Read an int32 that is not negative, as an integer."""
-        return self.emit.zext(self.scalar(array, *offset, kind=OFFSET), INTEGER)
+    def byte(self, array: Value, *offset: Value) -> Value:
+        """Read a uint8 as an integer."""
+        return self.emit.zext(self.scalar(array, *offset, kind=BYTE), INTEGER)
 
     def vector(self, array: Value, *offset: Value, lanes: int = LANES) -> Value:
         return self.emit.load(self.at(array, *offset), typ=ir.VectorType(REAL, lanes), align=8)
@@ -124,11 +124,19 @@ class Routine:
         )[1:]
 
     def compile(self) -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+        # This loads LLVM, which only the jobs that fit the linear model should pay for.
+        from llvmlite import binding
+
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:
+            # LLVM cannot list them on every system. The processor's name then implies them.
+            features = ""
         self.emit.ret_void()
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            cpu=binding.get_host_cpu_name(), features=_host_features(), opt=2, jit=True
+            cpu=binding.get_host_cpu_name(), features=features, opt=2, jit=True
         )
         module = binding.parse_assembly(str(self.module))
         module.verify()
@@ -146,11 +154,3 @@ class Routine:
 
 def _integer(value: Value) -> Value:
     return INTEGER(value) if isinstance(value, int) else value
-
-
-def _host_features() -> str:
-    try:
-        return str(binding.get_host_cpu_features().flatten())
-    except RuntimeError:
-        # LLVM cannot list them on every system. The processor's name then implies them.
-        return ""
