@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrait
+from screenmr.contracts.fitting import Adjustment, Exposure, StoredTrait
 from screenmr.contracts.genotype_catalogue import Variant
-from screenmr.stats.fit.design import Design, Outcomes
-from screenmr.stats.fit.kernel import Fit, batch_size, fit_batch
 from screenmr.store import Store
 from screenmr.trait_store import load_values
 
@@ -33,19 +30,6 @@ class LoadedExposure:
     genotypes: np.ndarray | None = None
     score: np.ndarray | None = None
     weights: np.ndarray | None = None
-
-    def design(self) -> Design:
-        return Design(
-            self.values,
-            binary=self.binary,
-            covariates=self.covariates,
-            instruments=self.genotypes if self.score is None else self.score[:, None],
-            variants=self.genotypes,
-            clusters=self.clusters,
-        )
-
-    def fit(self, design: Design, outcomes: Outcomes, logistic: np.ndarray) -> Fit:
-        return fit_batch(design, outcomes, logistic=logistic, min_n=self.min_n, min_cases=self.min_cases)
 
 
 def load_trait(store: Store, trait: StoredTrait, adjustment: Adjustment) -> LoadedExposure:
@@ -70,17 +54,6 @@ def load_exposure(store: Store, stored: Exposure, adjustment: Adjustment) -> Loa
         variants = store.get(instruments.variants, list[Variant])
         exposure.weights = np.array([variant.weight for variant in variants]) if variants else None
     return exposure
-
-
-def outcome_batches(
-    store: Store, block: list[Outcome], like: LoadedExposure, *, wide: bool = False
-) -> Iterator[tuple[Outcomes, np.ndarray]]:
-    """Yield a block in batches of bounded size, each with which of its outcomes are logistic."""
-    count = -(-len(block) // (batch_size(len(like.values)) * (2 if wide else 1)))
-    for index in np.array_split(np.arange(len(block)), count):
-        columns = [load_values(store, block[i].values) for i in index]
-        outcomes = Outcomes(columns, binary=[block[i].binary for i in index], clusters=like.clusters)
-        yield outcomes, np.array([block[i].model == "logistic" for i in index])
 
 
 def keep_freed_memory() -> None:

@@ -78,7 +78,7 @@ def _fit_alone(design: Design, outcome: np.ndarray, logistic: bool) -> Fit:
     """Run the kernel again on one pair's own rows, centred and scaled afresh, where sums cancelled."""
     rows = np.flatnonzero(design.present & ~np.isnan(outcome))
     design = design.restricted(rows)
-    alone = Outcomes(lambda _: outcome[rows], binary=[logistic], basis=design.basis)
+    alone = Outcomes([lambda: outcome[rows]], binary=[logistic], basis=design.basis)
     alone.remove_covariates()
     return _fit(design, alone, np.array([0]), np.array([len(rows)]), logistic)[0]
 

@@ -109,6 +109,11 @@ class Design:
             blocks = ld_blocks(gram, np.count_nonzero(self.present))
         return blocks, within_blocks(gram, blocks)
 
+    @property
+    def blocks(self) -> np.ndarray:
+        """The blocks of the exposure's own variants, numbered from 0."""
+        return np.unique(self.linkage[0][: self.n_variants], return_inverse=True)[1]
+
     @cached_property
     def _on_basis(self) -> np.ndarray:
         r = self.rank

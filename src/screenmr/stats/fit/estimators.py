@@ -71,7 +71,7 @@ def by_scores(design: Design, m: Moments) -> Estimate:
 
 
 def by_inverse_variance(m: Moments, variances: np.ndarray | None = None) -> Estimate:
-    """Classical IVW. `variances` (B, K) of the variants' slopes on y are by default those of least squares."""
+    """Classical IVW. `variances` (B, K) of the variants' slopes on y default to those of least squares."""
     gg, gx, gy, used = m.squares[:, 1:], m.cross[:, 0, 1:], m.with_y[:, 1:], m.used[:, 1:]
     if variances is None:
         variances = unexplained(m.yy[:, None], gy**2 / gg) / m.df[:, None] / gg

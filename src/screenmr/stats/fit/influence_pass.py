@@ -1,7 +1,7 @@
 """The linear model's one pass over the samples: residuals, influence functions and their products, fused.
 
-A vector holds one sample's values for LANES pairs. For a block of rows, residuals are first formed in a buffer
-that stays in the cache, and then multiplied and summed.
+A vector holds one sample's values for LANES pairs. For a block of rows, residuals are first formed in a
+buffer that stays in the cache, and then multiplied and summed.
 """
 
 from collections.abc import Callable, Sequence

@@ -105,7 +105,7 @@ def fit_pairs(
         chosen = models[start : start + size]
         if any(not np.isin(columns[i][~np.isnan(columns[i])], (0, 1)).all() for i in np.flatnonzero(chosen)):
             raise ValueError("a logistic outcome must be coded 0, 1 or NaN")
-        batch = Outcomes(columns.__getitem__, binary=list(binary | chosen), basis=basis)
+        batch = Outcomes([column.view for column in columns], binary=list(binary | chosen), basis=basis)
         fits.append(fit_batch(design, batch, logistic=chosen, min_n=min_n, min_cases=min_cases)[0])
     return join_fits(fits)
 

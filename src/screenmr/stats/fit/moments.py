@@ -107,7 +107,7 @@ def pair_moments(design: Design, outcomes: Outcomes, index: np.ndarray, n: np.nd
 def _covariate_sums(
     design: Design, outcomes: Outcomes, index: np.ndarray, n: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the basis's products with itself and with y. Most pairs visit only rows that lack both traits."""
+    """Return the basis's products with itself and with y. Most pairs visit only rows that lack x and y."""
     basis, present = design.basis, outcomes.present[index]
     c, absent = basis.columns, basis.everyone ^ design.rows
     shared = 3 * n > basis.n

@@ -12,14 +12,14 @@ from screenmr.stats.fit.simd import LANES, aligned
 class Outcomes:
     """A batch of B outcomes, which may be fitted against any number of exposures on the same `basis`.
 
-    `load(i)` gives an outcome (n,), NaN where missing. `panels` (B / LANES, n, LANES) hold them centred,
-    scaled and zero where missing. `flags` (B / LANES, n) have a bit for each lane that is present.
+    Each of `loaders` gives an outcome (n,), NaN where missing. `panels` (B / LANES, n, LANES) hold them
+    centred, scaled and zero where missing. `flags` (B / LANES, n) have a bit for each lane that is present.
     """
 
     def __init__(
-        self, load: Callable[[int], np.ndarray], *, binary: Sequence[bool], basis: CovariateBasis
+        self, loaders: Sequence[Callable[[], np.ndarray]], *, binary: Sequence[bool], basis: CovariateBasis
     ) -> None:
-        self.load, self.basis, self.binary = load, basis, np.asarray(binary, dtype=bool)
+        self.loaders, self.basis, self.binary = loaders, basis, np.asarray(binary, dtype=bool)
         count, n = len(binary), basis.n
         self.panels = aligned(-(-count // LANES), n, LANES)
         self.flags = np.zeros(self.panels.shape[:2], dtype=np.uint8)
@@ -49,7 +49,7 @@ class Outcomes:
 
     def raw(self, i: int) -> np.ndarray:
         """Return an outcome in its own units, in the basis's order."""
-        return self.basis.ordered(self.load(i))
+        return self.basis.ordered(self.loaders[i]())
 
     def remove_covariates(self) -> None:
         """Replace complete outcomes by their residuals, which keeps the digits of what little is left."""

@@ -21,7 +21,7 @@ REAL, POINTER = ir.DoubleType(), ir.PointerType()
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """Return an unfilled array that starts a cache line. Zeros follow it, so a vector may start at any cell."""
+    """Return an unfilled array that starts a cache line. Zeros follow, so a vector may start anywhere."""
     size = math.prod(shape)
     cells = np.empty(size + 2 * LANES)
     first = -cells.ctypes.data // 8 % LANES
