@@ -99,6 +99,7 @@ def test_a_tile_in_batches_equals_each_exposure_alone(tmp_path, monkeypatch, dty
     )
     assert set(expected["status"]) == {"ok"}
     assert_same(tile.pairs, expected)
+    assert list(tile.outcomes) == [outcome.name for outcome in study.outcomes]
     assert [own["beta_y"].shape for own in tile.exposures.values()] == [(6, 9)] * 4
 
     traits = [study.exposure().trait]

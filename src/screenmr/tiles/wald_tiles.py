@@ -33,7 +33,7 @@ def estimate_tile(request: EstimatePairs, store: Store) -> TileFile:
     An exposure whose variants are held has their (B, K) statistics, and their (K,) `blocks`.
     """
     found = _fit(request, store, [partial(_instrumented, store, one) for one in request.exposures])
-    tile = TileFile()
+    tile = TileFile(outcomes={outcome.name: {} for outcome in request.outcomes})
     for exposure, (pairs, variants) in zip(request.exposures, found, strict=True):
         if exposure.instruments.genotypes:
             tile.exposures[exposure.trait.name] = variants
