@@ -81,7 +81,7 @@ EXPERIMENTS = {
     "multivariable": Experiment(_DIRECT, 4_000, 80, _WHOLE),
     "structure": Experiment(_CONFOUNDED, 200, 6, _WHOLE),
     "false_structure": Experiment(_CONFOUNDED, 2_000, 40, _WHOLE),
-    "biobank_structure": Experiment(_CONFOUNDED, 20, 2, _WHOLE),
+    "biobank_structure": Experiment(_CONFOUNDED, 20, 3, _WHOLE),
     "negative_controls": Experiment(_CONFOUNDED, 300, 12, _WHOLE),
     "correlated": Experiment("screenmr.validation.experiments.correlated_variants", 2_000, 50, _WHOLE),
 }
