@@ -1,22 +1,21 @@
-"""A small cohort scanned in memory and laid out like results/, without the cost of the workflow."""
+"""Small cohorts on disk, taken through the steps of a scan in this process: the workflow would cost more."""
 
+import importlib
 import json
-import warnings
+import shutil
 from html.parser import HTMLParser
 
+import msgspec
 import numpy as np
 import polars as pl
 
-from screenmr.api import scan
 from screenmr.config import resolve_config
-from screenmr.files import write_json
-from screenmr.report.selection import paged_pairs
+from screenmr.contracts.sensitivity_results import ExposureAnalyses
+from screenmr.pipeline.jobs import job_of, rule_of
+from screenmr.pipeline.scan_jobs import ScanJobs
 from screenmr.report.site import page_name
-from screenmr.results.summary import summarise
-from screenmr.results.write import write_tsv
-from screenmr.stats.normal import critical_value
-from screenmr.steps import assess_sensitivity, write_report
-from screenmr.store import Store
+from screenmr.report.whole_report import write_report
+from screenmr.simulation.plink import write_plink
 
 HOSTILE = ["</script><img src=x>", "../x", "=1+1", "NA", "Case", "case", 'a "b", &amp; é']
 
@@ -40,108 +39,137 @@ def small_cohort(n=1500, k=6):
     return traits, {"bmi": g[:, :k], "urea": g[:, k:]}, {"bmi": weights}
 
 
-def stored_exposure(store, name, values, genotypes, *, weights=None, clusters=None, logistic=False):
-    variants = [
-        {"variant": f"rs{i}", "chrom": "X", "pos": 100 + i, "effect_allele": "A", "other_allele": "G"}
-        | {"weight": None if weights is None else weights[i], "se": None, "eaf": column.mean() / 2}
-        for i, column in enumerate(genotypes.T)
-    ]
-    model = {
-        "covariates": store.put_array(np.empty((len(values), 0))),
-        "clusters": None if clusters is None else store.put_array(clusters),
-        "logistic": logistic,
-        "min_n": 100,
-        "min_cases": 20,
+def write_cohort(folder, traits, genotypes, weights, *, prefix="rs", **tables):
+    """Write the inputs, and return the config that names them. A variant without a weight gets 1."""
+    folder.mkdir(parents=True, exist_ok=True)
+    calls = np.column_stack(list(genotypes.values())).astype("int8")
+    samples, variants = (
+        [f"person{i:04d}" for i in range(len(calls))],
+        [f"{prefix}{i}" for i in range(calls.shape[1])],
+    )
+    write_plink(folder / "cohort", calls, samples=samples, variants=variants)
+    owners = [(name, w) for name, g in genotypes.items() for w in weights.get(name, np.ones(g.shape[1]))]
+    listed = [(*owner, variant) for owner, variant in zip(owners, variants, strict=True)]
+    instruments = pl.DataFrame(
+        [*listed, (owners[0][0], 1.0, "rs99")], ["exposure", "beta", "variant"], orient="row"
+    )
+    tables |= {
+        "phenotypes": pl.DataFrame({"IID": samples} | traits, nan_to_null=True),
+        "instruments": instruments.with_columns(effect_allele=pl.lit("A"), other_allele=pl.lit("G")),
     }
-    entry = {
-        "trait": stored_trait(store, name, values),
-        "model": model,
-        "estimator": "ivw" if weights is None else "score",
-        "genotypes": store.put_array(genotypes.T.astype(np.int8)),
-        "score": None if weights is None else store.put_array(genotypes @ weights),
-        "variants": store.put_json(variants),
-        "n_variants": len(variants),
-    }
-    return store.put_json(entry)
+    for name, table in tables.items():
+        table.write_csv(folder / f"{name}.tsv", separator="\t", null_value="NA")
+    return {name: str(folder / f"{name}.tsv") for name in tables} | {"genotypes": str(folder / "cohort")}
 
 
-def stored_trait(store, name, values):
-    return {"name": name, "values": store.put_array(values), "binary": bool(np.isin(values, (0, 1)).all())}
+def small_config(folder, *, k=6, **config):
+    traits, genotypes, weights = small_cohort(k=k)
+    study = {"exposure": "bmi", "outcome": "sbp", "study": "<b>Other</b>", "beta": 2.36, "se": 0.01}
+    if "cluster" in config:
+        traits["family"] = [f"family{i // 3}" for i in range(len(traits["bmi"]))]
+    external = pl.DataFrame([study | {"n": 6000, "n_overlap": 600}])
+    described = {
+        "bmi": {"label": "Body mass index", "unit": "kg/m²"},
+        "sbp": {"label": "Blood pressure", "unit": "mmHg", "category": "Heart"},
+        "confounded": {"unit": "g", "transform": "standardise"},
+    }
+    return (
+        write_cohort(folder, traits, genotypes, weights, external=external) | {"traits": described} | config
+    )
+
+
+def disease_config(folder):
+    """Hospital records and a binary disease under the robust preset, with one of everything that can go wrong.
+
+    ldl causes I21 and gout. rs0 is an outlier for gout and for hair, a negative control. crp has one weak
+    variant, and hdl two pairs of near copies. The external study of sbp is far off.
+    """
+    rng, n = np.random.default_rng(5), 4000
+    g, (u, age) = rng.binomial(2, 0.3, (n, 27)).astype(float), rng.normal(size=(2, n))
+    g[:, [13, 15]] = np.where(rng.random((n, 2)) < 0.05, g[:, [13, 15]], g[:, [12, 14]])
+    genotypes = {"ldl": g[:, :12], "hdl": g[:, 12:18], "tg": g[:, 18:26], "crp": g[:, 26:]}
+    weights = {name: np.linspace(0.25, 0.4, own.shape[1]) for name, own in genotypes.items() if name != "crp"}
+    traits = {
+        name: genotypes[name] @ weights.get(name, [0.02]) + u + rng.normal(size=n) for name in genotypes
+    }
+    ldl = traits["ldl"] - traits["ldl"].mean()
+    traits |= {
+        "sbp": 0.3 * ldl + u + rng.normal(size=n),
+        "hair": 1.5 * g[:, 0] + rng.normal(size=n),
+        "gout": 1.0 * (0.5 * ldl + 1.5 * g[:, 0] + rng.logistic(size=n) > 2.5),
+        "start": ["2010-01-01"] * n,
+    }
+    records = []
+    for code, effect in {"I21": 0.6, "I50": 0, "E11": 0, "J45": 0}.items():
+        days = 30_000 * rng.exponential(size=n) * np.exp(-effect * ldl - 0.4 * u)
+        cases = np.flatnonzero(days < 3000)
+        dates = np.datetime64("2010-01-02") + days[cases].astype(int)
+        records += [(f"person{i:04d}", code, str(date)) for i, date in zip(cases, dates, strict=True)]
+    tables = {
+        "diagnoses": pl.DataFrame(records, ["eid", "code", "date"], orient="row"),
+        "covariates": pl.DataFrame({"IID": [f"person{i:04d}" for i in range(n)], "age": age}),
+        "external": pl.DataFrame(
+            [{"exposure": "ldl", "outcome": "sbp", "study": "Elsewhere", "beta": 0.1, "se": 0.01}]
+        ),
+    }
+    config = write_cohort(folder, traits, genotypes, weights, **tables)
+    return config | {
+        "preset": "robust",
+        "diagnoses": {"files": config["diagnoses"], "timing": "incident", "min_count": 1},
+        "follow_up": {"start": "start", "end": "2018-12-31"},
+        "negative_controls": ["hair"],
+        "adjust_for": {"tg": ["ldl"]},
+        "traits": {"ldl": {"label": "LDL", "unit": "mmol/L"}, "gout": {"category": "Joints"}},
+    }
 
 
 class Built:
-    """A scan of `small_cohort` and its report. `config` overrides the config, `manifest` the manifest."""
+    """A scan and its report. `results` is laid out like a published folder, and `out` holds the report."""
 
-    def __init__(self, folder, *, k=6, block=100, manifest=None, mismatch_summary=None, **config):
-        self.results, self.out = folder / "results", folder / "out"
-        self.results.mkdir(parents=True)
-        self.store = store = Store(folder / "work").create()
-        files = dict.fromkeys(("genotypes", "phenotypes", "instruments", "external"), "data")
-        self.config = config = resolve_config(files | config | {"output": str(self.results)})
-        traits, genotypes, weights = small_cohort(k=k)
-        self.traits = traits
-        weights = {} if config["estimator"] == "ivw" else weights
-        clusters = np.arange(len(traits["bmi"])) // 3 if config["cluster"] else None
-        study = {"exposure": "bmi", "outcome": "sbp", "study": "<b>Other</b>", "beta": 2.36, "se": 0.01}
-        with warnings.catch_warnings(action="ignore"):
-            self.pairs = scan(
-                traits,
-                genotypes=genotypes,
-                weights=weights,
-                clusters=clusters,
-                outcomes=None if config["outcomes"] == "all" else config["outcomes"],
-                external=pl.DataFrame([study | {"n": 6000, "n_overlap": 600}]),
-                **{key: config[key] for key in ("binary_model", "screen", "test", "mismatch")},
-            )
-        self.pairs.write_parquet(self.results / "pairs.parquet")
-        used = {"n": 6000, "beta_used": 2.36, "se_used": 0.01, "fate": "used", "reason": None}
-        write_tsv(pl.DataFrame([study | used]), self.results / "external.tsv")
-        fates = [("bmi", "rs0", "used", None), ("bmi", "rs99", "dropped", "not in the genotypes")]
-        fates = pl.DataFrame(fates, schema=["exposure", "variant", "fate", "reason"], orient="row")
-        write_tsv(fates, self.results / "instruments.tsv")
-        changes = {"change": "newly_significant", "exposure": "bmi", "outcome": "sbp", "input": None}
-        write_tsv(pl.DataFrame([changes]), self.results / "changes.tsv")
-        write_json(self.results / "manifest.json", self._manifest(mismatch_summary) | (manifest or {}))
+    def __init__(self, folder, make=small_config, **config):
+        self.results = folder / "results"
+        self.config = resolve_config(make(folder, **config) | {"output": str(self.results)})
+        scan, done = ScanJobs(self.config), []
+        self.store = store = scan.store.create()
 
-        shared = {"clusters": clusters, "logistic": config["binary_model"] == "logistic"}
-        self.exposures = {
-            name: stored_exposure(store, name, traits[name], g, weights=weights.get(name), **shared)
-            for name, g in genotypes.items()
-        }
-        self.blocks = []
-        for (name,), rows in paged_pairs(self.pairs, config["report"]).group_by("exposure"):
-            for some in rows.iter_slices(block):
-                outcomes = [stored_trait(store, one, traits[one]) for one in some["outcome"]]
-                self.blocks.append(folder / f"block{len(self.blocks)}.json")
-                request = {"exposure": self.exposures[name], "outcomes": store.put_json(outcomes)}
-                assess_sensitivity.run(request, store, self.blocks[-1])
-        write_report.run({"scan": str(self.results), "sensitivity": self.blocks}, store, self.out)
+        def run(job):
+            if job not in done and rule_of(job) != "publish_results":
+                done.append(job)
+                store.written.clear()
+                (store.work / job).parent.mkdir(parents=True, exist_ok=True)
+                step = importlib.import_module(f"screenmr.steps.{rule_of(job)}")
+                step.run(job_of(store, job).request, store, store.work / job)
+                store.seal(job, store.work / job)
 
-    def _manifest(self, mismatch):
-        level = self.config["screen"]["alpha"]
-        if self.config["screen"]["correction"] == "bonferroni":
-            level /= self.pairs["beta_mr"].count()
-        summary = summarise(self.pairs, alpha=self.config["test"]["alpha"])
-        described = {
-            "bmi": {"label": "Body mass index", "unit": "kg/m²"},
-            "sbp": {"label": "Blood pressure", "unit": "mmHg", "category": "Heart"},
-            "confounded": {"unit": "g", "transform": "standardise"},
-            "disease": {"binary": True, "case_level": "1"},
-        }
-        return {
-            "scan": "abc123",
-            "finished": "2026-01-02T03:04:05Z",
-            "previous": None,
-            "config": self.config,
-            "summary": summary | {"screen_threshold": critical_value(level), "mismatch": mismatch},
-            "inputs": [{"role": "phenotypes", "path": "data", "sha256": "f" * 64, "bytes": 1}],
-            "packages": {"screenmr": "0.1.0"},
-            "sample_flow": [{"step": "analysed", "n": len(self.traits["bmi"])}],
-            "traits": {
-                name: {"binary": False, "transform": None} | described.get(name, {}) for name in self.traits
-            },
-            **{key: [] for key in ("alerts", "warnings", "notes", "covariates", "skipped")},
-        }
+        for job in scan.jobs(run):
+            run(job)
+        last = {rule_of(job): store.work / job for job in done}
+        shutil.copytree(last["record_scan"], self.results)
+        self.out, self.pairs = last["write_report"], pl.read_parquet(self.results / "pairs.parquet")
+        self.analyses = [
+            block
+            for job in done
+            if rule_of(job) == "assess_sensitivity"
+            for block in store.result(job, list[ExposureAnalyses])
+        ]
+        self._edit_manifest(lambda manifest: manifest.update(files={}))
+
+    def _edit_manifest(self, edit):
+        manifest = json.loads((self.results / "manifest.json").read_text(encoding="utf-8"))
+        edit(manifest)
+        (self.results / "manifest.json").write_text(json.dumps(manifest), encoding="utf-8")
+
+    def altered(self, folder, *, manifest=None, pairs=None, analyses=None):
+        """Return a copy with its report written again, after `manifest` has edited that in place."""
+        other = Built.__new__(Built)
+        vars(other).update(vars(self), results=folder / "results", out=folder / "out")
+        shutil.copytree(self.results, other.results)
+        other.config = msgspec.structs.replace(self.config, output=str(other.results))
+        other.pairs = self.pairs if pairs is None else pairs
+        other.pairs.write_parquet(other.results / "pairs.parquet")
+        other._edit_manifest(manifest or dict)
+        write_report(other.results, analyses or self.analyses, other.out)
+        return other
 
     def row(self, exposure, outcome):
         return self.pairs.filter(exposure=exposure, outcome=outcome).row(0, named=True)

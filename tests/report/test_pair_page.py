@@ -6,6 +6,8 @@ import pytest
 from screenmr.contracts.columns import FLAGS
 from screenmr.report import wording
 from screenmr.report.finished_scan import Scan
+from screenmr.report.pair_row import prepare_pairs
+from screenmr.report.sensitivity_tables import sensitivity_rows
 
 
 def stated(sentence):
@@ -56,11 +58,14 @@ def test_cautions_reach_the_sentence(built, exposure, outcome, caution):
 
 
 def test_every_flag_has_its_words_and_a_reversed_direction_is_a_caution(built):
-    pair = {"flags": ";".join(FLAGS), "test": "conditional", "estimator": "score"}
-    methods = {"heterogeneity": {"p": None}, "direction": {"p": 0.001, "statistic": -3.3}}
-    *flags, direction = wording.cautions(Scan(built.results), pair, methods)
-    assert [caution.detail for caution in flags] == list(FLAGS.values())
-    assert direction.short == "the effect may run the other way"
+    scan = Scan(built.results)
+    pair = prepare_pairs(scan, built.pairs.filter(exposure="bmi", outcome="sbp"))["bmi", "sbp"]
+    analysis = next(one for block in built.analyses for one in block.pairs if one.outcome == "sbp")
+    methods = {row.method: row for row in sensitivity_rows(pair, analysis, alpha=0.05, gamma0=0)}
+    methods["direction"].p, methods["direction"].statistic, pair.flags = 0.001, -3.3, ";".join(FLAGS)
+    *flags, direction = wording.cautions(scan, pair, methods)
+    assert [caution.short for caution in flags] == [wording.SHORT_FLAGS[flag] for flag in FLAGS]
+    assert all(caution.detail for caution in flags) and direction.short == "the effect may run the other way"
 
 
 def test_over_dispersion_is_a_caution_only_for_the_decorrelated_test(extended):
@@ -77,7 +82,7 @@ def test_the_forest_and_the_ellipse_hold_the_pairs_own_numbers(built):
         "t": pair["beta_xy"] / pair["se_xy"],
         "z": pair["beta_mr"] / pair["se_mr"],
         "rho": pair["rho"],
-        "centre": pair["beta_ext"] / pair["se_xy"],
+        "centre": pytest.approx(pair["beta_ext"] / pair["se_xy"]),
         "external": True,
         "threshold": pytest.approx(1.959964),
     }
@@ -87,7 +92,7 @@ def test_extensions_are_shown(built, extended):
     page = built.page("bmi", "sbp")
     assert "10% are also ours" in page.text("external") and "<b>Other</b>" in page.text("external")
     assert "Rubin p, decorrelated" in page.text("strength") and "bias of IVW" not in page.text("strength")
-    assert "not corrected for screening" in page.text("sensitivity")
+    assert page.text("sensitivity").count("not valid after screening") == 7
     assert "One-sample MR-Egger is biased under confounding" in page.text("sensitivity")
     page = extended.page("bmi", "sbp")
     assert "500 clusters" in page.text() and "bias of IVW" in page.text("strength")

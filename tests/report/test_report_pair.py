@@ -1,27 +1,20 @@
+import hashlib
+import json
+
+import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from screenmr.commands import report_pair
 from screenmr.errors import InputError
 from screenmr.report.site import page_name
-from tests.report.scans import Built, Page, stored_trait
+from tests.report.scans import Built, Page, small_cohort
 
 
 @pytest.fixture
 def write(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-
-    def write(built, exposure, outcome, out=None):
-        def find_pair(config, exposure, outcome):
-            return (
-                built.store,
-                built.exposures[exposure],
-                stored_trait(built.store, outcome, built.traits[outcome]),
-            )
-
-        monkeypatch.setattr(report_pair, "find_pair", find_pair)
-        return report_pair.write_pair_report(built.config, exposure, outcome, out)
-
-    return write
+    return lambda built, *arguments: report_pair.write_pair_report(built.config, *arguments)
 
 
 def test_one_file_holds_everything_and_agrees_with_the_scans_page(built, write, tmp_path):
@@ -29,7 +22,9 @@ def test_one_file_holds_everything_and_agrees_with_the_scans_page(built, write, 
     assert path.resolve() == tmp_path / page_name("bmi", "../x")
     page = Page(path)
     assert page.targets() == ["data:,"]
-    assert page.data == built.page("bmi", "../x").data
+    assert page.text("main").startswith(built.page("bmi", "../x").text("h1"))
+    assert page.data["variants"] == built.page("bmi", "../x").data["variants"]
+    assert page.text("sensitivity") == built.page("bmi", "../x").text("sensitivity")
     assert "When Screening Misleads" in page.text("methods")
 
 
@@ -64,7 +59,65 @@ def test_refusals(built, write, exposure, outcome, message):
 
 def test_no_scan_and_no_place_to_write(built, write, tmp_path):
     with pytest.raises(InputError, match="no finished scan"):
-        report_pair.write_pair_report({"output": str(tmp_path)}, "bmi", "sbp", None)
+        report_pair.write_pair_report(replace(built.config, output=str(tmp_path)), "bmi", "sbp", None)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot write"):
         write(built, "bmi", "sbp", tmp_path / "file" / "pair.html")
+
+
+@pytest.mark.parametrize(
+    ("exposure", "outcome"), [("ldl", "gout"), ("hdl", "icd10_I21"), ("tg", "sbp"), ("ldl", "hair")]
+)
+def test_every_model_has_a_page_of_its_own(diseased, write, exposure, outcome):
+    page, inside = Page(write(diseased, exposure, outcome)), diseased.page(exposure, outcome)
+    assert all(page.text(part) == inside.text(part) for part in ("answer", "tests", "sensitivity"))
+
+
+def test_a_work_folder_of_the_first_release_is_read_and_verified(built, write, tmp_path):
+    work = tmp_path / "old.work"
+    (work / "store").mkdir(parents=True)
+
+    def put(value):
+        if isinstance(value, np.ndarray):
+            name = hashlib.sha256(f"{value.dtype.str}{value.shape}".encode() + value.tobytes()).hexdigest()[
+                :24
+            ]
+            np.save(work / "store" / f"{name}.npy", value)
+            return f"{name}.npy"
+        name = hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24] + ".json"
+        (work / "store" / name).write_text(json.dumps(value))
+        return name
+
+    traits, genotypes, weights = small_cohort()
+    unknown = dict.fromkeys(("chrom", "pos", "effect_allele", "other_allele", "se"))
+    variants = [
+        unknown | {"variant": f"rs{i}", "weight": w, "eaf": 0.3} for i, w in enumerate(weights["bmi"])
+    ]
+    model = {
+        "covariates": put(np.empty((1500, 0))),
+        "clusters": None,
+        "logistic": False,
+        "min_n": 9,
+        "min_cases": 9,
+    }
+    entry = {"trait": {"values": put(traits["bmi"]), "binary": False}, "model": model, "estimator": "score"}
+    entry |= {"n_variants": 6, "has_weights": True, "variants": put(variants), "score": None}
+    entry["genotypes"], outcome = put(np.ascontiguousarray(genotypes["bmi"].T, "i1")), put(traits["sbp"])
+    (work / "traits.json").write_text(json.dumps({"traits": {"sbp": {"values": outcome, "binary": False}}}))
+    (work / "plan.json").write_text(
+        json.dumps({"phenotypes": "traits.json", "exposures": {"bmi": put(entry)}})
+    )
+
+    def edit(manifest):
+        manifest["cache"]["plan"] = "plan.json"
+        del manifest["files"], manifest["instruments"]
+
+    old = built.altered(
+        tmp_path, manifest=edit, pairs=built.pairs[:, : built.pairs.columns.index("p_random")]
+    )
+    old.config.work = str(work)
+    page = Page(write(old, "bmi", "sbp"))
+    assert all(page.text(part) == built.page("bmi", "sbp").text(part) for part in ("answer", "sensitivity"))
+    np.save(work / "store" / outcome, traits["noise"])
+    with pytest.raises(InputError, match="damaged"):
+        write(old, "bmi", "sbp")

@@ -1,46 +1,40 @@
-import json
-
 import numpy as np
 import pytest
 
-from screenmr.report.sensitivity_tables import sensitivity_rows
 from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.sensitivity.median_mode import bootstrap_noise
+from screenmr.stats.sensitivity.pair_methods import describe_pair
 from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
 from screenmr.steps import assess_sensitivity
-from screenmr.store import Store
-from tests.report.scans import Built, small_cohort, stored_exposure, stored_trait
+from tests.report.scans import Built, small_cohort
 
 SEEDS = 200
+NOISE = bootstrap_noise(8, names=["x"])
 
 
-@pytest.fixture
-def analyse(tmp_path):
-    store, (traits, genotypes, _) = Store(tmp_path).create(), small_cohort()
-
-    def analyse(columns, **options):
-        exposure = stored_exposure(store, "bmi", traits["bmi"], genotypes["bmi"][:, columns], **options)
-        return assess_sensitivity.analyse_block(store, exposure, [stored_trait(store, "sbp", traits["sbp"])])[
-            "pairs"
-        ][0]
-
-    return analyse
+def analyse(columns, **options):
+    traits, genotypes, _ = small_cohort()
+    found = VariantAnalysis(traits["bmi"], genotypes=genotypes["bmi"][:, columns], **options).analyse(
+        traits["sbp"]
+    )
+    return describe_pair("sbp", found, NOISE).methods
 
 
-def test_two_variants_allow_heterogeneity_but_not_egger(analyse):
-    methods = analyse([4, 5])["methods"]
-    assert methods["heterogeneity"]["df"] == 1
-    assert methods["egger_slope"] == {"note": "Needs three variants; this pair has 2."}
+def test_two_variants_allow_heterogeneity_but_not_egger():
+    methods = analyse([4, 5])
+    assert methods["heterogeneity"].df == 1
+    assert methods["egger_slope"].note == "Needs three variants; this pair has 2."
 
 
-def test_copies_of_one_variant_get_reasons(analyse):
-    methods = analyse([5, 5, 5])["methods"]
-    assert "copies" in methods["heterogeneity"]["note"] and "differ" in methods["egger_slope"]["note"]
-    assert methods["weighted_mode"]["estimate"] == pytest.approx(methods["ivw_fixed"]["estimate"])
+def test_copies_of_one_variant_get_reasons():
+    methods = analyse([5, 5, 5])
+    assert "copies" in methods["heterogeneity"].note and "form 1" in methods["weighted_mode"].note
+    assert methods["ivw_fixed"].se == pytest.approx(analyse([5, 5])["ivw_fixed"].se)
 
 
-def test_j_is_withheld_when_clusters_are_few(analyse):
-    methods = analyse(slice(None), clusters=np.arange(1500) % 8)["methods"]
-    assert methods["heterogeneity"]["note"].endswith("there are 8.")
+def test_j_is_withheld_when_clusters_are_few():
+    methods = analyse(slice(None), clusters=np.arange(1500) % 8)
+    assert methods["heterogeneity"].note.endswith("there are 8.")
 
 
 @pytest.mark.parametrize("estimator", ["auto", "ivw"])
@@ -88,10 +82,9 @@ def test_any_pair_that_the_scan_estimates_gets_numbers_or_reasons():
             continue
         estimated += 1
         found = VariantAnalysis(x, **options).analyse(y, logistic=logistic)
-        analysis = json.loads(json.dumps(assess_sensitivity.describe_pair("x", "y", found), allow_nan=False))
-        pair = {"exposure": "x", "outcome": "y", "model": "any"}
-        for row in sensitivity_rows(pair, analysis, alpha=0.05, gamma0=0):
-            assert row["note"] or 0 <= row["p"] <= 1, seed
+        for noise in (NOISE, NOISE.astype(np.float32)):
+            for result in describe_pair("y", found, noise).methods.values():
+                assert result.note or result.statistic is not None or result.se > 0, seed
         if options["weights"] is None:
             assert len(found.used) == fit["n_variants"][0], seed
     assert estimated > SEEDS / 2

@@ -45,9 +45,16 @@ def test_heterogeneity_finds_the_pleiotropic_pair(built):
     assert row["ivw_random"]["se"] > 3 * row["ivw_fixed"]["se"]
 
 
+@pytest.fixture(scope="module")
+def by_ivw(tmp_path_factory):
+    return Built(
+        tmp_path_factory.mktemp("ivw"), estimator="ivw", binary_model="logistic", outcomes=["sbp", "disease"]
+    )
+
+
 @pytest.mark.parametrize("outcome", ["sbp", "disease"])
-def test_harmonised_effects_reproduce_the_scans_ivw(tmp_path, outcome):
-    built = Built(tmp_path, estimator="ivw", binary_model="logistic")
+def test_harmonised_effects_reproduce_the_scans_ivw(by_ivw, outcome):
+    built = by_ivw
     table = built.table("harmonised.tsv").filter(exposure="bmi", outcome=outcome)
     assert table.columns == list(HARMONISED_COLUMNS)
     x, y = (
@@ -62,7 +69,45 @@ def test_harmonised_effects_reproduce_the_scans_ivw(tmp_path, outcome):
         "units.outcome", "samplesize.outcome", "effect_allele.outcome", "mr_keep"
     ).unique()
     assert constant.rows() == [("log odds" if outcome == "disease" else "mmHg", 1500, "A", True)]
-    assert table.select("SNP", "pos").rows() == [(f"rs{i}", 100 + i) for i in range(6)]
+    assert table.select("SNP", "ld_block").rows() == [(f"rs{i}", i + 1) for i in range(6)]
+
+
+def test_results_that_screening_biases_are_labelled(diseased):
+    table = diseased.table("sensitivity.tsv").drop_nulls("p")
+    screened = table.filter(pl.col("outcome") != "hair")
+    assert set(screened.filter("valid_after_screening")["method"]) == {"heterogeneity"}
+    biased = screened.filter(pl.col("method") != "heterogeneity")
+    assert biased["caveat"].str.starts_with("Not valid after screening.").all(ignore_nulls=False)
+    assert table.filter(outcome="hair")["valid_after_screening"].all()
+    assert table.filter(exposure="tg")["caveat"].str.contains("Univariable").all(ignore_nulls=False)
+    assert set(table.filter(exposure="hdl")["n_blocks"]) == {4}
+
+
+def test_a_diseases_effects_are_in_its_models_units(diseased):
+    table = diseased.table("harmonised.tsv").filter(exposure="ldl")
+    units = dict(table.select("outcome", "units.outcome").unique().rows())
+    assert (units["gout"], units["icd10_I21"]) == ("log odds", "log hazard")
+    ivw = diseased.table("sensitivity.tsv").filter(exposure="ldl", outcome="icd10_I21", method="ivw_fixed")
+    pair = diseased.row("ldl", "icd10_I21")
+    assert ivw["estimate"].item() == pytest.approx(pair["beta_mr"], abs=pair["se_mr"] / 2)
+    assert ivw["se"].item() == pytest.approx(pair["se_package"], rel=0.1)
+
+
+def test_near_copies_of_one_variant_do_not_make_a_null_pair_significant(tmp_path):
+    source = Path(__file__).parents[3] / "shared" / "faults" / "variants-in-ld"
+    if not source.is_dir():
+        pytest.skip("needs ../shared")
+    files = {"bed": "g.bed", "bim": "g.bim", "fam": "../base/geno.fam"}
+    config = {"genotypes": {key: str(source / name) for key, name in files.items()}, "estimator": "ivw"}
+    config |= {
+        "instruments": {"x": str(source / "i.txt")},
+        "phenotypes": str(source / "p.tsv"),
+        "outcomes": "ynull",
+    }
+    built = Built(tmp_path, lambda _: config)
+    table = built.table("sensitivity.tsv").drop_nulls("estimate")
+    assert table["se"].to_list() == pytest.approx([built.row("x", "ynull")["se_mr"]], rel=0.02)
+    assert table["p"].min() > 0.05 and "correlated" in built.page("x", "ynull").text("answer")
 
 
 def test_a_trait_named_na_keeps_its_rows(built):

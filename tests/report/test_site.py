@@ -1,10 +1,11 @@
 import re
 
 import pytest
+from msgspec.structs import replace
 
 from screenmr.report.site import page_name
-from screenmr.steps import write_report
-from tests.report.scans import HOSTILE, Built
+from screenmr.report.whole_report import write_report
+from tests.report.scans import HOSTILE
 
 
 def test_page_names_are_safe_and_distinct_where_case_is_ignored():
@@ -35,10 +36,11 @@ def test_the_output_does_not_depend_on_the_blocks(built, tmp_path):
     def contents(out):
         return {path.relative_to(out): path.read_bytes() for path in out.rglob("*") if path.is_file()}
 
-    write_report.write_report(built.results, Built(tmp_path, block=2).blocks[::-1], tmp_path / "again")
+    singles = [replace(block, pairs=[pair]) for block in built.analyses for pair in block.pairs]
+    write_report(built.results, singles[::-1], tmp_path / "again")
     assert contents(tmp_path / "again") == contents(built.out)
 
 
 def test_a_missing_block_is_an_error_and_not_a_broken_link(built, tmp_path):
     with pytest.raises(RuntimeError, match="no sensitivity analyses"):
-        write_report.write_report(built.results, built.blocks[1:], tmp_path)
+        write_report(built.results, built.analyses[1:], tmp_path)

@@ -87,7 +87,11 @@ def weighted_mode(ratios: Ratios) -> Estimate:
         tops = kernel_peaks.climb(u, own, u, 20)
         mode = kernel_peaks.climb(u, own, kernel_peaks.highest(u, own, tops), 200).item() * width[0, 0]
 
-    width, weights = width[1:], weights[1:]
+    # Ratios that agree to the last digit have no bandwidth.
+    width, weights = (
+        np.maximum(width[1:], np.finfo(width.dtype).eps * float(np.abs(observed).min() or 1)),
+        weights[1:],
+    )
     u = ratios.values[1:] - mode
     u /= width
     peaks = kernel_peaks.binned(u, weights) if on_grid else None
