@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from screenmr.contracts.reading import Reading, Skipped, Trait
+from screenmr.contracts.trait_settings import TraitSettings
 
 
 class FlowStep(Struct):
@@ -29,3 +30,6 @@ class PhenotypeCatalogue(Reading, kw_only=True):
     outcomes: list[str]
     skipped: list[Skipped]
     n_removed: int | None = None  # distinct IDs in the `remove` lists; None without any
+    described: dict[
+        str, TraitSettings
+    ] = {}  # rows of the trait table that name no column, but may be diseases

@@ -52,6 +52,8 @@ MAX_COMPARISONS = 100_000  # fewer are, when there are many traits to compare ea
 class ExternalTable(NamedTuple):
     rows: pl.DataFrame  # the columns of SCHEMA, and `problem`: null, or why the row serves no pair
     warnings: list[str]
+    notes: list[str]
+    decisions: dict[str, list[str]]
 
 
 def read_external(
@@ -74,7 +76,7 @@ def read_external(
             f"{len(unused):,} of {rows.height:,} external rows serve no pair. For example: "
             f"{'; '.join(first)}."
         )
-    return ExternalTable(rows, findings.warnings)
+    return ExternalTable(rows, findings.warnings, findings.notes, findings.decisions)
 
 
 def _is_header(fields: list[str]) -> bool:

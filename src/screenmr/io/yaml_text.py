@@ -1,6 +1,6 @@
 """Read YAML with every value left as the user's text, so that `007`, `no` and `1.10` can be names."""
 
-import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 def read_yaml(path: str | Path) -> Any:
     """Return nested dicts and lists whose leaves are text or None."""
-    text = _decode(path)
+    text, _ = _decode(path)
     try:
         _check_limits(text, path)
         documents = [node for node in yaml.compose_all(text, Loader=LOADER) if node.value != ""]
@@ -32,7 +32,17 @@ def read_yaml(path: str | Path) -> Any:
     return value
 
 
-def _decode(path: str | Path) -> str:
+def encoding_warnings(path: str | Path) -> list[str]:
+    """Return the warning that a config's code page was guessed, if it was."""
+    _, guessed = _decode(path)
+    return [
+        f"{path} is not UTF-8, so it was read as Windows-1252. If accents or other scripts look wrong in "
+        "labels, save it as UTF-8, or set encoding."
+    ] * guessed
+
+
+def _decode(path: str | Path) -> tuple[str, bool]:
+    """Return the text, and whether its code page is a guess. The key `encoding` speaks for the config too."""
     try:
         with Path(path).open("rb") as handle:
             data = handle.read(MAX_BYTES + 1)
@@ -40,15 +50,18 @@ def _decode(path: str | Path) -> str:
         raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path} is over the config limit of 4 MB. Describe traits in a trait_table.")
-    encoding = marked_encoding(data)
+    encoding = marked_encoding(data) or _declared_encoding(data)
     try:
         text = data.decode(encoding) if encoding else decode_mixed(data)
-    except UnicodeError:
+    except (UnicodeError, LookupError):
         raise InputError(f"{path} is not valid {encoding or 'UTF-8'}. Save it as UTF-8.") from None
-    if not encoding and text.encode() != data:
-        logging.getLogger(__name__).warning("%s is not UTF-8 and was read as Windows-1252.", path)
     # Text copied from a web page has no-break spaces, which YAML does not take for spaces.
-    return text.lstrip("\ufeff").replace("\u00a0", " ")
+    return text.lstrip("\ufeff").replace("\u00a0", " "), not encoding and text.encode() != data
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    declared = re.search(rb"""(?m)^encoding: *["']?(?!auto\b|utf)([\w-]+)""", data, re.IGNORECASE)
+    return declared[1].decode() if declared and data.decode(errors="ignore").encode() != data else None
 
 
 def _check_limits(text: str, path: str | Path) -> None:
