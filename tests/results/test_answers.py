@@ -137,7 +137,10 @@ def test_auto_chooses_by_degrees_of_freedom_and_a_missing_form_is_flagged():
     auto, always, never = (answer(fit, test={"pleiotropy": key}).pairs for key in ("auto", "random", "none"))
     assert auto["answer_tests"].to_list() == ["fixed", "fixed;random", "fixed"]
     assert always["answer_tests"].to_list() == ["fixed;random", "fixed;random", "fixed"]
-    for pairs in (auto, always):
+    assert flagged(auto, "no_random_effects").tolist() == [True, False, True]
+    agreeing = answer(fit | {"p_heterogeneity": np.ones(3)}, test={"pleiotropy": "auto"}).pairs
+    assert agreeing["p"].equals(auto["p"])
+    for pairs in (agreeing, always):
         assert flagged(pairs, "no_random_effects").tolist() == [False, False, True]
     assert not flagged(never, "no_random_effects").any()
 

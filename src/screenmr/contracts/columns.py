@@ -129,7 +129,7 @@ FLAGS = {
     "correlated_variants": "Some variants are in LD. Random effects count each block of them as one.",
     "skewed_traits": "Skewness makes small p-values too small. Transform the trait: log or inverse_normal.",
     "control_failed": "The exposure appears to cause a negative control, so its instruments are suspect.",
-    "no_random_effects": "Random effects were asked for, but the pair has too few independent variants.",
+    "no_random_effects": "The answer lacks the random effects asked for: too few independent variants.",
     "no_anderson_rubin": "Anderson-Rubin was asked for, but classical IVW has no such form.",
     "not_debiased": "Debiased IVW was asked for, but the logistic model has only the classical one.",
 }

@@ -20,8 +20,12 @@ def pair_flags(d: PairArrays, settings: Config) -> dict[str, np.ndarray]:
     skewed = diagnostics.skewed_traits(
         skew_product=d["skew_product"], cases=cases, exposure_skewness=d["exposure_skewness"]
     )
-    # `auto` asks for no random effects where the variants could not give it enough degrees of freedom.
-    wants_random = d["n_variants"] > {"none": np.inf, "auto": ENOUGH_DF, "random": 0}[test.pleiotropy]
+    heterogeneous = d["p_heterogeneity"] < diagnostics.HETEROGENEITY_LEVEL
+    lacks_random = np.isnan(d["p_random"]) & (test.pleiotropy != "none")
+    if test.pleiotropy == "auto":
+        # It does without them by design where variants are few, which needs saying only if they disagree.
+        lacks_random &= d["n_variants"] > ENOUGH_DF
+        lacks_random |= heterogeneous & (d["df_random"] < ENOUGH_DF)
     return {
         "weak_instrument": diagnostics.weak_instrument(
             f_stat=d["f_stat"], strength=d["strength"], f_conditional=d["f_conditional"]
@@ -32,9 +36,9 @@ def pair_flags(d: PairArrays, settings: Config) -> dict[str, np.ndarray]:
         "dominant_cluster": screened & (d["cluster_share"] > diagnostics.DOMINANT_SHARE),
         "external_mismatch": d["p_mismatch"] < settings.mismatch.alpha,
         "tests_disagree": d["external_in_use"] & (smaller < 0.001) & (larger > 0.05),
-        "heterogeneity": d["p_heterogeneity"] < diagnostics.HETEROGENEITY_LEVEL,
+        "heterogeneity": heterogeneous,
         "skewed_traits": screened & skewed,
-        "no_random_effects": answered & wants_random & np.isnan(d["p_random"]),
+        "no_random_effects": answered & lacks_random,
         "no_anderson_rubin": answered & test.anderson_rubin & d["classical_ivw"],
         "not_debiased": np.isfinite(d["beta_mr"]) & d["wants_debiased"] & d["classical_ivw"],
     }

@@ -1,7 +1,6 @@
 """What differs between two scans."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import polars as pl
 
@@ -11,7 +10,7 @@ CHANGE_SCHEMA = dict.fromkeys(["change", "exposure", "outcome", "input", "previo
 
 
 def changes(
-    before: pl.DataFrame, after: pl.DataFrame, *, old_inputs: Mapping[str, Any], new_inputs: Mapping[str, Any]
+    before: pl.DataFrame, after: pl.DataFrame, *, old_inputs: Mapping[str, str], new_inputs: Mapping[str, str]
 ) -> pl.DataFrame:
     """List changed inputs, then pairs that came, went, or crossed the line of significance."""
     inputs = [

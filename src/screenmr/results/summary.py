@@ -6,7 +6,7 @@ import polars as pl
 
 from screenmr.contracts.columns import FLAGS
 from screenmr.contracts.scan_summary import Summary, Truth
-from screenmr.names import examples
+from screenmr.names import examples, quoted
 from screenmr.results.fits import PAIR
 from screenmr.results.pair_table import Tested
 from screenmr.stats.normal import critical_value
@@ -65,7 +65,9 @@ def alerts(scan: Tested, controls: list[str]) -> list[str]:
 
 def _set_aside(scan: Tested) -> list[str]:
     studies = sorted(scan.set_aside, key=lambda one: -one.pairs)
-    found = [f"The external study {one.study!r} was set aside: {one.reason}." for one in studies[:_NAMED]]
+    found = [
+        f"The external study {quoted(one.study)} was set aside: {one.reason}." for one in studies[:_NAMED]
+    ]
     if more := studies[_NAMED:]:
         found.append(f"{len(more):,} more were set aside: external.tsv says which and why.")
     if found:
