@@ -14,7 +14,7 @@ class GenotypeFiles(Overrides, kw_only=True):
     pgen: Annotated[str | None, doc("With `pvar` and `psam`, likewise.")] = None
     pvar: str | None = None
     psam: str | None = None
-    bgen: Annotated[str | None, doc("With `sample`, likewise.")] = None
+    bgen: Annotated[str | None, doc("With `sample`, unless the BGEN holds the IDs. Likewise.")] = None
     sample: str | None = None
 
 
@@ -35,12 +35,17 @@ class InstrumentColumns(Overrides, kw_only=True):
 
 class InstrumentSource(Overrides, kw_only=True):
     file: Annotated[Names, doc("The exposure's file, or a list.")]
-    format: Annotated[str | None, doc("The format, where the header does not tell.")] = None
+    format: Annotated[
+        str | None, doc("A key of the table in docs/instruments.md, where the header does not tell.")
+    ] = None
     columns: Annotated[
         InstrumentColumns,
         doc("The keys of `instrument_columns`, for this file alone.", extra={"like": "instrument_columns"}),
     ] = field(default_factory=InstrumentColumns)
-    region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`.")] = None
+    trait: Annotated[
+        str | None, doc("Which trait, gene, study or group of people to read, of a file that holds several.")
+    ] = None
+    region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`, on the file's build.")] = None
     chain: Annotated[str | None, doc("A chain file that lifts the positions to the cohort's build.")] = None
 
 
@@ -49,6 +54,10 @@ class VariantRules(Section, kw_only=True):
         float, doc("Least share of the analysed samples with a genotype.", ge=0, le=1)
     ] = 0.9
     min_maf: Annotated[float, doc("Least minor allele frequency among them.", ge=0, le=0.5)] = 0.001
+    min_info: Annotated[
+        float,
+        doc("Least imputation quality of a dosage: MaCH's r², among the analysed samples.", ge=0, le=1),
+    ] = 0
     palindromic: Annotated[
         Literal["frequency", "same_strand", "drop"],
         doc(

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from screenmr.io.genotypes import calls
-from screenmr.steps import ingest_genotypes
+from screenmr.io.instruments import extraction
 from tests.io.helpers import HEADER, SHARED, needs, needs_shared, plink, refusal, said, write, write_bed
 
 
@@ -22,9 +22,9 @@ def exported(*source):
 
 
 def assert_matches_plink(cohort, catalog, counts, tolerance=0):
-    for entry in catalog["exposures"].values():
-        stored = cohort.store.array(entry["genotypes"]).astype(float)
-        for variant, row in zip(cohort.store.json(entry["variants"]), stored, strict=True):
+    for entry in catalog.exposures.values():
+        stored = cohort.store.array(entry.genotypes).astype(float)
+        for variant, row in zip(cohort.store.get(entry.variants, list), stored, strict=True):
             name, effect, other = variant["variant"], variant["effect_allele"], variant["other_allele"]
             expected = counts[name, effect] if (name, effect) in counts else 2 - counts[name, other]
             assert_allclose(np.where(row < 0, np.nan, row), expected, atol=tolerance)
@@ -32,56 +32,57 @@ def assert_matches_plink(cohort, catalog, counts, tolerance=0):
 
 def test_counts_and_score(cohort):
     catalog = cohort.genotypes()
-    entry, first, second = catalog["exposures"]["x"], cohort.counts[0], 2 - cohort.counts[4]
+    entry, first, second = catalog.exposures["x"], cohort.counts[0], 2 - cohort.counts[4]
     assert cohort.calls(catalog).dtype == np.int8
     assert_array_equal(cohort.calls(catalog), [first, second])
     mean = first[first >= 0].mean()
-    assert_allclose(
-        cohort.store.array(entry["score"]), 0.5 * np.where(first < 0, mean, first) + 0.25 * second
-    )
-    assert cohort.store.json(entry["variants"])[0]["eaf"] == mean / 2
-    assert {item["path"] for item in catalog["inputs"]} == {"g.bed", "g.bim", "g.fam", "i.tsv"}
-    assert not list(Path("work/scratch").iterdir())
+    assert_allclose(cohort.store.array(entry.score), 0.5 * np.where(first < 0, mean, first) + 0.25 * second)
+    assert cohort.store.get(entry.variants, list)[0]["eaf"] == mean / 2
+    assert {item.path for item in catalog.inputs} == {"g.bed", "g.bim", "g.fam", "i.tsv"}
 
 
 def test_filesets_by_chromosome_in_any_sample_order(cohort, monkeypatch):
-    expected = cohort.genotypes()["exposures"]
+    expected = cohort.genotypes().exposures
     order = np.random.default_rng(0).permutation(41)
     write_bed("c[1]", cohort.counts[:3], cohort.ids, [("chr1", *v[1:]) for v in cohort.variants[:3]], " ")
     write_bed("c[3]", cohort.counts[3:, order], [cohort.ids[i] for i in order], cohort.variants[3:], "  ")
     monkeypatch.setattr(calls, "BATCH_CALLS", 1)
     catalog = cohort.genotypes(genotypes="c[{chrom}]")
-    assert catalog["exposures"] == expected
+    assert catalog.exposures == expected
     assert "no fileset for the chromosomes: '2'" in said(catalog)
-    assert cohort.genotypes(genotypes=["c[3].bed", "c[1]"])["exposures"] == expected
+    assert cohort.genotypes(genotypes=["c[3].bed", "c[1]"]).exposures == expected
     Path("g.fam").rename("all.fam")
     assert (
-        cohort.genotypes(genotypes={"bed": "g.bed", "bim": "g.bim", "fam": "all.fam"})["exposures"]
-        == expected
+        cohort.genotypes(genotypes={"bed": "g.bed", "bim": "g.bim", "fam": "all.fam"}).exposures == expected
     )
 
 
 def test_only_people_in_every_fileset_are_analysed(cohort):
     write_bed("x", cohort.counts[:1, 5:], cohort.ids[5:], [(23, "rsX", 1, "A", "C")])
     catalog = cohort.phenotypes(genotypes=["g", "x"])
-    assert catalog["n"] == 36
+    assert catalog.cohort.n == 36
     assert "different people" in said(catalog)
 
 
 def test_one_exposure_does_not_change_another(cohort):
-    before = cohort.genotypes()["exposures"]["x"]
+    before = cohort.genotypes().exposures["x"]
     write("i.tsv", f"{HEADER}\na\trs1\tA\tG\t1\nx\trs4\tG\tA\t0.25\na\trs0\tG\tA\t2\nx\trs0\tA\tG\t0.5\n")
-    assert cohort.genotypes()["exposures"]["x"] == before
-    assert list(cohort.genotypes(exposures=["a"])["exposures"]) == ["a"]
+    assert cohort.genotypes().exposures["x"] == before
+    assert list(cohort.genotypes(exposures=["a"]).exposures) == ["a"]
 
 
-def test_a_large_score_is_never_held_whole(cohort, monkeypatch):
-    before = cohort.genotypes()["exposures"]["x"]
-    monkeypatch.setattr(ingest_genotypes, "MAX_HELD_VARIANTS", 1)
-    assert cohort.genotypes()["exposures"]["x"] == before | {
-        "genotypes": None,
-        "variants": cohort.store.put_json([]),
-    }
+def test_a_large_score_is_held_only_in_parts_by_chromosome(cohort, monkeypatch):
+    write("i.tsv", HEADER + "".join(f"\nx\trs{j}\tA\tG\t{j}" for j in range(1, 6)))
+    before = cohort.genotypes().exposures["x"]
+    assert before.parts is None
+    monkeypatch.setattr(extraction, "MAX_HELD_VARIANTS", 4)
+    entry = cohort.genotypes().exposures["x"]
+    assert (entry.score, entry.genotypes, entry.variants) == (before.score, None, cohort.store.put([]))
+    terms = np.arange(6)[:, None] * cohort.counts
+    assert entry.part_chromosomes == ("1", "2")
+    assert_array_equal(cohort.store.array(entry.parts), [terms[:3].sum(axis=0), terms[3:].sum(axis=0)])
+    monkeypatch.setattr(extraction, "MAX_PARTS", 1)
+    assert_array_equal(cohort.store.array(cohort.genotypes().exposures["x"].parts), [terms.sum(axis=0)])
 
 
 @pytest.mark.parametrize(
@@ -104,12 +105,12 @@ def test_a_fileset_that_does_not_fit_is_refused(cohort, file, damage, message):
 def test_a_fam_short_of_one_line_is_refused_though_the_size_fits(cohort):
     write_bed("g", cohort.counts[:, :40], cohort.ids[:40], cohort.variants)
     write("g.fam", Path("g.fam").read_text().split("\n", 1)[1])
-    assert "more people" in refusal(cohort.genotypes, cohort.store.put_json(cohort.ids[1:40]))
+    assert "more people" in refusal(cohort.genotypes, cohort.store.put(cohort.ids[1:40]))
 
 
 @pytest.mark.parametrize(
     ("file", "flags"),
-    [("u.bgen", "--bgen u.bgen ref-first --sample u.sample"), ("u.vcf.gz", "--vcf u.vcf.gz dosage=DS")],
+    [("u.bcf", "--bcf u.bcf dosage=DS"), ("u.vcf.gz", "--vcf u.vcf.gz dosage=DS")],
 )
 def test_other_formats_get_their_conversion(cohort, file, flags):
     write(file, "")
@@ -146,6 +147,7 @@ def test_pgen_dosages_and_multiallelic_sites_match_plink2(cohort):
     ids, counts = exported("--pfile", "u", "vzs")
     counts |= exported("--pfile", "m")[1]
     counts["three", "G"] = np.array([call.count("2") for call in three])
+    counts["three", "A"] = 2 - np.array([call.count("1") for call in three])  # against C, as y names it
     rows = [
         "x\thard\tA\tG",
         "x\tsoft\tT\tC",
@@ -155,7 +157,7 @@ def test_pgen_dosages_and_multiallelic_sites_match_plink2(cohort):
         "z\thard\tG\tA",
     ]
     write("i.tsv", HEADER + "".join(f"\n{row}\t1" for row in rows))
-    catalog = cohort.genotypes(cohort.store.put_json(ids), genotypes=["u", "m"])
+    catalog = cohort.genotypes(cohort.store.put(ids), genotypes=["u", "m"])
     assert [cohort.calls(catalog, name).dtype for name in "xyz"] == [np.float32, np.float32, np.int8]
     assert set(cohort.fates(catalog)["fate"]) == {"used"}
     assert_matches_plink(cohort, catalog, counts, tolerance=1e-4)  # plink2 prints four decimals
@@ -171,8 +173,8 @@ def test_pgen_equals_bed_on_the_x_chromosome_too(cohort):
     write("i.tsv", "exposure chrom pos effect_allele other_allele\nx chrX 5000000 A G\nx 1 100 G A\n")
     plink("plink2", "--bfile", "g", "--make-pgen", "--out", "u")
     catalog = cohort.genotypes(genotypes="u")
-    assert catalog["exposures"] == cohort.genotypes()["exposures"]
-    assert catalog["exposures"]["x"]["n_variants"] == 2
+    assert catalog.exposures == cohort.genotypes().exposures
+    assert catalog.exposures["x"].n_variants == 2
     assert_matches_plink(cohort, catalog, exported("--bfile", "g")[1])
     write("u.psam", Path("u.psam").read_text() + "extra\textra\t1\n")
     assert "does not belong" in refusal(cohort.genotypes, genotypes="u")
@@ -186,10 +188,10 @@ def test_the_mice_match_plink2(cohort):
     phenotypes = cohort.phenotypes(
         phenotypes=str(mice / "phenotypes.tsv"), keep=str(mice / "main.keep"), **keys
     )
-    catalog = cohort.genotypes(phenotypes["samples"], **keys)
+    catalog = cohort.genotypes(phenotypes.cohort.samples, **keys)
     assert cohort.fates(catalog)["fate"].to_list() == ["used"] * 26
     wanted = write("wanted", "\n".join(cohort.fates(catalog)["variant"]))
     ids, counts = exported("--bfile", mice / "mice", "--keep", mice / "main.keep", "--extract", wanted)
-    assert ids == cohort.store.json(phenotypes["samples"])
+    assert ids == cohort.store.get(phenotypes.cohort.samples, list)
     assert len(ids) == 907
     assert_matches_plink(cohort, catalog, counts)

@@ -38,7 +38,7 @@ FORMATS = {
 def test_formats(cohort, name):
     catalog = cohort.genotypes(instruments={"x": write("i.gz", gzip.compress(FORMATS[name].encode()))})
     assert_array_equal(cohort.calls(catalog), cohort.counts[[1]])
-    assert cohort.store.json(catalog["exposures"]["x"]["variants"])[0]["weight"] == pytest.approx(LOG2)
+    assert cohort.store.get(catalog.exposures["x"].variants, list)[0]["weight"] == pytest.approx(LOG2)
 
 
 def test_column_mapping(cohort):
@@ -91,7 +91,7 @@ def test_alleles(cohort, cohort_alleles, row, palindromic, sign, reason):
     write("i.tsv", f"exposure variant effect_allele other_allele eaf\nx {row}\n")
     catalog = cohort.genotypes(variants={"palindromic": palindromic})
     assert reason in cohort.fates(catalog)["reason"].item()
-    assert catalog["exposures"]["x"]["n_variants"] == abs(sign)
+    assert catalog.exposures["x"].n_variants == abs(sign)
     if sign:
         assert_array_equal(cohort.calls(catalog)[0], 1 + sign * (cohort.counts[1] - 1))
     else:
@@ -236,7 +236,7 @@ def test_chance_ld_in_a_small_cohort_does_not_clump(cohort):
 def test_real_files(cohort, file, rows, first):
     path = SHARED / "formats" / file
     findings = Findings()
-    frame, _ = read_instruments(cohort.config(instruments={"x": str(path)}), findings)
+    frame = read_instruments(cohort.config(instruments={"x": str(path)}), findings).rows
     assert not findings.problems
     assert frame.height == (rows or len(path.read_text().splitlines()) - 1)
     columns = ("variant", "chrom", "pos", "effect_allele", "other_allele", "beta", "eaf", "neg_log10_p")

@@ -1,22 +1,65 @@
-"""Decode chosen variants of a PLINK 1 .bed with pandas-plink.
+"""Read chosen variants of a PLINK 1 .bed: with pandas-plink where it is installed, and else with Pgenlib."""
 
-Its readers trust the .bed's size, take IDs such as NA for missing, treat paths as globs, and plan over the
-whole file. So they are never shown the user's files: the chosen variants' bytes are copied to a small
-fileset with made-up IDs, and that is decoded.
-"""
-
-import math
-import tempfile
-from collections.abc import Sequence
+import importlib.machinery
+import importlib.util
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
 from screenmr.errors import InputError
 from screenmr.io.genotypes.locate import Fileset
+from screenmr.io.genotypes.pgen import Pgen
 
 MAGIC = b"\x6c\x1b\x01"
-CHUNK_CALLS = 2**20  # pandas-plink makes several passes over a chunk; this many stay in the cache
+
+
+def open_bed(fileset: Fileset, *, n_samples: int, n_variants: int) -> "Bed | Pgen":
+    check_bed(fileset, n_samples=n_samples, n_variants=n_variants)
+    if decoder := pandas_plink_decoder():
+        return Bed(fileset.calls, n_samples, decoder)
+    return Pgen(fileset, n_samples=n_samples, n_variants=n_variants)
+
+
+@cache
+def pandas_plink_decoder() -> ModuleType | None:
+    """Return pandas-plink's compiled decoder alone, or None where the package is not installed.
+
+    Importing the package takes 1.3 s, for pandas, xarray and dask. Its readers also trust the .bed's size,
+    take IDs such as NA for missing, and treat paths as globs. The decoder is handed only bytes.
+    """
+    package = importlib.util.find_spec("pandas_plink")
+    folders = list(package.submodule_search_locations or []) if package else []
+    spec = importlib.machinery.PathFinder.find_spec("pandas_plink.bed_reader", folders)
+    if spec is None or spec.loader is None:
+        return None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+class Bed:
+    def __init__(self, path: str, n_samples: int, decoder: ModuleType) -> None:
+        self.path, self.n_samples, self.decoder = path, n_samples, decoder
+        self.handle = Path(path).open("rb", buffering=0)  # noqa: SIM115 - until close()
+        self.strides = decoder.ffi.new("uint64_t[]", [0, 1])
+
+    def read(self, index: int, allele: int) -> np.ndarray:
+        """Return the counts of the .bim's fifth column (allele 1) or sixth (0): int8, -1 if missing."""
+        n, width, pointer = self.n_samples, -(-self.n_samples // 4), self.decoder.ffi.from_buffer
+        self.handle.seek(3 + index * width)
+        packed = self.handle.read(width)
+        if len(packed) != width:
+            raise InputError(f"{self.path} was cut short while it was being read.")
+        counts = np.empty(n, np.int8)  # of the sixth column, and 3 if missing
+        self.decoder.lib.read_bed_chunk(
+            pointer("uint8_t[]", packed), 1, n, 0, 0, 1, n, pointer("uint8_t[]", counts), self.strides
+        )
+        return 2 - counts if allele else counts - 4 * (counts == 3).view(np.int8)
+
+    def close(self) -> None:
+        self.handle.close()
 
 
 def check_bed(fileset: Fileset, *, n_samples: int, n_variants: int) -> None:
@@ -47,38 +90,3 @@ def check_bed(fileset: Fileset, *, n_samples: int, n_variants: int) -> None:
                 f"{path} has genotypes for more people than the {n_samples:,} of {fileset.samples}. Restore "
                 "the original sample file, and leave people out with keep or remove."
             )
-
-
-def read_packed(path: str, indices: Sequence[int], *, n_samples: int) -> np.ndarray:
-    """Return the variants' bytes, (variants, ceil(samples / 4))."""
-    packed = np.empty((len(indices), -(-n_samples // 4)), np.uint8)
-    with Path(path).open("rb") as handle:
-        for index, row in zip(indices, packed, strict=True):
-            handle.seek(3 + index * len(row))
-            if handle.readinto(row.data) != len(row):
-                raise InputError(f"{path} was cut short while it was being read.")
-    return packed
-
-
-def decode(packed: np.ndarray, scratch: Path) -> np.ndarray:
-    """Return int8 counts of the .bim's sixth column, -1 if missing: (variants, 4 x bytes a variant)."""
-    from pandas_plink import Chunk, read_plink1_bin
-
-    # Calls are just consecutive pairs of bits. Declaring them a square keeps the .bim and the .fam, which
-    # pandas-plink parses line by line, to a few thousand lines whatever the cohort's size.
-    width = math.isqrt(packed.size // 4) + 1
-    height = -(-packed.size // width)
-    with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        bed, bim, fam = (Path(folder, f"chosen.{ending}") for ending in ("bed", "bim", "fam"))
-        bed.write_bytes(b"".join((MAGIC, packed.tobytes(), bytes(width * height - packed.size))))
-        bim.write_text("1 v 0 1 A C\n" * height)
-        fam.write_text("f i 0 0 0 0\n" * (4 * width))
-        chunk = Chunk(nsamples=None, nvariants=max(CHUNK_CALLS // (4 * width), 1))
-        counts = read_plink1_bin(bed, bim, fam, verbose=False, ref="a1", chunk=chunk).data.T
-        calls = counts.map_blocks(_small, dtype=np.int8, meta=np.empty((0, 0), np.int8))
-        square = calls.compute(scheduler="synchronous", optimize_graph=False)
-    return square.reshape(-1)[: 4 * packed.size].reshape(len(packed), -1)
-
-
-def _small(counts: np.ndarray) -> np.ndarray:
-    return np.fmax(counts, np.float32(-1)).astype(np.int8)  # fmax replaces NaN

@@ -1,22 +1,35 @@
 """The analysed samples' genotypes at chosen variants, from any mixture of filesets."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, match
 from screenmr.io.findings import Findings
-from screenmr.io.genotypes.bed import check_bed, decode, read_packed
+from screenmr.io.genotypes.bed import Bed, open_bed
+from screenmr.io.genotypes.bgen import Bgen
+from screenmr.io.genotypes.filesets import read_sexes
 from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.genotypes.pgen import Pgen
-from screenmr.io.instruments.matching import VariantIndex
+from screenmr.io.genotypes.variant_index import VariantIndex
 from screenmr.io.prefetch import prefetch
 
-BATCH_CALLS = 2**25
-Request = tuple[int, int, int]  # fileset, variant's index in it, allele to count (0 is ref)
+BATCH_CALLS = 2**22
+BATCH_VARIANTS = 1000
+MALE, FEMALE = 1, 2
+
+
+class Request(NamedTuple):
+    fileset: int
+    variant: int  # its `index` there
+    allele: int  # 0 is ref
+    inverted: bool  # count every other allele instead
+    chrom: str | None
 
 
 @dataclass
@@ -26,31 +39,32 @@ class Calls:
     values: np.ndarray  # (n,) int8 with -1 missing if all are hard calls, else float32 with NaN
     missing: np.ndarray  # indices
     mean: float  # NaN if nobody is called
+    constant: bool
+    call_rate: float  # among those who have the chromosome
+    info: float = 1  # the dosages' variance over that of known genotypes: MaCH's r2. 1 for hard calls
 
     @staticmethod
-    def of(values: np.ndarray) -> "Calls":
-        missing = np.flatnonzero(~(values >= 0))
+    def of(values: np.ndarray, *, absent: int = 0, haploid: float = 0) -> "Calls":
+        """`absent` of the missing lack the chromosome. A share `haploid` has one copy, counted 0 or 2."""
+        hard = values.dtype == np.int8
+        missing = np.flatnonzero(values < 0 if hard else np.isnan(values))
         called = len(values) - len(missing)
-        if values.dtype != np.int8:
+        rate = called / max(len(values) - absent, 1)
+        if not hard:
             filled = np.fmax(values, np.float32(-1))
             small = filled.astype(np.int8)
             if (small != filled).any():
-                return Calls(values, missing, (filled.sum(dtype=float) + len(missing)) / called)
+                mean = (float(filled.sum(dtype=float)) + len(missing)) / called
+                variance = (np.square(filled, dtype=float).sum() - len(missing)) / called - mean**2
+                info = variance / (mean * (1 - mean / 2) * (1 + haploid))
+                return Calls(values, missing, mean, np.nanmin(values) == np.nanmax(values), rate, info)
             values = small
-        total = int(values.sum(dtype=np.int32)) + len(missing)
-        return Calls(values, missing, total / called if called else np.nan)
-
-    @property
-    def call_rate(self) -> float:
-        return (len(self.values) - len(self.missing)) / len(self.values)
-
-    def is_constant(self) -> bool:
-        return np.count_nonzero(self.values == np.fmax.reduce(self.values)) + len(self.missing) >= len(
-            self.values
-        )
+        twos, some = np.count_nonzero(values == 2), np.count_nonzero(values) - len(missing)
+        mean = int(some + twos) / called if called else np.nan
+        return Calls(values, missing, mean, called in (twos, some - twos, called - some), rate)
 
     def other_allele(self) -> "Calls":
-        return Calls.of(_other_allele(self.values))
+        return replace(Calls.of(_other_allele(self.values)), call_rate=self.call_rate, info=self.info)
 
     def imputed(self) -> np.ndarray:
         dosages = self.values.astype(float)
@@ -72,55 +86,78 @@ class Genotypes:
         samples: list[Ids],
         index: VariantIndex,
         *,
-        scratch: Path,
+        settings: Config,
         findings: Findings,
     ) -> None:
-        """Check that each fileset's three files belong together."""
-        self.filesets, self.samples, self.scratch = filesets, samples, scratch
-        self.pgens: dict[int, Pgen] = {}
-        self.rows: list[np.ndarray] = []
+        """Check that each fileset's files belong together."""
+        self.filesets, self.samples, self.human = filesets, samples, index.human
+        self.settings, self.findings = settings, findings
+        self.readers: dict[int, Bed | Pgen | Bgen] = dict(index.bgens)
+        self.n = 0
+        self.rows: list[np.ndarray | None] = []  # None where the analysed samples are the file's, in order
+        self.sexes: dict[int, np.ndarray] = {}
         for number, (fileset, ids, count) in enumerate(zip(filesets, samples, index.counts, strict=True)):
             with findings.attempt():
-                if fileset.pgen:
+                if fileset.kind == "bgen":
+                    index.bgens[number].check_samples(ids)
+                elif fileset.kind == "pgen":
                     several = index.multiallelic[number]
-                    self.pgens[number] = Pgen(
+                    self.readers[number] = Pgen(
                         fileset, n_samples=len(ids), n_variants=count, multiallelic=several
                     )
                 else:
-                    check_bed(fileset, n_samples=len(ids), n_variants=count)
+                    self.readers[number] = open_bed(fileset, n_samples=len(ids), n_variants=count)
 
     def choose(self, analysed: Ids) -> None:
         """Set whose genotypes `read` returns, and in which order."""
-        rows = {key: match(analysed, ids) for key, ids in {id(ids): ids for ids in self.samples}.items()}
-        self.rows = [rows[id(ids)] for ids in self.samples]
-        if any((found < 0).any() for found in rows.values()):
-            raise InputError("The sample files changed during the run. Run it again.")
+        rows: dict[int, np.ndarray | None] = {}
+        for key, ids in {id(ids): ids for ids in self.samples}.items():
+            found = match(analysed, ids)
+            if (found < 0).any():
+                raise InputError("The sample files changed during the run. Run it again.")
+            rows[key] = None if np.array_equal(found, np.arange(len(ids))) else found
+        self.n, self.rows = len(analysed), [rows[id(ids)] for ids in self.samples]
 
-    def read(self, requests: Sequence[Request]) -> Iterator[Calls]:
+    def read(self, requests: Iterator[Request]) -> Iterator[Calls]:
         """Yield each request's calls in turn, holding only a batch or two of them."""
-        step = max(BATCH_CALLS // max(map(len, self.samples)), 1)
-        batches = (requests[start : start + step] for start in range(0, len(requests), step))
-        for batch, rows in prefetch((batch, self._decode(batch)) for batch in batches):
-            for (number, _, _), values in zip(batch, rows, strict=True):
-                yield Calls.of(values.take(self.rows[number], mode="wrap"))
+        step = min(max(BATCH_CALLS // self.n, 1), BATCH_VARIANTS)
+        for batch in prefetch(iter(lambda: [self._calls(request) for request in islice(requests, step)], [])):
+            yield from batch
 
-    def _decode(self, batch: Sequence[Request]) -> list[np.ndarray]:
-        """Return each request's counts for all the samples of its fileset."""
-        rows: dict[int, np.ndarray] = {}
-        packed: dict[int, dict[int, np.ndarray]] = {}  # by size, so that one call decodes many filesets
-        for number in sorted({request[0] for request in batch}):
-            own = [i for i, request in enumerate(batch) if request[0] == number]
-            if number in self.pgens:
-                rows |= {i: self.pgens[number].read(*batch[i][1:]) for i in own}
-            else:
-                indices, n = [batch[i][1] for i in own], len(self.samples[number])
-                data = read_packed(self.filesets[number].calls, indices, n_samples=n)
-                packed.setdefault(n, {}).update(zip(own, data, strict=True))
-        for group in packed.values():
-            for i, counts in zip(group, decode(np.stack(list(group.values())), self.scratch), strict=True):
-                rows[i] = _other_allele(counts) if batch[i][2] else counts
-        return [rows[i] for i in range(len(batch))]
+    def _calls(self, request: Request) -> Calls:
+        values = self._analysed(
+            self.readers[request.fileset].read(request.variant, request.allele), request.fileset
+        )
+        if request.inverted:
+            values = _other_allele(values)
+        if not self.human or request.chrom not in ("X", "Y", "MT"):
+            return Calls.of(values)
+        sexes = self._sexes(request.fileset)
+        if request.chrom == "X":
+            return Calls.of(values, haploid=float(np.mean(sexes == MALE)))
+        # Some files hold a female's Y as homozygous, others as missing. Either way she has no call.
+        females = (sexes == FEMALE) & (request.chrom == "Y")
+        values[females] = -1 if values.dtype == np.int8 else np.nan
+        if request.chrom == "Y" and not sexes.any():
+            self.findings.warn(
+                "An instrument is on the Y chromosome, but nobody's sex is given, so females' calls were "
+                "taken as they are stored. Fill in the sexes, in:",
+                self.filesets[request.fileset].samples,
+            )
+        return Calls.of(values, absent=int(females.sum()), haploid=1)
+
+    def _analysed(self, values: np.ndarray, fileset: int) -> np.ndarray:
+        rows = self.rows[fileset]
+        return values if rows is None else values.take(rows, mode="wrap")
+
+    def _sexes(self, fileset: int) -> np.ndarray:
+        if fileset not in self.sexes:
+            sexes = read_sexes(self.filesets[fileset], settings=self.settings)
+            self.sexes[fileset] = (
+                np.zeros(self.n, np.int8) if sexes is None else self._analysed(sexes, fileset)
+            )
+        return self.sexes[fileset]
 
     def close(self) -> None:
-        for pgen in self.pgens.values():
-            pgen.close()
+        for reader in self.readers.values():
+            reader.close()

@@ -1,57 +1,66 @@
-"""Find the genotype files that a config names. Runs while planning: keep it light."""
+"""Find the files that `genotypes` names. Runs while planning: keep it light."""
 
 import glob
 import os
 import re
 from pathlib import Path
-from typing import NamedTuple
+from shlex import quote
+from typing import Literal, NamedTuple
 
-from msgspec import to_builtins
-
+from screenmr.contracts.keys import Names
 from screenmr.contracts.variant_settings import GenotypeFiles
 from screenmr.errors import InputError
 from screenmr.io.paths import unreadable, whereabouts
 from screenmr.names import as_list
 
-# For each kind of genotype file, the endings that its variant and sample files may have.
-COMPANIONS = {
-    ".bed": ((".bim",), (".fam",)),
-    ".pgen": ((".pvar", ".pvar.zst", ".bim"), (".psam", ".fam")),
+Kind = Literal["bed", "pgen", "bgen"]
+
+# For each kind of genotype file, the endings that its variant and sample files may have. A BGEN can do
+# without either, and is then its own.
+COMPANIONS: dict[Kind, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "bed": ((".bim", ".bim.zst", ".bim.gz"), (".fam",)),
+    "pgen": ((".pvar", ".pvar.zst", ".bim", ".bim.zst", ".pvar.gz"), (".psam", ".fam")),
+    "bgen": ((".bgen.bgi", ".bgen"), (".sample", ".bgen.sample", ".bgen")),
+}
+KIND_OF_ENDING: dict[str, tuple[Kind, ...]] = {
+    **dict.fromkeys((".pgen", ".pvar", ".pvar.zst", ".psam"), ("pgen",)),
+    **dict.fromkeys((".bgen", ".bgen.bgi"), ("bgen",)),
+    **dict.fromkeys((".bed", ".bim", ".bim.zst", ".fam"), ("bed", "pgen")),
 }
 CONVERSIONS = {
-    ".bgen": "--bgen {file} ref-first --sample {sample}",
     ".vcf.gz": "--vcf {file} dosage=DS",
     ".vcf.bgz": "--vcf {file} dosage=DS",
     ".vcf": "--vcf {file} dosage=DS",
     ".bcf": "--bcf {file} dosage=DS",
     ".ped": "--pedmap {prefix}",
 }
-ENDINGS = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".pvar.zst", ".psam", *CONVERSIONS)
+ENDINGS = (*KIND_OF_ENDING, *CONVERSIONS)
 CHROMOSOME = r"(?:chr)?(\d+|X|Y|XY|MT|M|PAR1|PAR2)"
 
 
 class Fileset(NamedTuple):
-    calls: str  # .bed or .pgen
-    variants: str  # .bim or .pvar
-    samples: str  # .fam or .psam
-    pgen: bool
+    calls: str  # .bed, .pgen or .bgen
+    variants: str  # .bim, .pvar, .bgi, or the .bgen
+    samples: str  # .fam, .psam, .sample, or the .bgen
+    kind: Kind
 
     @property
     def paths(self) -> list[str]:
         """Every file that is read."""
-        return [self.calls, self.variants, self.samples]
+        return list(dict.fromkeys(self[:3]))
+
+    @property
+    def indexed(self) -> bool:
+        return self.kind == "bgen" and self.variants != self.calls
 
 
-def find_filesets(genotypes: str | list[str] | GenotypeFiles) -> list[Fileset]:
-    """Expand prefixes and `{chrom}` patterns into the PLINK filesets that they name."""
+def find_filesets(genotypes: Names | GenotypeFiles) -> list[Fileset]:
+    """Expand prefixes and `{chrom}` patterns into the filesets that they name."""
     found: list[Fileset] = []
     problems: list[str] = []
     if isinstance(genotypes, GenotypeFiles):
-        files = to_builtins(genotypes)
-        keys = ("pgen", "pvar", "psam") if "pgen" in files else ("bed", "bim", "fam")
-        for chrom in _chromosomes(files[keys[0]], ("",)) or ["{chrom}"]:
-            calls, variants, samples = (files[key].replace("{chrom}", chrom) for key in keys)
-            found.append(Fileset(calls, variants, samples, "pgen" in files))
+        for chrom in _chromosomes(calls_pattern(genotypes), ("",)) or ["{chrom}"]:
+            found.append(_named(genotypes, chrom))
     else:
         for pattern in as_list(genotypes):
             for chrom in _chromosomes(pattern, ("", *ENDINGS)) or ["{chrom}"]:
@@ -59,12 +68,32 @@ def find_filesets(genotypes: str | list[str] | GenotypeFiles) -> list[Fileset]:
                     found.append(_fileset(pattern.replace("{chrom}", chrom)))
                 except InputError as error:
                     problems += error.problems
-    problems += [p for fileset in found for path in fileset[:3] if (p := unreadable("genotypes", path))]
+    problems += [p for fileset in found for path in fileset.paths if (p := unreadable("genotypes", path))]
     if len({os.path.realpath(fileset.calls) for fileset in found}) < len(found):
         problems.append("genotypes: a fileset is listed twice. List each once.")
     if problems:
         raise InputError(*dict.fromkeys(problems))
     return found
+
+
+def calls_pattern(files: GenotypeFiles) -> str:
+    return files.bgen or files.pgen or files.bed or ""
+
+
+def _named(files: GenotypeFiles, chrom: str) -> Fileset:
+    calls, variants, samples = (
+        (pattern or "").replace("{chrom}", chrom)
+        for pattern in (
+            calls_pattern(files),
+            files.pvar or files.bim,
+            files.sample or files.psam or files.fam,
+        )
+    )
+    if files.bgen:
+        beside = _with_companions(calls.removesuffix(".bgen"), "bgen") if calls.endswith(".bgen") else None
+        index = calls + ".bgi" if Path(calls + ".bgi").exists() else calls
+        return Fileset(calls, index, samples or (beside.samples if beside else calls), "bgen")
+    return Fileset(calls, variants, samples, "pgen" if files.pgen else "bed")
 
 
 def _chromosomes(pattern: str, endings: tuple[str, ...]) -> list[str]:
@@ -79,35 +108,36 @@ def _chromosomes(pattern: str, endings: tuple[str, ...]) -> list[str]:
     return sorted(found, key=lambda chrom: (not found[chrom].isdigit(), found[chrom].zfill(4), chrom))
 
 
+def _with_companions(prefix: str, kind: Kind) -> Fileset:
+    variants, samples = (
+        next((prefix + end for end in ends if Path(prefix + end).exists()), prefix + ends[0])
+        for ends in COMPANIONS[kind]
+    )
+    return Fileset(f"{prefix}.{kind}", variants, samples, kind)
+
+
 def _fileset(name: str) -> Fileset:
     ending = next((ending for ending in ENDINGS if name.endswith(ending)), "")
-    if any(Path(name + kind).exists() for kind in COMPANIONS):
+    if any(Path(f"{name}.{kind}").exists() for kind in COMPANIONS):
         ending = ""
     prefix = name.removesuffix(ending)
-    kinds = (
-        [".pgen"] if ending.startswith((".pg", ".pv", ".ps")) else [] if ending in CONVERSIONS else COMPANIONS
-    )
-    for kind in kinds:
-        if Path(prefix + kind).exists():
-            variants, samples = (
-                next((prefix + end for end in ends if Path(prefix + end).exists()), prefix + ends[0])
-                for ends in COMPANIONS[kind]
-            )
-            return Fileset(prefix + kind, variants, samples, kind == ".pgen")
+    for kind in KIND_OF_ENDING.get(ending, ()) if ending else COMPANIONS:
+        if Path(f"{prefix}.{kind}").exists():
+            return _with_companions(prefix, kind)
     for other, flags in CONVERSIONS.items():
         if other == ending or (not ending and Path(prefix + other).exists()):
             raise InputError(_conversion(prefix, other, flags))
+    if ending.startswith(".bgen"):
+        raise InputError(unreadable("genotypes", prefix + ".bgen") or "")
     raise InputError(
         f"genotypes: found neither {prefix}.bed nor {prefix}.pgen. "
-        f"Give the PLINK prefix.{whereabouts(prefix + '.bed')}"
+        f"Give the PLINK prefix, or a .bgen.{whereabouts(prefix + '.bed')}"
     )
 
 
 def _conversion(prefix: str, ending: str, flags: str) -> str:
-    from shlex import quote
-
-    flags = flags.format(file=quote(prefix + ending), sample=quote(prefix + ".sample"), prefix=quote(prefix))
+    flags = flags.format(file=quote(prefix + ending), prefix=quote(prefix))
     return (
-        f"genotypes: {prefix}{ending} is not a PLINK fileset. Convert it once, then set genotypes to "
-        f"{prefix}:\n  plink2 {flags} --make-pgen --out {quote(prefix)}"
+        f"genotypes: {prefix}{ending} is not a PLINK fileset or a BGEN. Convert it once, then set genotypes "
+        f"to {prefix}:\n  plink2 {flags} --make-pgen --out {quote(prefix)}"
     )

@@ -1,202 +1,330 @@
-"""Recognise a file of instruments by its header, and say which column holds what."""
+"""Open the files of instruments: recognise each one's format, and settle what its columns mean."""
 
+import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from msgspec import to_builtins
+import msgspec
 
 from screenmr.contracts.settings import Config
+from screenmr.contracts.variant_settings import InstrumentColumns
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.tables.layout import column_key
+from screenmr.io.instruments.allele_text import spells_alleles
+from screenmr.io.instruments.column_roles import (
+    P_VALUES,
+    WEIGHTS,
+    Roles,
+    analyses,
+    apply_mapping,
+    format_roles,
+)
+from screenmr.io.instruments.column_synonyms import SYNONYMS, Header, is_own, squashed
+from screenmr.io.instruments.known_formats import ALIASES, FORMATS, TABLE, Format
+from screenmr.io.instruments.listing import Listed, listed_files
 from screenmr.io.tables.table import Table
-from screenmr.names import canonical, examples
+from screenmr.names import canonical, examples, quoted, suggestion
 
-
-@dataclass(frozen=True)
-class Format:
-    name: str
-    signature: str  # columns that it always has
-    columns: dict[str, str]  # for each meaning, the names that it may have, best first
-    whole: bool = True  # every variant tested, rather than chosen instruments
-
-
-def _twosamplemr(*names: str) -> str:
-    return " ".join(f"{name}.exposure {name}" for name in names)
-
-
-# ALLELE1 is the effect allele of both regenie and BOLT-LMM, but GENPOS is a base position only in regenie.
-FORMATS = (
-    Format(
-        "PGS Catalog",
-        "effect_allele effect_weight",
-        {
-            "variant": "hm_rsid",
-            "alias": "rsid",
-            "chrom": "hm_chr chr_name",
-            "pos": "hm_pos chr_position",
-            "effect_allele": "effect_allele",
-            "other_allele": "other_allele reference_allele",
-            "inferred_allele": "hm_inferotherallele",
-            "beta": "effect_weight",
-            "eaf": "allelefrequency_effect",
-            **{key: key for key in ("is_dominant", "is_recessive", "is_haplotype", "is_diplotype")},
-            **{
-                key: key
-                for key in ("is_interaction", "dosage_0_weight", "dosage_1_weight", "dosage_2_weight")
-            },
-        },
-        whole=False,
-    ),
-    Format(
-        "GWAS-SSF",
-        "base_pair_location effect_allele",
-        {
-            "variant": "rsid",
-            "alias": "variant_id",
-            "chrom": "chromosome",
-            "pos": "base_pair_location",
-            "effect_allele": "effect_allele",
-            "other_allele": "other_allele",
-            "beta": "beta",
-            "odds_ratio": "odds_ratio hazard_ratio",
-            "se": "standard_error",
-            "eaf": "effect_allele_frequency",
-            "p": "p_value",
-            "neg_log10_p": "neg_log_10_p_value",
-        },
-    ),
-    Format(
-        "regenie",
-        "chrom genpos id allele0 allele1",
-        {
-            "variant": "id",
-            "chrom": "chrom",
-            "pos": "genpos",
-            "effect_allele": "allele1",
-            "other_allele": "allele0",
-            "beta": "beta",
-            "se": "se",
-            "eaf": "a1freq",
-            "neg_log10_p": "log10p",
-            "test": "test",
-        },
-    ),
-    Format(
-        "BOLT-LMM",
-        "snp chr bp allele0 allele1",
-        {
-            "variant": "snp",
-            "chrom": "chr",
-            "pos": "bp",
-            "effect_allele": "allele1",
-            "other_allele": "allele0",
-            "beta": "beta",
-            "se": "se",
-            "eaf": "a1freq",
-            "p": "p_bolt_lmm p_bolt_lmm_inf p_linreg",
-        },
-    ),
-    Format(
-        "PLINK 2",
-        "id ref alt a1",
-        {
-            "variant": "id",
-            "chrom": "chrom",
-            "pos": "pos",
-            "effect_allele": "a1",
-            "ref": "ref",
-            "alt": "alt",
-            "beta": "beta",
-            "odds_ratio": "or",
-            "se": "se log(or)_se",
-            "eaf": "a1_freq",
-            "p": "p",
-            "neg_log10_p": "neg_log10_p log10_p",
-            "test": "test",
-        },
-    ),
-    Format(
-        "FinnGen",
-        "chrom pos ref alt sebeta",
-        {
-            "variant": "rsids rsid",
-            "chrom": "chrom",
-            "pos": "pos",
-            "effect_allele": "alt",
-            "other_allele": "ref",
-            "beta": "beta",
-            "se": "sebeta",
-            "eaf": "af_alt",
-            "p": "pval",
-            "neg_log10_p": "mlogp",
-        },
-    ),
-)
-# Our own table and TwoSampleMR's, before or after its format_data.
-PLAIN = Format(
-    "a table of instruments",
-    "",
-    {
-        "exposure": "exposure phenotype",
-        "variant": "variant snp rsid variant_id",
-        "chrom": "chrom chromosome " + _twosamplemr("chr"),
-        "pos": _twosamplemr("pos") + " position bp",
-        "effect_allele": _twosamplemr("effect_allele"),
-        "other_allele": _twosamplemr("other_allele"),
-        "beta": _twosamplemr("beta") + " weight",
-        "odds_ratio": "odds_ratio or",
-        "se": _twosamplemr("se") + " standard_error",
-        "eaf": _twosamplemr("eaf") + " effect_allele_frequency",
-        "p": "p p_value " + _twosamplemr("pval"),
-        "neg_log10_p": "neg_log10_p",
-    },
-    whole=False,
-)
-RIVALS = {"beta": "odds_ratio", "odds_ratio": "beta", "p": "neg_log10_p", "neg_log10_p": "p"}
 EXPECTED = (
-    "exposure, variant, effect_allele and other_allele; or that of TwoSampleMR, the PGS Catalog, GWAS-SSF, "
-    "PLINK 2, regenie, BOLT-LMM or FinnGen; or every column that instrument_columns names"
+    "a variant and its effect allele, as in: exposure, variant, effect_allele, other_allele, beta. For "
+    "unusual names, set instruments.NAME.columns or instrument_columns"
+)
+NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
+COMMON = " ".join(SYNONYMS[key] for key in ("variant", "chrom", "pos", "beta", "se", "p", "ref", "alt"))
+SHOWN = (
+    *("exposure", "trait", "study", "variant", "alias", "chrom", "pos", "effect_allele", "other_allele"),
+    *("ref", "alt", *WEIGHTS, "se", "z", "eaf", "other_frequency", *P_VALUES, "test", "term", "keep"),
 )
 
 
 @dataclass
 class InstrumentFile:
+    listed: Listed
     table: Table
-    format: str
+    format: Format
     columns: dict[str, str]  # meaning: the file's name for it
-    whole: bool
-    mapped: bool  # whether instrument_columns applied
+    mapped: set[str]  # the meanings that the user named
+    fully_mapped: bool  # instrument_columns stands by itself, and the format adds no column to it
+    alleles_in_id: bool
+    analysis: str  # the one that is read, of a file with several side by side
 
+    @property
+    def path(self) -> str:
+        return self.listed.path
 
-def open_instruments(path: str, settings: Config, findings: Findings) -> InstrumentFile:
-    mapping = {key: canonical(name) for key, name in to_builtins(settings.instrument_columns).items()}
-    mapped_keys = set(map(column_key, mapping.values()))
-
-    def format_of(fields: list[str]) -> Format | None:
-        keys = set(map(column_key, fields))
-        known = next((known for known in FORMATS if set(known.signature.split()) <= keys), None)
-        plain = keys & set(PLAIN.columns["effect_allele"].split()) or (mapping and mapped_keys <= keys)
-        return known or (PLAIN if plain else None)
-
-    table = Table(
-        path, settings=settings, findings=findings, recognise=lambda f: bool(format_of(f)), expected=EXPECTED
-    )
-    known = format_of(table.columns) or PLAIN
-    found = {
-        key: table.find(*names.split()) for key, names in ({"exposure": "exposure"} | known.columns).items()
-    }
-    mapped = bool(mapping) and mapped_keys <= set(map(column_key, table.columns))
-    if mapped:
-        found |= {RIVALS[key]: None for key in mapping if key in RIVALS}
-        found |= {key: table.find(name) for key, name in mapping.items()}
-    columns = {key: name for key, name in found.items() if name}
-    if "effect_allele" not in columns or not (
-        {"variant", "alias"} & set(columns) or {"chrom", "pos"} <= set(columns)
-    ):
-        raise InputError(
-            f"{path} needs an effect allele, and a variant ID or a chromosome and position. Name its columns "
-            f"under instrument_columns. It has {examples(table.columns, 20)}."
+    def key(self, meaning: str) -> str:
+        """Return the config's key that names a column of this file."""
+        return (
+            self.listed.key(f"columns.{meaning}") if self.listed.exposure else f"instrument_columns.{meaning}"
         )
-    has_p = bool({"p", "neg_log10_p"} & set(columns))
-    whole = known.whole or (mapped and known is PLAIN and has_p and "exposure" not in columns)
-    return InstrumentFile(table, known.name, columns, whole, mapped)
+
+    def has_own_names(self, *meanings: str) -> bool:
+        """Whether each of these that the file has is called what our own table calls it."""
+        return all(is_own(self.columns[key]) for key in meanings if key in self.columns)
+
+    def described(self) -> str:
+        parts = [f"{key} = {self.columns[key]}" for key in SHOWN if key in self.columns]
+        if self.alleles_in_id:
+            parts.append("effect_allele = the ID's last allele")
+        if "sample" in self.columns:
+            parts.append(f"beta, se, neg_log10_p and eaf = ES, SE, LP and AF of {self.analysis}")
+        elif "size" in self.columns:
+            parts.append(f"beta or odds_ratio = {self.columns['size']}")
+        return f"{self.path}: {self.format.name}; {', '.join(parts)}"
+
+
+class _Opened(NamedTuple):
+    listed: Listed
+    table: Table
+    header: Header
+    format: Format
+    shared: dict[str, str]  # instrument_columns by the file's own spelling, if it has them all
+
+
+def open_instruments(settings: Config, findings: Findings) -> list[InstrumentFile]:
+    """Return the files that can be read. The others' problems go to `findings`."""
+    shared, listed = _given(settings.instrument_columns), listed_files(settings)
+    opened = []
+    for entry in listed:
+        with findings.attempt():
+            opened.append(_open(entry, shared, settings, findings))
+    fitted = [file for file in opened if file.shared]
+    unread = isinstance(settings.instruments, dict) and len({f.exposure for f in listed}) < len(
+        settings.instruments
+    )
+    if shared and opened and not fitted and (problem := _misfit(shared, opened, excused=unread)):
+        findings.problems.append(problem)
+        return []
+    # One mapping for several files was written for some of them, and may fit another by chance.
+    meant = [file for file in fitted if not _contradicts(file)]
+    files = []
+    for file in opened:
+        if _contradicts(file) and (meant or unread or file.format.id_gives == "alleles"):
+            findings.warn(
+                f"instrument_columns would take the wrong effect allele for {file.format.name} results, so "
+                "it was not applied. To insist, set instruments.NAME.columns for:",
+                file.listed.path,
+            )
+            file = file._replace(shared={})
+        with findings.attempt():
+            files.append(_settle(file, findings))
+            findings.decide("Files of instruments", files[-1].described())
+    _question_shared_alleles(meant, findings)
+    return files
+
+
+def _given(columns: InstrumentColumns) -> dict[str, str]:
+    return {key: canonical(name) for key, name in msgspec.structs.asdict(columns).items() if name is not None}
+
+
+def _open(listed: Listed, shared: dict[str, str], settings: Config, findings: Findings) -> _Opened:
+    own = _given(listed.options.columns)
+    mapped = set(map(squashed, (own or shared).values()))
+
+    def recognise(fields: list[str]) -> bool:
+        header = Header(fields)
+        # A row may hold a column's name, as GWAS-SSF's ref_allele holds EA. A header holds no numbers.
+        return sum(bool(NUMBER.fullmatch(field)) for field in fields) < max(len(fields) / 5, 1.5) and bool(
+            header.first(SYNONYMS["effect_allele"])
+            or len(header.all(COMMON + " a1 a2 allele1 allele2")) >= 3
+            or 2 * len(mapped & set(map(squashed, fields))) > len(mapped)
+            or _detected(header) is not TABLE
+        )
+
+    table = Table(listed.path, settings=settings, findings=findings, recognise=recognise, expected=EXPECTED)
+    header = Header(table.columns)
+    found = {key: table.find(name) or "" for key, name in shared.items()}
+    # A file with settings for its columns does not share the mapping.
+    applies = all(found.values()) and not own and not listed.options.format
+    return _Opened(listed, table, header, _named(listed) or _detected(header), found if applies else {})
+
+
+def _detected(header: Header) -> Format:
+    return next((known for known in FORMATS if any(map(header.has, known.signatures))), TABLE)
+
+
+def _named(listed: Listed) -> Format | None:
+    name, formats = listed.options.format, (*FORMATS, TABLE)
+    if name is None:
+        return None
+    wanted = squashed(ALIASES.get(name.lower(), name))
+    for known in formats:
+        if wanted in (squashed(known.key), squashed(known.name)):
+            return known
+    keys = sorted(known.key for known in formats)
+    raise InputError(
+        f"{listed.key('format')} is {quoted(name)}, which is unknown.{suggestion(name, keys)} The formats "
+        f"are {', '.join(keys)}."
+    )
+
+
+def _misfit(mapping: dict[str, str], opened: list[_Opened], *, excused: bool) -> str | None:
+    """Name what the nearest file lacks. `excused` if the mapping may be for a file that is not being read."""
+    candidates = [f for f in opened if not _given(f.listed.options.columns) and not f.listed.options.format]
+    if not candidates:
+        return None
+    table = max(
+        (file.table for file in candidates), key=lambda t: sum(bool(t.find(n)) for n in mapping.values())
+    )
+    absent = [key for key, name in mapping.items() if not table.find(name)]
+    if excused and 2 * len(absent) > len(mapping):
+        return None
+    details = " ".join(_absent(f"instrument_columns.{key}", mapping[key], table) for key in absent)
+    return f"instrument_columns: no file of instruments has all of its columns. {details}"
+
+
+def _absent(key: str, name: str, table: Table) -> str:
+    hint = suggestion(name, table.columns) or f" It has {examples(table.columns, 20)}."
+    return f"{key} is {quoted(name)}, which is not a column of {table.path}.{hint}"
+
+
+def _contradicts(file: _Opened) -> bool:
+    """Whether the shared mapping names another effect allele than the file's format has."""
+    effect = file.shared.get("effect_allele")
+    if not effect or file.format.doubt:
+        return False
+    if file.format.id_gives == "alleles":
+        return effect in file.header.all("minor_allele ref")
+    roles = format_roles(file.header, file.format)
+    return not roles.unlabelled and effect == roles.columns.get("other_allele")
+
+
+def _question_shared_alleles(files: list[_Opened], findings: Findings) -> None:
+    mapped = [file for file in files if "effect_allele" in file.shared]
+    if len({tuple(file.header.names) for file in mapped}) > 1:
+        for file in mapped:
+            if file.format is TABLE and format_roles(file.header, TABLE).unlabelled:
+                findings.warn(
+                    f"instrument_columns makes {file.shared['effect_allele']} the effect allele of files "
+                    "with different headers, whose tools may disagree. Confirm it in "
+                    "instruments.NAME.columns for:",
+                    file.listed.path,
+                )
+
+
+def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
+    listed, table, header, known, shared = opened
+    own = _given(listed.options.columns)
+    if absent := [key for key, name in own.items() if not table.find(name)]:
+        raise InputError(*(_absent(listed.key(f"columns.{key}"), own[key], table) for key in absent))
+    mapping = {key: str(table.find(name)) for key, name in own.items()} or shared
+    analysis = _analysis(opened, mapping, findings)
+    usual = format_roles(header, known, "" if "keys" in known.columns else analysis)
+    stands_alone = "effect_allele" in shared and ("variant" in shared or {"chrom", "pos"} <= set(shared))
+    complete = stands_alone and not known.completes_mappings
+    roles = apply_mapping(header, usual, mapping, complete=complete)
+    columns = roles.columns | ({"sample": analysis} if "keys" in roles.columns else {})
+    ids = [table.position(columns[key]) for key in ("variant", "alias") if key in columns]
+    in_id = "effect_allele" not in columns and (
+        (known.id_gives == "alleles" and bool(ids))
+        or (
+            known is TABLE
+            and any(spells_alleles([row[i] for row in table.layout.rows if row[i:]]) for i in ids)
+        )
+    )
+    file = InstrumentFile(listed, table, known, columns, set(mapping), complete, in_id, analysis)
+    _require_columns(file)
+    _tell_choices(file, usual, roles, findings)
+    return file
+
+
+def _analysis(file: _Opened, mapping: dict[str, str], findings: Findings) -> str:
+    """Choose among the traits or groups of people whose results stand side by side."""
+    listed, known, names = file.listed, file.format, file.header.names
+    choices = analyses(file.header, known)
+    if "keys" in known.columns:  # a VCF has a column for each study
+        choices = names[names.index(file.header.first("format") or names[-1]) + 1 :]
+        if not choices:
+            raise InputError(f"{listed.path} is a VCF with no column of results. Give a GWAS-VCF.")
+    if not choices:
+        return ""
+    for choice in choices:
+        columns = format_roles(file.header, known, choice).columns
+        if any(columns.get(key) in mapping.values() for key in ("beta", "se", *P_VALUES)):
+            return choice
+    wanted = listed.options.trait or listed.exposure or ""
+    if named := [choice for choice in choices if choice.lower() == wanted.lower()]:
+        return named[0]
+    if not listed.options.trait:
+        if len(choices) == 1:
+            return choices[0]
+        if known.usual_analysis in choices:
+            findings.warn(
+                f"Of several analyses, {known.usual_analysis} was read, which may include your own cohort. "
+                "Choose with instruments.NAME.trait, or columns.beta, for:",
+                listed.path,
+            )
+            return known.usual_analysis or ""
+    column = f", or {listed.key('columns.beta')} to its column" * ("keys" not in known.columns)
+    raise InputError(
+        f"{listed.path} ({known.name}) has results for {examples(choices, 12)}. Set {listed.key('trait')} to "
+        f"the one to use{column}."
+    )
+
+
+def _require_columns(file: InstrumentFile) -> None:
+    has, start = set(file.columns), f"{file.path} ({file.format.name})"
+    listing = f"Its columns are {examples(file.table.columns, 20)}."
+    if "dosage_weight" in has and not has & set(WEIGHTS):
+        raise InputError(
+            f"{start} has per-dosage weights (dosage_0_weight, dosage_1_weight, dosage_2_weight) and no "
+            "effect_weight. An instrument needs one weight for each copy of an allele: use an additive score."
+        )
+    if "effect_allele" not in has and not file.alleles_in_id:
+        raise InputError(
+            f"{start} has no column known as the effect allele. Set {file.key('effect_allele')} (for every "
+            f"file, instrument_columns). {listing}"
+        )
+    if "variant" not in has and not {"chrom", "pos"} <= has:
+        raise InputError(
+            f"{start} has no variant ID, nor a chromosome and position. Set {file.key('variant')}. {listing}"
+        )
+    if file.listed.exposure is None and not has & {"exposure", "trait"}:
+        raise InputError(
+            f"{start} has no exposure column. Say which trait it is for: instruments: {{TRAIT: {file.path}}}"
+        )
+
+
+def _tell_choices(file: InstrumentFile, usual: Roles, roles: Roles, findings: Findings) -> None:
+    effect, known = file.columns.get("effect_allele"), file.format
+    key = (
+        "instruments.NAME.columns.effect_allele"
+        if file.listed.exposure
+        else "instrument_columns.effect_allele"
+    )
+    chosen = bool({"effect_allele", "other_allele"} & file.mapped) or file.listed.options.format is not None
+    if roles.unlabelled or (known.doubt and not chosen):
+        why = known.doubt or f"the header does not say whether it is that or {file.columns['other_allele']}"
+        findings.warn(
+            f"{effect} was taken as the effect allele: {why}. The other choice reverses every weight. Check "
+            f"the study's notes, and set {key} for:",
+            file.path,
+        )
+    elif file.alleles_in_id and known.id_gives != "alleles":
+        findings.warn(
+            "With no column of alleles, the last one of each ID (chr:pos:ref:alt) was taken as the effect "
+            "allele. If that is right, instruments.NAME.format: alleles-in-id settles it, for:",
+            file.path,
+        )
+    elif effect not in (usual.columns.get("effect_allele"), "hm_effect_allele") and not (
+        known is TABLE or known.doubt
+    ):
+        findings.warn(
+            f"{effect} is mapped as the effect allele, but that of {known.name} results is "
+            f"{usual.columns.get('effect_allele', 'the last in the ID')}. Check {key} for:",
+            file.path,
+        )
+    signed = [file.columns[k] for k in ("effect_allele", "beta", "odds_ratio", "eaf") if k in file.columns]
+    if len({name.lower().startswith("hm_") for name in signed}) > 1:
+        findings.warn(
+            "Harmonised (hm_) and unharmonised columns are mapped together, though they count different "
+            "alleles in some rows. Name only one kind in instruments.NAME.columns or instrument_columns for:",
+            file.path,
+        )
+    for meaning in roles.left_out:
+        if meaning in (*WEIGHTS, "eaf", "other_allele") and meaning in usual.columns:
+            (findings.warn if meaning in WEIGHTS else findings.note)(
+                f"{usual.columns[meaning]} is not used, since instrument_columns.{meaning} does not name it, "
+                "in:",
+                file.path,
+            )

@@ -1,0 +1,189 @@
+"""Read chosen variants' dosages from a BGEN, through the bgen library. Nothing is written beside the file."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from screenmr.errors import InputError
+from screenmr.io.cohort.ids import Ids
+from screenmr.io.genotypes.locate import Fileset
+from screenmr.progress import progress
+
+if TYPE_CHECKING:
+    from bgen.reader import BgenReader, BgenVar
+
+# ID, chromosome, position, first allele, second (with a comma if there are more), offset in the file
+Site = tuple[str, str, int, str, str | None, int]
+# A .pgen holds dosages in these steps. Rounding to them makes a result the same from either format.
+DOSAGE_STEPS = np.float32(2**14)
+BATCH_SITES = 100_000
+# bgenix indexes only the place, so all the IDs are sought in one pass.
+FIND = """
+    SELECT rsid, chromosome, position, allele1, allele2 || substr(',', 1, number_of_alleles > 2),
+        file_start_position
+    FROM Variant
+    WHERE position IN (SELECT value FROM json_each(?)) OR lower(rsid) IN (SELECT value FROM json_each(?))
+        OR instr(rsid, ';')
+"""
+
+
+@contextmanager
+def _errors(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, IndexError, RuntimeError, OverflowError) as error:
+        raise InputError(
+            f"{path} is not a BGEN, or is damaged or cut short ({error}). Copy it again."
+        ) from None
+
+
+def _open(path: str) -> "BgenReader":
+    from bgen import BgenReader
+
+    with Path(path).open("rb") as handle:
+        if handle.read(20)[16:] not in (b"bgen", bytes(4)):
+            raise InputError(f"{path} is not a BGEN: its first bytes are wrong. Is it compressed, or empty?")
+    with _errors(path):
+        return BgenReader(os.path.abspath(path), delay_parsing=True)  # noqa: PTH100 - "-" would be stdin
+
+
+def stored_ids(path: str) -> tuple[str, ...]:
+    """Return the sample IDs inside a BGEN that has no .sample."""
+    with _open(path) as reader, _errors(path):
+        names = tuple(reader.samples) if reader.header.has_sample_ids else ()
+    if not names or len(set(names)) < len(names) or names[0].startswith("(anonymous"):
+        raise InputError(
+            f"{path} holds no usable sample IDs, and there is no {Path(path).with_suffix('.sample').name} "
+            "beside "
+            "it. Name the sample file: genotypes: {bgen: FILE.bgen, sample: FILE.sample}"
+        )
+    return names
+
+
+class Bgen:
+    def __init__(self, fileset: Fileset) -> None:
+        self.fileset, self.path, self.indexed = fileset, fileset.calls, fileset.indexed
+        self.reader = _open(self.path)
+        self.n_variants = self.reader.header.nvariants
+        self.size = Path(self.path).stat().st_size
+        self.listed: dict[int, int] = {}  # offset: position, by the index
+        self.first: list[BgenVar] = []
+        self.opening: tuple[object, ...] = ()  # the arguments that make a variant, the second its offset
+        with _errors(self.path), warnings.catch_warnings(action="ignore"):
+            if self.n_variants:
+                self.first = [next(self.reader)]
+                self.opening = self.first[0].__reduce__()[1]
+
+    def find(self, ids: Iterable[str], positions: Iterable[int]) -> Iterator[Sequence[Site]]:
+        """Yield, in batches, the variants with one of these lower-case IDs or positions."""
+        sites = (self._from_index if self.indexed else self._from_file)(set(ids), set(positions))
+        while batch := list(islice(sites, BATCH_SITES)):
+            yield batch
+
+    def _from_file(self, ids: set[str], positions: set[int]) -> Iterator[Site]:
+        end = 0
+        with _errors(self.path):
+            for variant in progress(
+                islice(chain(self.first, self.reader), self.n_variants),
+                f"Variants of {self.path}",
+                total=self.n_variants,
+            ):
+                end = variant.next_variant_offset
+                if variant.pos in positions or not ids.isdisjoint(variant.rsid.lower().split(";")):
+                    ref, *alts = variant.alleles
+                    yield (
+                        variant.rsid,
+                        variant.chrom,
+                        variant.pos,
+                        ref,
+                        ",".join(alts[:1]) + "," * (len(alts) > 1),
+                        variant.fileoffset,
+                    )
+        if end > self.size:
+            raise InputError(f"{self.path} is cut short, in its last variant. Copy it again.")
+
+    def _from_index(self, ids: set[str], positions: set[int]) -> Iterator[Site]:
+        import sqlite3
+
+        # Immutable, so that SQLite takes no lock and makes no journal in the user's folder.
+        address = Path(self.fileset.variants).absolute().as_uri() + "?immutable=1"
+        try:
+            with closing(sqlite3.connect(address, uri=True)) as index:
+                index.execute("PRAGMA temp_store = MEMORY")
+                extent = "SELECT count(*), max(file_start_position + size_in_bytes) FROM Variant"
+                count, end = index.execute(extent).fetchone()
+                if count != self.n_variants or (count and end != self.size):
+                    raise self._stale(
+                        f"it lists {count:,} variants in {end or 0:,} bytes, and the BGEN has "
+                        f"{self.n_variants:,} in {self.size:,}"
+                    )
+                for site in index.execute(FIND, (json.dumps(list(positions)), json.dumps(list(ids)))):
+                    name, _, pos, _, _, offset = site
+                    if pos in positions or not ids.isdisjoint(name.lower().split(";")):
+                        self.listed[offset] = pos
+                        yield site
+        except sqlite3.Error as error:
+            raise self._stale(str(error)) from None
+
+    def _stale(self, why: str) -> InputError:
+        return InputError(
+            f"{self.fileset.variants} is not the index of {self.path}, or one of them is cut short: {why}. "
+            "Copy them again, or make the index anew with bgenix -index, or do without it."
+        )
+
+    def check_samples(self, people: Ids) -> None:
+        header, samples = self.reader.header, self.fileset.samples
+        if header.nsamples != len(people):
+            raise InputError(
+                f"{self.path} has {header.nsamples:,} samples, but {samples} lists {len(people):,}. Give the "
+                "sample file that came with it, and leave people out with keep or remove."
+            )
+        if not header.has_sample_ids or samples == self.path:
+            return
+        # A biobank's own IDs inside the file are another set, and then say nothing of the order.
+        inside, frame = self.reader.samples, people.frame
+        for listed in [frame["iid"].to_list()] + (
+            [(frame["fid"] + "_" + frame["iid"]).to_list()] if people.has_fid else []
+        ):
+            if inside != listed and set(inside) == set(listed):
+                raise InputError(
+                    f"{samples} lists the people of {self.path} in another order than the file itself does. "
+                    "Give the sample file that came with it."
+                )
+
+    def read(self, offset: int, allele: int) -> np.ndarray:
+        """Return an allele's dosages, (samples,) float32 with NaN. A haploid call counts 0 or 2."""
+        with _errors(self.path):
+            variant = self._at(offset)
+            dosages, ploidy = variant.alt_dosage, variant.ploidy
+        if (ploidy != 2).any():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                dosages = dosages * (np.float32(2) / ploidy)
+        dosages = np.rint(dosages * DOSAGE_STEPS) / DOSAGE_STEPS
+        return dosages if allele else 2 - dosages
+
+    def _at(self, offset: int) -> "BgenVar":
+        """The reader's own look-ups would load and sort the whole index, or else parse the whole file."""
+        from bgen.reader import BgenVar
+
+        stream, _, *layout = self.opening
+        try:
+            variant = BgenVar(stream, offset, *layout)  # type: ignore[arg-type]
+            if variant.pos == self.listed.get(offset, variant.pos):
+                return variant
+        except (ValueError, IndexError, RuntimeError):
+            if not self.indexed:
+                raise
+        raise self._stale(f"the variant at position {self.listed[offset]} is not where the index says")
+
+    def close(self) -> None:
+        self.reader.close()

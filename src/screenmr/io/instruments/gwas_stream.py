@@ -1,0 +1,162 @@
+"""Stream one file, keeping only the rows that may be instruments. Whole results never fit in memory."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from screenmr.contracts.variant_settings import Clumping
+from screenmr.errors import InputError
+from screenmr.io.findings import Findings
+from screenmr.io.instruments.column_roles import P_VALUES
+from screenmr.io.instruments.column_synonyms import is_own
+from screenmr.io.instruments.effect_sizes import can_derive_p, given_significance, with_derived, z_sizes
+from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.known_formats import TABLE
+from screenmr.io.instruments.placement import outside_region
+from screenmr.io.instruments.row_filters import RowFilter
+
+LISTED_ROWS = 1000  # in a longer file, the rows above the p threshold are counted but not listed
+VCF_FIELDS = {"beta": "ES", "se": "SE", "neg_log10_p": "LP", "eaf": "AF", "z": "EZ"}
+NOMINAL, NOMINAL_Z = -math.log10(0.05), 1.96
+
+
+class Streamed(NamedTuple):
+    rows: pl.DataFrame  # text by meaning, with `exposure line neg_log10_p passes outside clump`
+    studies: dict[str, set[str]]  # by exposure
+
+
+def stream(file: InstrumentFile, options: Clumping, findings: Findings) -> Streamed:
+    if options.apply == "always" or (options.apply == "auto" and _is_whole(file)):
+        return _thresholded(file, options.p, findings)
+    chosen = _as_chosen(
+        file, findings, question=options.apply == "auto" and (file.format is TABLE or file.format.whole)
+    )
+    if chosen is not None:
+        return chosen
+    if "exposure" in file.columns and file.format is TABLE:
+        raise InputError(
+            f"{file.path} looks like whole GWAS results: most of its p-values are above 0.05. Set "
+            "clump.apply to always to choose instruments from it, or to never to use every row."
+        )
+    findings.warn(
+        "Many p-values are above 0.05, so the rows were taken for whole GWAS results, and thresholded and "
+        "clumped. Set clump.apply to always to confirm it, or to never to use every row, for:",
+        file.path,
+    )
+    return _thresholded(file, options.p, findings)
+
+
+def _has_p(file: InstrumentFile) -> bool:
+    return bool(set(P_VALUES) & set(file.columns))
+
+
+def _is_whole(file: InstrumentFile) -> bool:
+    """Whether the header alone shows that the variants are not chosen ones."""
+    named_p = _has_p(file) and (bool(set(P_VALUES) & file.mapped) or file.has_own_names(*P_VALUES))
+    if file.fully_mapped and not named_p:
+        return False  # it may be a list of hits in some tool's columns
+    if file.format is not TABLE and not file.fully_mapped:
+        return file.format.whole
+    if "exposure" in file.columns and file.format is TABLE:
+        return False
+    if file.alleles_in_id or not file.has_own_names("effect_allele"):
+        return _has_p(file) or can_derive_p(file)
+    return bool(file.mapped) and named_p
+
+
+def _looks_whole(file: InstrumentFile, tested: int, weak: int) -> bool:
+    """Whether `weak` p-values above 0.05, of `tested`, are too many for a list of instruments.
+
+    The more the header is like that of such a list, the more it takes.
+    """
+    if "exposure" in file.columns and file.format is TABLE:
+        return _has_p(file) and weak > max(tested / 2, LISTED_ROWS)
+    if tested > LISTED_ROWS or not file.has_own_names(*P_VALUES, "z"):
+        return weak > tested / 4
+    enough = 10 if _has_p(file) else LISTED_ROWS if all(map(is_own, file.table.columns)) else 20
+    return tested >= enough and weak > tested / 2
+
+
+def _as_chosen(file: InstrumentFile, findings: Findings, *, question: bool) -> Streamed | None:
+    """Return every row, or None as soon as they prove to be whole results."""
+    wanted, parts, tested, weak = RowFilter(file), [], 0, 0
+    for frame in _blocks(file, wanted):
+        strength = given_significance(frame, file)
+        if question:
+            is_weak = strength < NOMINAL if strength.count() else z_sizes(frame, file) < NOMINAL_Z
+            tested, weak = tested + is_weak.count(), weak + int(is_weak.sum())
+            if tested > LISTED_ROWS and _looks_whole(file, tested, weak):
+                return None
+        parts.append(frame.with_columns(neg_log10_p=strength, passes=True))
+    if question and _looks_whole(file, tested, weak):
+        return None
+    if weak > max(tested / 2, 5) and (_has_p(file) or tested > LISTED_ROWS):
+        findings.warn(
+            "Most variants have p above 0.05, but all were used, as a chosen list. If they are whole GWAS "
+            "results, set clump.apply to always, for:",
+            file.path,
+        )
+    return _finished(parts, wanted, findings, clump=False)
+
+
+def _thresholded(file: InstrumentFile, threshold: float, findings: Findings) -> Streamed:
+    if not (_has_p(file) or can_derive_p(file)):
+        raise InputError(
+            f"{file.path} has no p-values to clump on. Name them in {file.key('p')}, or set clump.apply to "
+            "never."
+        )
+    wanted, parts, counted = RowFilter(file), [], []
+    for frame in _blocks(file, wanted):
+        strength = with_derived(given_significance(frame, file), frame, file)
+        passes = (strength >= -math.log10(threshold) - 1e-12).fill_null(False)
+        counted.append((frame.height, strength.null_count(), bool(frame["labelled"].any())))
+        marked = frame.with_columns(neg_log10_p=strength, passes=passes)
+        # Copied, since a filtered column of text keeps its whole block alive.
+        parts.append(marked if wanted.rows <= LISTED_ROWS else _compact(marked.filter(passes)))
+    found = _finished(parts, wanted, findings, clump=True)
+    total, without = (sum(block[i] for block in counted if block[2] == wanted.found) for i in (0, 1))
+    passed = found.rows.filter("passes", ~pl.col("outside")).height
+    findings.note(
+        f"{file.path} ({file.format.name}): {passed:,} of {total:,} variants have p at most {threshold:g}"
+        + " and are in the region" * bool(file.listed.region)
+        + "."
+        + f" {without:,} have no p-value." * bool(without)
+    )
+    return found
+
+
+def _compact(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.col(pl.String) + "")
+
+
+def _finished(parts: list[pl.DataFrame], wanted: RowFilter, findings: Findings, *, clump: bool) -> Streamed:
+    if not parts:
+        raise InputError(f"{wanted.file.path} has no rows.")
+    frame, studies = wanted.finish(pl.concat(parts, rechunk=True), findings)
+    frame = frame.with_columns(outside=outside_region(frame, wanted.file), clump=clump)
+    return Streamed(frame if wanted.rows <= LISTED_ROWS else frame.filter(~pl.col("outside")), studies)
+
+
+def _blocks(file: InstrumentFile, wanted: RowFilter) -> Iterator[pl.DataFrame]:
+    columns = {key: name for key, name in file.columns.items() if key != "chi_squared" or not _has_p(file)}
+    for frame in file.table.frames(columns):
+        yield wanted(_vcf_fields(frame) if "sample" in columns else frame)
+
+
+def _vcf_fields(frame: pl.DataFrame) -> pl.DataFrame:
+    """Take the statistics out of a GWAS-VCF's column for the study. Each row's FORMAT gives their order."""
+    orders = {keys: keys.split(":") for keys in frame["keys"].drop_nulls().unique()}
+    values = pl.col("sample").str.split(":")
+    fields = {}
+    for meaning, tag in VCF_FIELDS.items():
+        places = {keys: order.index(tag) for keys, order in orders.items() if tag in order}
+        if places:
+            place = pl.col("keys").replace_strict(places, default=99, return_dtype=pl.Int32)
+            fields[meaning] = pl.col("values").list.get(place, null_on_oob=True)
+        else:
+            fields[meaning] = pl.lit(None, pl.String)
+    # The format has a row for each ALT. A row that lists several has no one effect allele.
+    split = pl.when(~pl.col("effect_allele").str.contains(",", literal=True)).then(values)
+    return frame.with_columns(values=split).with_columns(**fields).drop("values", "sample", "keys")

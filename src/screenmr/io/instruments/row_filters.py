@@ -1,0 +1,148 @@
+"""Keep the rows that are the wanted trait's additive results: not a covariate's, nor another gene's."""
+
+import re
+from collections import defaultdict
+
+import polars as pl
+
+from screenmr.errors import InputError
+from screenmr.io.findings import Findings
+from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.known_formats import TABLE
+from screenmr.io.tables.table import canonical_names
+from screenmr.names import canonical, examples, suggestion
+
+ADDITIVE = "^ADD(-WGR.*)?$"
+MODELS = re.compile(r"ADD|(DOM|REC|GENO|HOM|HET|TREND|ALLELIC|DOMDEV)\b")
+GENOTYPE_TERMS = ("snp", "g", "geno", "genotype", "dosage", "dose", "variant", "add")
+LABELS = ("exposure", "trait", "study")
+FALSE = ("false", "f", "0", "no")
+# The text columns that are looked at in every row, and not only in those that pass the threshold.
+USED = (*LABELS, "test", "term", "keep", "also_keep")
+
+
+def not_kept(columns: list[str]) -> pl.Expr:
+    """TwoSampleMR marks the rows that it would not use."""
+    marks = [pl.col(key).str.to_lowercase().is_in(FALSE) for key in ("keep", "also_keep") if key in columns]
+    return pl.any_horizontal(*marks, pl.lit(False)).fill_null(False)
+
+
+class RowFilter:
+    """Sees a file block by block, then says what it left out."""
+
+    def __init__(self, file: InstrumentFile) -> None:
+        self.file, self.rows, self.additive = file, 0, 0
+        self.labels = [key for key in LABELS if key in file.columns]
+        self.seen: set[tuple[str | None, ...]] = set()  # the values of `labels` in rows that may be used
+        self.wanted = canonical(file.listed.options.trait or file.listed.exposure or "")
+        self.found = False  # whether any row is labelled as wanted
+        self.joint = False  # whether the model has the genotype in other terms too
+        self.by_test = "test" in file.columns
+        if self.by_test and file.format is TABLE and not file.table.parquet:
+            column = file.table.position(file.columns["test"])
+            self.by_test = any(
+                MODELS.match(row[column].strip()) for row in file.table.layout.rows if row[column:]
+            )
+
+    def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Return the rows that may be wanted, with `labelled` where one of their labels says so."""
+        self.rows += frame.height
+        if self.by_test:
+            additive = frame["test"].str.contains(ADDITIVE).fill_null(False)
+            self.joint |= frame["test"].filter(~additive).str.contains("^(ADDx|ADD-INT|DOMDEV)").any()
+            frame = frame.filter(additive)
+        if "term" in frame.columns:
+            term = pl.col("term").str.strip_chars("`")
+            named = term.str.starts_with(pl.col("variant")) if "variant" in frame.columns else pl.lit(False)
+            frame = frame.filter(named | term.str.to_lowercase().is_in(GENOTYPE_TERMS))
+        self.additive += frame.height
+        if not self.labels:
+            return frame.with_columns(labelled=False)
+        name = self.labels[0]
+        if (name == "exposure" or not self.wanted) and frame[name].has_nulls():
+            line = frame.filter(pl.col(name).is_null())["line"][0]
+            raise InputError(
+                f"{self.file.table.place(line)}: the exposure is empty. Fill it in on every row."
+            )
+        if not frame.select(
+            pl.all_horizontal(~pl.col(self.labels).str.contains(r"[^\x00-\x7f]").any())
+        ).item():
+            frame = frame.with_columns(canonical_names(*self.labels))
+        frame = frame.with_columns(
+            labelled=pl.any_horizontal(pl.col(self.labels) == self.wanted).fill_null(False)
+        )
+        self.seen |= set(frame.filter(~not_kept(frame.columns)).select(self.labels).unique().rows())
+        self.found |= frame["labelled"].any()
+        return frame.filter("labelled") if self.found or self.asked else frame
+
+    @property
+    def asked(self) -> bool:
+        """Whether the config's `trait` is one of the rows' labels, rather than a set of columns."""
+        return self.file.listed.options.trait is not None and not self.file.analysis
+
+    def finish(self, frame: pl.DataFrame, findings: Findings) -> tuple[pl.DataFrame, dict[str, set[str]]]:
+        """Return the wanted rows with their `exposure`, and each exposure's studies."""
+        self._tell_models(findings)
+        listed, labels = self.file.listed, self.labels
+        studies: dict[str, set[str]] = defaultdict(set)
+        if listed.exposure is None:
+            frame = frame.with_columns(exposure=labels[0])
+        else:
+            self._require_one_trait(findings)
+            frame = (frame.filter("labelled") if self.found else frame).with_columns(
+                exposure=pl.lit(listed.exposure)
+            )
+            studies[listed.exposure] = set()
+        for values in self.seen:
+            study = values[-1] if labels[-1] == "study" else None
+            studies[listed.exposure or str(values[0])].update([study] if study else [])
+        for name in frame["exposure"].unique():
+            studies.setdefault(name, set())
+        return frame, studies
+
+    def _require_one_trait(self, findings: Findings) -> None:
+        file, key = self.file, self.file.listed.key("trait")
+        if self.found:
+            self.seen = {values for values in self.seen if self.wanted in values}
+        elif self.asked and not self.labels:
+            raise InputError(
+                f"{key} is set, but no column of {file.path} names traits. Set {file.key('exposure')}."
+            )
+        names = sorted({values[0] for values in self.seen if values[0] and self.labels[0] != "study"})
+        if self.asked and not self.found:
+            every = {value for values in self.seen for value in values if value}
+            hint = suggestion(self.wanted, every) or f" Its rows are for {examples(sorted(every))}."
+            raise InputError(f"{key} is {self.wanted!r}, but no row of {file.path} is for that.{hint}")
+        if len(names) < 2:
+            return
+        if self.labels[0] == "trait" and file.format is TABLE and file.has_own_names("effect_allele"):
+            findings.warn(
+                f"The column {file.columns['trait']} names several traits, and the rows of all were used. To "
+                "choose one, set instruments.NAME.trait for:",
+                file.path,
+            )
+        else:
+            raise InputError(
+                f"{file.path} is given for {file.listed.exposure!r}, but its rows are for {examples(names)}. "
+                f"Set {key} to the one to use."
+            )
+
+    def _tell_models(self, findings: Findings) -> None:
+        path, columns = self.file.path, self.file.columns
+        model = "whose TEST is ADD, the additive model" if self.by_test else "whose term is the variant"
+        if not self.additive:
+            raise InputError(f"{path} has no rows{f' {model}' * bool(self.rows)}.")
+        if self.additive < self.rows:
+            findings.note(f"{path}: {self.rows - self.additive:,} rows were left out, for those {model}.")
+        if self.joint:
+            findings.warn(
+                "The ADD rows come from a model with an interaction or a dominance term, so they are not "
+                "average effects. Prefer additive results to those of:",
+                path,
+            )
+        if "test" in columns and not self.by_test:
+            findings.warn(
+                f"The column {columns['test']} does not begin with a model such as ADD, so every row was "
+                "taken as a variant's additive effect. Remove any other rows from:",
+                path,
+            )
