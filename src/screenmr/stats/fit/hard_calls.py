@@ -7,8 +7,9 @@ and a weighted sum of variants reads one entry for each group: a quarter of the 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,10 @@ from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value, aligne
 _GROUP = 4
 _MISSING = 3
 _CHUNK_ROWS = 512
+# Places for a group in the table that is being filled. Those past its buckets spread groups over the cache.
+_PLACES = (_MISSING + 1) ** _GROUP + 17
+# Groups added in straight-line code, whose places are then constants.
+_UNROLLED = 16
 
 
 @dataclass
@@ -99,11 +104,12 @@ class Buckets:
         """Return the (S, K, columns) sums of g, and of g^2, times `right` over each of (S, words) sets."""
         (n, groups), layout = self.codes.shape, layout_of(right)
         sums = np.empty((len(sets), 2, groups * _GROUP, layout.vectors * LANES))
-        table, listed = aligned(len(self.values), LANES), np.zeros(n + AHEAD, dtype=np.int64)
+        together = min(layout.vectors, 2)
+        table, listed = aligned(groups, _PLACES, together, LANES), np.zeros(n + AHEAD, dtype=np.int64)
         table[:] = 0
         powers = np.stack([self.values, self.values**2])
         arrays = [np.ascontiguousarray(sets), self.codes, right, powers, self.edges, sums, table, listed]
-        _routine()(arrays, [*sets.shape, groups, self.values.size, *layout])
+        _routine(together)(arrays, [*sets.shape, groups, self.values.size, *layout])
         return sums[:, 0, : self.k], sums[:, 1, : self.k]
 
     def tables(self, weights: np.ndarray) -> np.ndarray:
@@ -116,56 +122,62 @@ class Buckets:
 
 
 @cache
-def _routine() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+def _routine(together: int) -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+    """A bucket holds `together` vectors, which share the cost of finding it."""
     f = Routine(arrays=8, integers=7)
     sets, codes, right, powers, edges, sums, table, listed = f.arrays
     count, words, groups, power_cells, vectors, right_vector, right_row = f.integers
-    width = f.sum((vectors, LANES))
+    emit, width, cells = f.emit, f.sum((vectors, LANES)), together * LANES
 
-    def fill_buckets(found: Value, vector: Value) -> None:
-        values = f.at(right, (vector, right_vector))
+    def fill_buckets(found: Value, chosen: list[Value], first: Value) -> None:
+        columns = [f.at(right, (vector, right_vector)) for vector in chosen]
+        places, left = f.at(table, (first, _PLACES * cells)), emit.sub(groups, first)
 
         def add_row(i: Value) -> None:
             row, later = (f.scalar(listed, i, ahead, kind=INTEGER) for ahead in (0, AHEAD))
-            for last in (0, 1):
-                f.prefetch(f.at(values, (later, right_row), last * (LANES - 1)))
-            f.prefetch(f.at(codes, (later, groups), kind=BYTE))
-            value, own = f.vector(values, (row, right_row)), f.at(codes, (row, groups), kind=BYTE)
-
-            def add(group: Value) -> None:
-                bucket = (f.sum(f.byte(own, group), f.scalar(edges, group, kind=INTEGER)), LANES)
-                f.store(f.emit.fadd(f.vector(table, bucket), value), table, bucket)
-
-            f.loop((0, groups, 1), add)
+            for column, lane in [*((column, 0) for column in columns), (columns[-1], LANES - 1)]:
+                f.prefetch(f.at(column, (later, right_row), lane))
+            f.prefetch(f.at(codes, (later, groups), first, kind=BYTE))
+            values = [f.vector(column, (row, right_row)) for column in columns]
+            own = f.at(codes, (row, groups), first, kind=BYTE)
+            with ExitStack() as nested:
+                for group in range(_UNROLLED):
+                    nested.enter_context(emit.if_then(emit.icmp_signed(">", left, INTEGER(group))))
+                    bucket = f.at(f.at(places, (f.byte(own, group), cells)), group * _PLACES * cells)
+                    for j, value in enumerate(values):
+                        f.store(emit.fadd(f.vector(bucket, j * LANES), value), bucket, j * LANES)
 
         f.loop((0, found, 1), add_row)
 
-    def empty_buckets(one: Value, vector: Value, group: Value) -> None:
-        first, last = (f.scalar(edges, group, j, kind=INTEGER) for j in (0, 1))
+    def empty_buckets(one: Value, vector: Value, half: int, group: Value) -> None:
+        first = f.scalar(edges, group, kind=INTEGER)
+        buckets = (0, emit.sub(f.scalar(edges, group, 1, kind=INTEGER), first), 1)
+        places = f.at(table, (group, _PLACES * cells), half * LANES)
 
         def weigh(power: Value) -> None:
             def add(bucket: Value, *totals: Value) -> list[Value]:
-                own, value = (
-                    f.at(powers, (power, power_cells), (bucket, _GROUP)),
-                    f.vector(table, (bucket, LANES)),
-                )
+                own = f.at(powers, (power, power_cells), (f.sum(first, bucket), _GROUP))
+                value = f.vector(places, (bucket, cells))
                 return [f.fused(f.repeated(f.scalar(own, j)), value, totals[j]) for j in range(_GROUP)]
 
             variant = f.sum((f.sum((f.sum((one, 2), power), groups), group), _GROUP))
-            for j, total in enumerate(f.loop((first, last, 1), add, [f.zeros()] * _GROUP)):
+            for j, total in enumerate(f.loop(buckets, add, [f.zeros()] * _GROUP)):
                 f.store(total, sums, (f.sum(variant, j), width), (vector, LANES))
 
         f.loop((0, 2, 1), weigh)
-        f.loop((first, last, 1), lambda bucket: f.store(f.zeros(), table, (bucket, LANES)))
+        f.loop(buckets, lambda bucket: f.store(f.zeros(), places, (bucket, cells)))
 
     def add_set(one: Value) -> None:
         found = list_rows(f, f.at(sets, (one, words), kind=INTEGER), 0, words, listed)
 
-        def add_vector(vector: Value) -> None:
-            fill_buckets(found, vector)
-            f.loop((0, groups, 1), lambda group: empty_buckets(one, vector, group))
+        def add_vectors(vector: Value) -> None:
+            # An odd last vector is summed twice.
+            chosen = [f.least(f.sum(vector, j), f.sum(vectors, -1)) for j in range(together)]
+            f.loop((0, groups, _UNROLLED), partial(fill_buckets, found, chosen))
+            for half, own in enumerate(chosen):
+                f.loop((0, groups, 1), partial(empty_buckets, one, own, half))
 
-        f.loop((0, vectors, 1), add_vector)
+        f.loop((0, vectors, together), add_vectors)
 
     f.loop((0, count, 1), add_set)
     return f.compile()

@@ -13,6 +13,9 @@ from screenmr.stats.fit.design import Design
 from screenmr.stats.fit.outcome_batch import Outcomes
 from screenmr.stats.fit.row_sets import column_products, panel_products, unpack
 
+# So few own columns would leave most of a vector idle, so the vectors run along the covariates instead.
+_FEW_COLUMNS = 4
+
 
 @dataclass
 class Moments:
@@ -63,7 +66,11 @@ def pair_moments(design: Design, outcomes: Outcomes, index: np.ndarray, n: np.nd
     lead = r + design.traits + (design.k if design.traits > 1 else 0)
     subtracted = 2 * n > np.count_nonzero(design.present)
     visited = rows ^ np.outer(subtracted, design.rows)
-    gram, raw = column_products(visited, z[:, :lead], z[:, r:])
+    if z.shape[1] - r <= _FEW_COLUMNS:
+        whole = column_products(visited, z[:, r:], z)[0]
+        gram, raw = whole[:, :, :lead].transpose(0, 2, 1), np.einsum("bkk->bk", whole[:, :, r:]).copy()
+    else:
+        gram, raw = column_products(visited, z[:, :lead], z[:, r:])
     zy, raw_yy = (sums[index] for sums in panel_products(design.rows, z[:, r:], outcomes.panels))
     if design.buckets:
         with_lead, squared = design.buckets.products(visited, z[:, :lead])
