@@ -4,8 +4,9 @@ import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from linearmodels.iv import IV2SLS
+from scipy.stats import skew
 
-from screenmr.stats.fit import kernel
+from screenmr.stats.fit import design_columns, kernel
 from screenmr.stats.fit.kernel import ESTIMATE_FIELDS, SCREEN_FIELDS, fit_pairs
 from screenmr.stats.inference.anderson_rubin import null_omega
 from tests.reference import fit_pair
@@ -14,6 +15,14 @@ from tests.stats.cohorts import cohort
 NUMBERS = SCREEN_FIELDS | ESTIMATE_FIELDS
 quick = settings(max_examples=15, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 2**32 - 1)
+
+
+@pytest.fixture(params=[1, 1000], ids=["buckets", "columns"])
+def either_layout(request, monkeypatch):
+    monkeypatch.setattr(design_columns, "BUCKETS_FROM", request.param)
+
+
+each_layout = pytest.mark.usefixtures("either_layout")
 
 
 def fit(d, score=False, **changes):
@@ -42,12 +51,42 @@ def assert_same(left, right, rtol=1e-9):
 
 
 @quick
-@given(seeds, st.booleans(), st.sampled_from([0, 0.15, 0.5, 0.9]), st.booleans())
-def test_matches_the_reference_at_any_missingness(seed, score, missing, clustered):
-    d = cohort(seed, n=1500, missing=missing)
+@given(seeds, st.booleans(), st.sampled_from([0, 0.15, 0.5, 0.9]), st.booleans(), st.sampled_from([4, 9]))
+def test_matches_the_reference_at_any_missingness(seed, score, missing, clustered, k):
+    d = cohort(seed, n=1500, k=k, missing=missing)
     assert_matches_reference(d, score, d.families if clustered else None)
 
 
+@each_layout
+@pytest.mark.parametrize(("k", "covariates", "outcomes"), [(1, 1, 1), (5, 4, 9), (8, 7, 17), (70, 19, 3)])
+def test_no_shape_depends_on_the_width_of_a_vector(k, covariates, outcomes):
+    d = cohort(k, n=3300 + k, k=k, covariates=covariates, outcomes=outcomes)
+    d.x[d.rng.random(len(d.x)) < 0.6 * (k == 8)] = np.nan
+    assert_matches_reference(d, True)
+    assert_matches_reference(d, False, d.families)
+
+
+@each_layout
+def test_a_variant_that_is_also_a_covariate_is_left_out():
+    d = cohort(10)
+    d.c = np.column_stack([d.c, d.g[:, 1]])
+    assert_same(fit(d), fit(d, genotypes=d.g[:, [0, 2, 3]]))
+
+
+@each_layout
+def test_the_skewness_is_that_of_the_fitted_instrument():
+    d = cohort(11)
+    rows = ~np.isnan(d.x)
+    w = sm.add_constant(d.c[rows])
+    x, *g = (sm.OLS(values[rows], w).fit().resid for values in (d.x, *d.g.T))
+    d.y = d.cases
+    assert fit(d)["skewness"][0] == pytest.approx(
+        skew(sum(one * (one @ x) / (one @ one) for one in g)), rel=1e-9
+    )
+    assert fit(d, True)["skewness"][0] == pytest.approx(skew(d.weights @ g), rel=1e-9)
+
+
+@each_layout
 def test_a_cluster_larger_than_a_chunk_stays_whole():
     d = cohort(1, n=6000, outcomes=40)
     assert_matches_reference(d, False, np.where(d.families < 900, 0, d.families))
@@ -132,6 +171,7 @@ def test_a_one_sex_outcome_loses_rank_not_the_pair(seed, score, share):
     assert_matches_reference(d, score)
 
 
+@each_layout
 def test_collinear_covariates_and_a_one_sex_exposure():
     d = cohort(3)
     d.c = np.column_stack([d.c, 1 - d.c[:, 0], d.c[:, 1] - 2 * d.c[:, 2], np.full(600, 0.1)])
@@ -141,6 +181,7 @@ def test_collinear_covariates_and_a_one_sex_exposure():
 
 @pytest.mark.parametrize("size", [1e4, 1e8, 1e12])
 @pytest.mark.parametrize("which", ["x", "y", "c"])
+@each_layout
 def test_an_outlier_outside_the_pair_does_not_touch_it(which, size):
     d = cohort(4, outcomes=1)
     d.x[0], d.y[0] = (np.nan, 0) if which == "y" else (0, np.nan)
@@ -149,18 +190,21 @@ def test_an_outlier_outside_the_pair_does_not_touch_it(which, size):
 
 
 @pytest.mark.parametrize("score", [False, True])
+@each_layout
 def test_a_variant_constant_within_a_pair_is_left_out_of_that_pair(score):
     d = cohort(5, outcomes=2)
     d.y[d.g[:, 1] != 0, 0] = np.nan
     assert list(assert_matches_reference(d, score)["n_variants"]) == [3, 4]
 
 
+@each_layout
 def test_a_variant_with_one_carrier_is_counted():
     d = cohort(6, n=9000, outcomes=1, missing=0)
     d.g[:, 0] = np.arange(9000) == 4321
     assert assert_matches_reference(d, False)["n_variants"][0] == 4
 
 
+@each_layout
 def test_a_missing_genotype_takes_the_mean():
     d = cohort(7)
     d.g[:50, 0] = d.g[50:, 0].mean()
@@ -171,6 +215,7 @@ def test_a_missing_genotype_takes_the_mean():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("score", [False, True])
+@each_layout
 def test_degenerate_pairs_get_a_status_and_spare_their_neighbours(score):
     d = cohort(8, n=3000, k=2, outcomes=1)
     good, index = d.y[:, 0], np.arange(3000)
@@ -196,6 +241,7 @@ def test_degenerate_pairs_get_a_status_and_spare_their_neighbours(score):
 
 
 @pytest.mark.filterwarnings("error")
+@each_layout
 def test_degenerate_exposures_get_a_status():
     d = cohort(9)
     exposures = {"constant_trait": d.c[:, 1] * 2, "too_few_samples": d.x * np.nan}
@@ -207,6 +253,7 @@ def test_degenerate_exposures_get_a_status():
     assert set(fit(d, covariates=d.rng.normal(size=(600, 590)))["status"]) == {"too_few_samples"}
 
 
+@each_layout
 def test_an_instrument_unrelated_to_the_exposure_gives_no_ratio():
     x, g = np.tile([0.0, 0, 3, 3], 50), np.tile([0.0, 1, 0, 1], 50)
     found = fit_pairs(x, np.random.default_rng(0).normal(size=200), genotypes=g)

@@ -14,6 +14,8 @@ from screenmr.stats.fit.simd import aligned
 EXPLAINED = 1e-12
 # Buckets hold variants as they are, so one that keeps less than this share would lose digits in every pair.
 _MOSTLY_EXPLAINED = 1e-2
+# Fewer variants than this share a vector with the exposure and its score, at no cost.
+BUCKETS_FROM = 7
 _CHUNK_CELLS = 2**15
 
 
@@ -29,7 +31,7 @@ def lay_out(
 ) -> Columns:
     """Lay out groups (n, any) of columns after the basis. A column that the covariates explain is zero."""
     calls = [one for one in variants if isinstance(one, HardCalls)]
-    if len(calls) == len(variants) and calls[0].shape[1]:
+    if len(calls) == len(variants) and sum(one.shape[1] for one in calls) >= BUCKETS_FROM:
         z, _, gram, scales = _residuals(basis, present, leading)
         r, buckets = basis.rank, Buckets(calls)
         with_z = buckets.products(pack(present)[None], z)[0][0, :, : z.shape[1]]
