@@ -87,7 +87,7 @@ def scan(
         negative_controls=config.negative_controls,
         debiased=names if config.ivw == "debiased" else (),
         adjusted_for=adjusted,
-        checks=cohort.checks(estimators, calls),
+        checks=cohort.checks(estimators, calls, adjusted),
         shapes=shapes,
     )
     tested = tested_pairs(fits, judged, config, context)

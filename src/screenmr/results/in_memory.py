@@ -16,7 +16,7 @@ from screenmr.results.fits import describe_pairs, fit_frame
 from screenmr.stats.fit.design import is_binary
 from screenmr.stats.fit.kernel import fit_pairs
 from screenmr.stats.inference.saddlepoint import Shapes
-from screenmr.stats.instrument_validity import Background, check_instruments
+from screenmr.stats.instrument_validity import Background, check_instruments, with_adjusting
 from screenmr.stats.score.score_inputs import Disease, ScoreExposure
 from screenmr.stats.score.score_kernel import fit_score_pairs
 
@@ -128,17 +128,19 @@ class MemoryCohort:
         return describe_pairs(fits, traits=facts, estimators=estimators, models=self.models), shapes
 
     def checks(
-        self, estimators: Mapping[str, str], calls: Mapping[str, Calls]
+        self, estimators: Mapping[str, str], calls: Mapping[str, Calls], adjusted: Mapping[str, Sequence[str]]
     ) -> dict[str, InstrumentChecks]:
         cohort = Background(self.n, covariates=self.covariates, clusters=self.clusters)
-        return {
-            name: check_instruments(
-                cohort,
-                self.columns[name],
-                calls[name].genotypes,
-                weights=calls[name].weights if kind == "score" else None,
-                chromosomes=calls[name].chromosomes,
+
+        def check(name: str, *, score: bool = True) -> InstrumentChecks:
+            own = calls[name]
+            weights = own.weights if score else None
+            return check_instruments(
+                cohort, self.columns[name], own.genotypes, weights=weights, chromosomes=own.chromosomes
             )
+
+        return {
+            name: with_adjusting(check(name, score=kind == "score"), map(check, adjusted.get(name, ())))
             for name, kind in estimators.items()
         }
 
@@ -156,17 +158,10 @@ class MemoryCohort:
                 logistic=[self.models[outcome] == "logistic" for outcome in outcomes],
                 min_n=self.config.min_n,
                 min_cases=self.config.min_cases,
-                **({"ivw": "debiased"} if one.debiased else {}),
-                **(
-                    {
-                        "adjust_for": [
-                            (other.values, np.asarray(other.genotypes), other.weights)
-                            for other in one.adjust_for
-                        ]
-                    }
-                    if one.adjust_for
-                    else {}
-                ),
+                ivw="debiased" if one.debiased else "classical",
+                adjust_for=[
+                    (other.values, np.asarray(other.genotypes), other.weights) for other in one.adjust_for
+                ],
             )
             frames.append(fit_frame([name], outcomes, fit))
         return frames
