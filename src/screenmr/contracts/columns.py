@@ -109,6 +109,7 @@ STATUSES = {
     "degenerate_estimate": "The instrument has no association with the exposure, or a variance is zero.",
     "separation": "The logistic coefficient is infinite: a predictor separates cases from controls.",
     "not_converged": "The logistic or Cox fit did not converge.",
+    "withheld": "Only in an export: the pair rests on so few people that --min-count withheld it.",
 }
 
 FLAGS = {
