@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from screenmr import __version__
-from screenmr.commands import run_scan
-from screenmr.commands.init_project import init_project
+from screenmr.commands.launch import find_config
 from screenmr.commands.print_power import add_power_arguments, run_power
 from screenmr.config import load_config
 from screenmr.errors import InputError, describe
+from screenmr.io.yaml_text import encoding_warnings
 
 _PASSED_ON = (
     "Any other flag goes to Snakemake, for instance --cores 4, --dry-run or --profile profiles/slurm."
@@ -37,13 +37,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
+    """Import only the command that is wanted: some take half a second to load."""
     match args.command:
         case "run":
-            configfile = run_scan.find_config(args.configfile, args.directory)
-            run_scan.run_scan(configfile, flags, folder=args.directory, report=not args.no_report)
+            from screenmr.commands.run_scan import run_scan
+
+            configfile = find_config(args.configfile, args.directory)
+            run_scan(
+                configfile, flags, folder=args.directory, report=not args.no_report, verbose=args.verbose
+            )
         case "reproduce":
-            run_scan.run_reproduce(args.out, flags, quick=args.quick, seed=args.seed)
+            from screenmr.commands.reproduce_validation import run_reproduce
+
+            run_reproduce(args.out, flags, quick=args.quick, seed=args.seed)
         case "init":
+            from screenmr.commands.init_project import init_project
+
             config = init_project(args.folder, demo=args.demo)
             then = "Scan the demo with:" if args.demo else "Point it at your files, then:"
             steps = [f"cd {shlex.quote(str(args.folder))}", "screenmr check", "screenmr run"]
@@ -51,11 +60,12 @@ def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
         case "check":
             from screenmr.commands.check_inputs import run_check
 
-            return run_check(load_config(run_scan.find_config(args.configfile)))
+            configfile = find_config(args.configfile)
+            return run_check(load_config(configfile), warnings=encoding_warnings(configfile))
         case "report":
             from screenmr.commands.report_pair import write_pair_report
 
-            settings = load_config(run_scan.find_config(args.configfile))
+            settings = load_config(find_config(args.configfile))
             print(write_pair_report(settings, args.exposure, args.outcome, args.out))
         case "power":
             return run_power(args)
@@ -85,6 +95,7 @@ def _parser() -> argparse.ArgumentParser:
 
     run = command("run", "Run the scan, or whatever part of it has changed.", config=True, epilog=_PASSED_ON)
     run.add_argument("--no-report", action="store_true", help="stop at the tables")
+    run.add_argument("--verbose", action="store_true", help="show Snakemake's own messages")
     run.add_argument("-d", "--directory", type=Path, default=Path(), metavar="DIR", help="working directory")
 
     report = command("report", "Write one estimated pair as a self-contained HTML file.", config=True)

@@ -78,6 +78,7 @@ class Study:
             "config.yaml",
             "--cores",
             "2",
+            "--verbose",
             *["--no-report"] * (not report),
             *flags,
         ]

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from textwrap import indent
 from typing import TextIO, TypeVar
@@ -53,9 +53,11 @@ class _Unsaved(Store):
         return msgspec.json.decode(self.values[int(name)], type=kind)
 
 
-def run_check(config: Config) -> int:
+def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
     """Print the findings and return the exit code. Nothing is left on disk."""
     findings = Findings()
+    for warning in warnings:
+        findings.warn(warning)
     with _scratch(Path(config.work_folder)) as folder:
         store = _Unsaved(folder)
         phenotypes, samples = _phenotypes(config, store, findings)

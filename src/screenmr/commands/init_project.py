@@ -1,10 +1,10 @@
-"""Start a project folder."""
+"""`screenmr init`: start a project folder."""
 
 from pathlib import Path
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError
-from screenmr.files import atomic
+from screenmr.pipeline.workflow_config import write_demo_data
 
 
 def init_project(folder: Path, *, demo: bool) -> Path:
@@ -24,11 +24,3 @@ def init_project(folder: Path, *, demo: bool) -> Path:
     if demo and not (folder / "demo").exists():
         write_demo_data(folder / "demo")
     return config
-
-
-def write_demo_data(folder: Path) -> None:
-    from screenmr.simulation.demo import write_demo
-
-    with atomic(folder) as scratch:
-        scratch.mkdir()
-        write_demo(scratch)

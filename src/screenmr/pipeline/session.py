@@ -13,18 +13,19 @@ from snakemake.io import ancient, sourcecache_entry
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError, describe
-from screenmr.pipeline import resources, results_folder, work_folder
-from screenmr.pipeline.closing import closing_lines
+from screenmr.pipeline import resources
+from screenmr.pipeline.ending import end_run
 from screenmr.pipeline.folders import Claim
 from screenmr.pipeline.interpreter import choose_python
 from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
 from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES, TABLES
 from screenmr.pipeline.scan_jobs import ScanJobs
-from screenmr.pipeline.workflow_config import configure
-from screenmr.store import DamagedError
+from screenmr.pipeline.terminal import Terminal
+from screenmr.pipeline.workflow_config import config_warnings, configure
 
 InputFunction = Callable[[Any], list[str]]
-_ATTEMPT, _ATTEMPTS = "SCREENMR_ATTEMPT", 4
+_CHECKPOINTS = ("ingest_phenotypes", "plan_blocks", "plan_report")
+_WHOLE_WORKFLOW = {"--rulegraph", "--filegraph"}
 _SKETCH = "pending"
 
 
@@ -37,6 +38,7 @@ class Session:
         Session.current = self
         self.workflow, self.folder = workflow, Path.cwd()
         self.checkpoints: Any = None
+        self.terminal = Terminal.current
         self.claim: Claim | None = None
         self.until: set[str] = set()
         self.targets: list[str] = []
@@ -44,7 +46,7 @@ class Session:
         try:
             self.scan = ScanJobs(configure(workflow, config))
         except (InputError, OSError) as error:
-            self._fail(error)
+            _fail(error)
         self.work = str(self.scan.store.work)
         self.environment = str(bundled("envs/screenmr.yaml"))
         self.job = cache(lambda output: job_of(self.scan.store, output))
@@ -142,7 +144,7 @@ class Session:
             self._begin(dry=not executing or self.workflow.output_settings.dryrun)
 
         def wait(job: str) -> None:
-            if not executing and not (self.scan.store.work / job).exists():
+            if not executing and (_WHOLE_WORKFLOW & {*sys.argv} or not (self.scan.store.work / job).exists()):
                 raise _NotYetKnownError
             getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
 
@@ -158,6 +160,9 @@ class Session:
                     break
         except _NotYetKnownError:
             return [f"publish_results/{_SKETCH}.json"]
+        finally:
+            if self.terminal:
+                self.terminal.expect(job for job in jobs if not (self.scan.store.work / job).exists())
         self.targets = [job for job in jobs if rule_of(job) in self.until] if self.until else jobs[-1:]
         return self.targets
 
@@ -165,50 +170,22 @@ class Session:
         try:
             self.claim = Claim(self.scan, dry=dry)
         except (InputError, OSError) as error:
-            self._fail(error)
+            _fail(error)
+        self.claim.warnings += config_warnings(self.workflow)
+        if self.terminal and dry:
+            self.terminal.pass_through()
+        elif self.terminal:
+            self.terminal.begin(self.scan.store.work)
         if not dry:
-            atexit.register(self._close, self.claim)
-
-    def _fail(self, error: InputError | OSError) -> NoReturn:
-        # Snakemake would print an exception with a traceback.
-        print(describe(error), file=sys.stderr, flush=True)
-        os._exit(1)
-
-    def _close(self, claim: Claim) -> None:
-        """Have the last word, after Snakemake's own messages."""
-        started_in = Path.cwd()
-        os.chdir(self.folder)
-        scan = self.scan
-        try:
-            finished = bool(self.targets) and all((scan.store.work / job).exists() for job in self.targets)
-            reports = [path.read_text(encoding="utf-8") for path in (scan.store.work / "errors").glob("*")]
-            again = not finished and self._found_damage(reports)
-            manifest = results_folder.read_manifest(scan.output) if finished and not self.until else None
-        finally:
-            claim.close()
-        if again:
-            print("An intermediate was damaged or missing. Computing it again.", file=sys.stderr, flush=True)
-            os.chdir(started_in)
-            os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
-        lines = [f"Warning: {text}" for text in claim.warnings]
-        if manifest:
-            print("", *lines, *closing_lines(manifest, scan.output), sep="\n")
-        elif not finished:
-            lines += [f"Error: {text}" for text in sorted(set(reports)) if text]
-            lines.append(
-                f"The scan did not finish. {scan.output} holds the last complete scan, if there was one."
-            )
-            print("", *lines, sep="\n", file=sys.stderr)
-
-    def _found_damage(self, reports: list[str]) -> bool:
-        attempt = int(os.environ.get(_ATTEMPT, "1"))
-        os.environ[_ATTEMPT] = str(attempt + 1)
-        faults = work_folder.audit(self.scan.store.create(), arrays=True)
-        return attempt < _ATTEMPTS and bool(faults or any(DamagedError.__name__ in text for text in reports))
+            claim = self.claim
+            atexit.register(lambda: end_run(claim, self.targets, folder=self.folder, whole=not self.until))
 
 
 class _NotYetKnownError(Exception):
-    pass
+    """A checkpoint has not run, and is not going to."""
 
 
-_CHECKPOINTS = ("ingest_phenotypes", "plan_blocks", "plan_report")
+def _fail(error: InputError | OSError) -> NoReturn:
+    # Snakemake would print an exception with a traceback.
+    print(describe(error), file=sys.stderr, flush=True)
+    os._exit(1)
