@@ -2,10 +2,14 @@
 # Relative paths start from the folder that you run in. `screenmr check` tries the inputs without a run.
 # A line that starts with "#" and no space is an example: remove the "#" to use it.
 
-# A PLINK 1 or PLINK 2 prefix, a list of prefixes, or a pattern such as data/chr{chrom}.
+# The tests that we recommend: random effects, Anderson-Rubin, debiased IVW and saddlepoint odds ratios.
+# `paper` gives Jia and Chen's alone. A key that you set wins over the preset.
+preset: robust
+
+# A PLINK 1 or PLINK 2 prefix, a BGEN file, a list of them, or a pattern such as data/chr{chrom}.
 genotypes: data/cohort
 
-# One row a person: an ID column and one column a trait. TSV, CSV, gzip or Parquet; one file or a list.
+# One row a person: an ID column and one column a trait. Text, Parquet or Excel; one file or a list.
 phenotypes: data/traits.tsv
 
 # exposure, variant, effect_allele, other_allele, and beta to weight a score. They must come from a study
@@ -34,6 +38,13 @@ instruments: data/instruments.tsv
 exposures: all
 outcomes: all
 
+# Diseases from hospital records, as outcomes: icd10_E11, or phecode_250.2 with a map.
+#diagnoses:
+#  files: [data/hesin_diag.txt, data/hesin.txt]
+#  phecodes: data/phecode_map.csv
+#  timing: incident  # or ever, which needs no follow_up
+#follow_up: {start: p53_i0, death: p40000_i0, end: 2022-10-31}
+
 # Codes that mean missing in every column, beside NA, an empty cell and the like.
 missing: [-9]
 
@@ -57,7 +68,11 @@ clump:
   kb: 10000
 
 estimator: auto  # score where the exposure has weights, else ivw
-binary_model: linear  # or logistic, for odds ratios
+
+# Multivariable MR: ldl's effect, given the others. Each needs instruments.
+#adjust_for: {ldl: [hdl, triglycerides]}
+# Outcomes that no exposure can cause. One that fails is a sign of confounding.
+#negative_controls: [hair_colour]
 
 screen:
   alpha: 0.05
@@ -78,6 +93,8 @@ min_cases: 50
 output: results
 # Holds individual-level intermediates. The default is the output folder's name with .work added.
 #work: /scratch/scan.work
+# Earlier scans to keep in results/history. By default, all.
+#history: 10
 
 report:
   enabled: true

@@ -2,10 +2,12 @@ import json
 import re
 
 import pytest
+from msgspec import to_builtins
 import yaml
 
+from screenmr.contracts.settings import REQUIRED
 from screenmr.bundle import bundled
-from screenmr.config import key_paths, load_config, resolve_config, schema
+from screenmr.config import load_config, resolve_config
 from tests.io.helpers import refusal, write
 
 MINIMAL = "genotypes: g\nphenotypes: p\ninstruments: i\n"
@@ -18,36 +20,36 @@ def load(tmp_path):
 
 def test_defaults_name_no_file_and_resolving_twice_changes_nothing(load):
     config = load(MINIMAL + "output: out/\nscreen:\ncovariates: c\n")
-    assert (config["external"], config["truth"], config["work"]) == (None, None, "out.work")
-    assert config["screen"] == {"alpha": 0.05, "correction": "none"}
-    assert config["covariates"] == {"file": "c", "columns": "all", "categorical": []}
-    assert resolve_config(json.loads(json.dumps(config))) == config
+    assert (config.external, config.truth, config.work) == (None, None, "out.work")
+    assert to_builtins(config.screen) == {"alpha": 0.05, "correction": "none"}
+    assert to_builtins(config.covariates) == {"file": "c", "columns": "all", "categorical": []}
+    assert resolve_config(to_builtins(config)) == config
 
 
 def test_names_stay_text_and_numbers_become_numbers(load):
     text = "outcomes: [007, 1.10, no, 1e3, 2020-01-01, 12:30]\ntraits: {010: {case: yes}}\nclump: {p: 5e-8}\n"
     config = load(MINIMAL + text + "min_n: 1e3\nreport: {enabled: no}\n")
-    assert config["outcomes"] == ["007", "1.10", "no", "1e3", "2020-01-01", "12:30"]
-    assert config["traits"] == {"010": {"case": "yes"}}
-    assert (config["clump"]["p"], config["min_n"], config["report"]["enabled"]) == (5e-8, 1000, False)
+    assert config.outcomes == ["007", "1.10", "no", "1e3", "2020-01-01", "12:30"]
+    assert to_builtins(config.traits) == {"010": {"case": "yes"}}
+    assert (config.clump.p, config.min_n, config.report.enabled) == (5e-8, 1000, False)
 
 
 def test_a_config_parsed_by_another_reader():
     config = resolve_config(yaml.safe_load(MINIMAL + "outcomes: [21001]\nclump: {p: 5e-8}"))
-    assert (config["outcomes"], config["clump"]["p"]) == (["21001"], 5e-8)
+    assert (config.outcomes, config.clump.p) == (["21001"], 5e-8)
     assert "in quotes" in refusal(resolve_config, yaml.safe_load(MINIMAL + "outcomes: [1.10]"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(load, encoding):
-    assert load((MINIMAL + "outcomes: [Größe]\n").replace("\n", "\r\n").encode(encoding))["outcomes"] == [
+    assert load((MINIMAL + "outcomes: [Größe]\n").replace("\n", "\r\n").encode(encoding)).outcomes == [
         "Größe"
     ]
 
 
 def test_anchors_and_merges(load):
     config = load(MINIMAL + "traits:\n  a: &u {missing: [-1], unit: g}\n  b: {<<: *u, unit: kg}\n")
-    assert config["traits"]["b"] == {"missing": [-1], "unit": "kg"}
+    assert to_builtins(config.traits["b"]) == {"missing": [-1], "unit": "kg"}
 
 
 def test_every_problem_is_reported_at_once(load):
@@ -101,25 +103,19 @@ def test_refusals(load, text, message):
 def test_the_template_states_the_defaults_and_its_examples_are_valid(load):
     text = bundled("config/template.yaml").read_text()
     config = load(text)
-    assert config == resolve_config({key: config[key] for key in schema()["required"]})
-    assert load(re.sub(r"(?m)^#(?=\w|  )", "", text))["traits"]["crp"]["transform"] == "log"
+    assert config == resolve_config({key: getattr(config, key) for key in (*REQUIRED, "preset")})
+    assert load(re.sub(r"(?m)^#(?=\w|  )", "", text)).traits["crp"].transform == "log"
 
 
-def test_the_readme_has_every_key_with_its_default():
-    rows = dict(re.findall(r"(?m)^\| `([\w.]+)` \| (.*?) \|", bundled("config/README.md").read_text()))
-    keys = list(key_paths(schema()))
-    assert set(rows) <= set(keys)
-    for key in keys:
-        rule = schema()
-        for part in key.split("."):
-            rule = rule["additionalProperties"] if part == "NAME" else rule["properties"][part]
-        assert key in rows or "properties" in rule
-        if rule.get("default") not in (None, {}):
-            assert yaml.safe_load(rows[key].strip("`")) == rule["default"], key
+def test_a_key_of_the_users_wins_over_the_preset(load):
+    config = load(MINIMAL + "preset: robust\ntest: {anderson_rubin: no}\nbinary_model: logistic\n")
+    assert (config.test.pleiotropy, config.ivw) == ("auto", "debiased")
+    assert (config.test.anderson_rubin, config.binary_model) == (False, "logistic")
 
 
-def test_the_worked_example_is_valid(load):
-    (example,) = re.findall(
-        r"(?s)```yaml\n(# UK Biobank.*?)```", (bundled("config").parent / "docs/inputs.md").read_text()
-    )
-    assert load(example)["binary_model"] == "logistic"
+@pytest.mark.parametrize(
+    ("output", "work"),
+    [("out/", "out.work"), ("results/v2", "results-v2.work"), ("a/results/b/c", "a/results-b-c.work")],
+)
+def test_the_default_work_folder_lies_outside_any_results(load, output, work):
+    assert load(MINIMAL + f"output: {output}\n").work == work

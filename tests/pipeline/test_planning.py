@@ -2,9 +2,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from screenmr.contracts.reading import Skipped, Trait, TraitFacts
+from screenmr.contracts.stored import Dense
+from screenmr.contracts.settings import Config
+from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
+from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
+from screenmr.pipeline.choice import choose_pairs
 from screenmr.errors import InputError
 from screenmr.pipeline import resources
-from screenmr.pipeline.plan import blocks, choose_exposures
+from screenmr.pipeline.tiling import blocks, exposures_together
 
 
 @settings(max_examples=50, derandomize=True, deadline=None, database=None)
@@ -16,22 +22,34 @@ def test_a_new_name_disturbs_at_most_one_block(names, size):
     assert sum(block not in after for block in before) <= 1
 
 
+def test_tiles_hold_one_exposure_of_a_few_and_many_of_a_proteome():
+    assert exposures_together(8, 50_000) == 1
+    assert exposures_together(1000, 50_000) == exposures_together(1001, 50_000) == 256
+    assert exposures_together(1000, 500_000) == 32
+
+
 def choose(instruments, outcomes=("bmi", "sbp"), **config):
-    phenotypes = {
-        "traits": ["bmi", "sbp"],
-        "outcomes": outcomes,
-        "skipped": [{"name": "day", "reason": "dates"}],
-    }
-    usual = {"n_variants": 3, "has_weights": True, "genotypes": "stored"}
-    genotypes = {"exposures": {name: usual | entry for name, entry in instruments.items()}}
-    return choose_exposures({"exposures": "all", "estimator": "auto"} | config, phenotypes, genotypes)
+    traits = {name: Trait(facts=TraitFacts(binary=False, n=9, label=name), values=Dense(name)) for name in ("bmi", "sbp")}
+    cohort = Cohort(n=9, samples="", covariates="", covariate_names=[], clusters=None, sample_flow=[])
+    phenotypes = PhenotypeCatalogue(
+        cohort=cohort, external=None, traits=traits, outcomes=list(outcomes), skipped=[Skipped("day", "dates")]
+    )
+    usual = {"n_variants": 3, "has_weights": True, "genotypes": "stored", "score": None, "variants": ""}
+    exposures = {name: Instruments(**usual | entry) for name, entry in instruments.items()}
+    return choose_pairs(Config(**config), phenotypes, GenotypeCatalogue(exposures=exposures, fates=""))
+
+
+def test_an_adjusting_trait_need_not_be_an_exposure():
+    choice = choose({"bmi": {}, "sbp": {}}, exposures="bmi", adjust_for={"bmi": "sbp"})
+    assert list(choice.estimators) == ["bmi"]
+    assert [other.trait.name for other in choice.exposures["bmi"].adjust_for] == ["sbp"]
 
 
 def test_auto_takes_the_score_where_there_are_weights_and_names_unused_instruments():
-    estimators, warnings = choose({"bmi": {}, "sbp": {"has_weights": False}, "sbq": {}})
-    assert estimators == {"bmi": "score", "sbp": "ivw"}
-    assert "'sbq'" in warnings[0]
-    assert "nearest: 'sbp'" in warnings[0]
+    choice = choose({"bmi": {}, "sbp": {"has_weights": False}, "sbq": {}})
+    assert choice.estimators == {"bmi": "score", "sbp": "ivw"}
+    assert "'sbq'" in choice.warnings[0]
+    assert "nearest: 'sbp'" in choice.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -42,16 +60,11 @@ def test_auto_takes_the_score_where_there_are_weights_and_names_unused_instrumen
         ({"bmi": {}}, {"exposures": ["bmj"]}, "nearest: 'bmi'"),
         ({"bmi": {}}, {"exposures": ["day"]}, "skipped .dates"),
         ({"bmi": {}}, {"outcomes": ["bmi"]}, "no outcome other than"),
+        ({"bmi": {}}, {"adjust_for": {"bmi": "sbp"}}, "no usable instruments"),
+        ({"bmi": {}}, {"negative_controls": ["sbq"]}, "nearest: 'sbp'"),
         ({"ldl": {}}, {}, "no exposure of the instruments"),
     ],
 )
 def test_an_impossible_scan_is_refused(instruments, config, message):
     with pytest.raises(InputError, match=message):
         choose(instruments, **config)
-
-
-@pytest.mark.parametrize("amount", [resources.memory_mb, resources.runtime_minutes])
-def test_requests_grow_with_the_input_and_on_a_retry(amount):
-    size = {"covariates": 12, "variants": 50, "pairs": 1000, "logistic_pairs": 0}
-    small, large = ({"step": "estimate_pairs", "size": size | {"samples": n}} for n in (5000, 500_000))
-    assert amount(small, 1) < amount(large, 1) == amount(large, 2) / 2

@@ -12,6 +12,7 @@ from typing import TextIO, TypeVar
 
 import msgspec
 
+from screenmr.pipeline.combinations import answer_lines
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
@@ -23,7 +24,7 @@ from screenmr.io.external_table import read_external
 from screenmr.io.findings import Findings
 from screenmr.names import examples
 from screenmr.pipeline import lock
-from screenmr.pipeline.choice import Choice, all_traits, choose_pairs
+from screenmr.pipeline.choice import Choice, all_traits, choose_pairs, fallbacks
 from screenmr.pipeline.folders import open_work, sweep_checks
 from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest
@@ -67,7 +68,8 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
     if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
         with findings.attempt():
             choice = choose_pairs(config, phenotypes, genotypes, diagnoses)
-            for warning in choice.warnings:
+            lacking = fallbacks(config, choice.estimators, choice.exposures, choice.outcomes)
+            for warning in choice.warnings + lacking:
                 findings.warn(warning)
     with_external = _external(config, choice, findings)
     if config.truth and not Path(config.truth).is_file():
@@ -178,6 +180,7 @@ def _external(config: Config, choice: Choice, findings: Findings) -> int:
         table = read_external(settings, exposures=list(choice.estimators), outcomes=outcomes)
         for warning in table.warnings if choice.estimators else []:
             findings.warn(warning)
+        findings.decisions |= table.decisions
         return table.rows.filter(table.rows["problem"].is_null()).select("exposure", "outcome").n_unique()
     return 0
 
@@ -212,29 +215,19 @@ def _print_scan(
         lines.append(
             f"{name}: {variants:,} variant{'s' * (variants != 1)}, {how}, n = {traits[name].facts.n:,}"
         )
-        if exposure and exposure.adjust_for:
-            lines[-1] += f", adjusted for {', '.join(other.trait.name for other in exposure.adjust_for)}"
     if len(estimators) > LISTED_EXPOSURES:
         lines.append(f"and {len(estimators) - LISTED_EXPOSURES:,} more")
     _print_list("Exposures", lines, bullet="")
     lines = [f"{choice.pairs:,} pairs: {len(estimators):,} exposures and {len(choice.outcomes):,} outcomes"]
     models = Counter(outcome.model for outcome in choice.outcomes)
     lines.append("models: " + ", ".join(f"{model} ({count:,})" for model, count in models.items()))
-    if choice.negative_controls:
-        lines.append(f"negative controls: {examples(choice.negative_controls, 10)}")
     if config.external:
         lines.append(f"{with_external:,} pairs have a row in the external summaries")
     if phenotypes.external:
         lines.append(f"{phenotypes.external.n:,} external samples give an external slope for each pair")
     if small := [name for name, trait in traits.items() if trait.facts.n < config.min_n]:
         lines.append(f"below min_n ({config.min_n}), so not estimated: {examples(small, 10)}")
-    method: str = config.test.method
-    if method == "auto":
-        has_external = config.external or config.external_samples
-        method = "decorrelated with an external slope, else conditional" if has_external else "conditional"
-    lines.append(
-        f"screen at {config.screen.alpha:g} (correction: {config.screen.correction}); test: {method}"
-    )
+    lines += answer_lines(config)
     _print_list("A run would scan", lines, bullet="")
 
 

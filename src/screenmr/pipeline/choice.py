@@ -1,10 +1,11 @@
 """Choose the exposures and outcomes of a scan from what the reading steps found."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
+from screenmr.pipeline.combinations import review
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.fitting import Estimator, Exposure, Instrumented, ModelName, Outcome, StoredTrait
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
@@ -83,7 +84,29 @@ def choose_pairs(
         )
     if chooser.problems:
         raise InputError(*chooser.problems)
+    fallbacks(config, choice.estimators, choice.exposures, choice.outcomes)
     return choice
+
+
+def fallbacks(
+    config: Config,
+    estimators: Mapping[str, Estimator],
+    exposures: Mapping[str, Exposure],
+    outcomes: Iterable[Outcome],
+) -> list[str]:
+    """Return a warning for each option that some pairs cannot have, or refuse one that has no fallback."""
+    traits = [one for exposure in exposures.values() for one in (exposure, *exposure.adjust_for)]
+    return review(
+        config,
+        estimators=estimators,
+        instruments={one.trait.name: one.instruments for one in traits},
+        models={outcome.name: outcome.model for outcome in outcomes},
+        adjust_for={
+            name: [other.trait.name for other in exposure.adjust_for]
+            for name, exposure in exposures.items()
+            if exposure.adjust_for
+        },
+    )
 
 
 class _Chooser:

@@ -1,4 +1,4 @@
-"""How a run ends: with the closing lines, with the cause of its failure, or by mending the work and going on."""
+"""How a run ends: with the closing lines, with the cause of its failure, or by mending the work."""
 
 import os
 import sys

@@ -62,10 +62,10 @@ class Claim:
 
     def _honour(self, job: str, receipt: Receipt) -> None:
         """Keep a receipt only while the results are as it says. If not, they are published again."""
-        if receipt.output != str(self.output.resolve()):
+        if receipt.output != results_folder.way_to(self.output, self.work):
             self.warnings.append(
-                f"{self.work} was last used for {receipt.output}. Scans that share a work folder delete each "
-                "other's intermediates: give each its own `work`."
+                f"{self.work} was last used for {(self.work / receipt.output).resolve()}. Scans that share a "
+                "work folder delete each other's intermediates: give each its own `work`."
             )
         else:
             self._restore_manifest(receipt)

@@ -23,13 +23,18 @@ class Receipt(msgspec.Struct):
     """The output of publish_results."""
 
     scan: str  # the record_scan job
-    output: str  # the results folder, resolved
+    output: str  # the way from the work folder to the results
     manifest: str  # its text, as published
 
 
 class _Stamp(msgspec.Struct):
     tool: str
     format_version: int
+
+
+def way_to(results: Path, work: Path) -> str:
+    """Return a name for the results that stays the same when a whole project is moved."""
+    return os.path.relpath(results.resolve(), work.resolve())
 
 
 def read_manifest(results: Path) -> Manifest | None:

@@ -39,7 +39,7 @@ def run(request: PublishResults, store: Store, out: Path) -> None:
         finally:
             transaction.discard(results)
         text = (results / MANIFEST).read_text(encoding="utf-8")
-        write_json(out, Receipt(request.scan, str(results.resolve()), text))
+        write_json(out, Receipt(request.scan, results_folder.way_to(results, store.work), text))
         remove(scratch)
         prune(store, out.name)
 
