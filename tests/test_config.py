@@ -1,13 +1,12 @@
-import json
 import re
 
 import pytest
-from msgspec import to_builtins
 import yaml
+from msgspec import to_builtins
 
-from screenmr.contracts.settings import REQUIRED
 from screenmr.bundle import bundled
 from screenmr.config import load_config, resolve_config
+from screenmr.contracts.settings import REQUIRED
 from tests.io.helpers import refusal, write
 
 MINIMAL = "genotypes: g\nphenotypes: p\ninstruments: i\n"

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from screenmr.key_schema import keys, schema
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.key_schema import keys, schema
 
 ROOT = Path(__file__).parents[1]
 OUTPUTS = ROOT / "docs" / "outputs.md"
@@ -39,7 +39,9 @@ def config_tables():
         if "description" in rule or "properties" not in rule:
             default = rule.get("default")
             shown = yaml.safe_dump(default, default_flow_style=True).split("\n")[0]
-            shown = "required" if key in schema()["required"] else "" if default in (None, {}) else f"`{shown}`"
+            shown = (
+                "required" if key in schema()["required"] else "" if default in (None, {}) else f"`{shown}`"
+            )
             text += f"| `{key}` | {shown} | {rule.get('description', '')} |\n".replace("|  |", "| |")
     return text
 
@@ -51,7 +53,8 @@ def generated():
     return {
         OUTPUTS: with_current_tables(OUTPUTS.read_text()),
         KEYS: head + config_tables(),
-        SCHEMA: note + yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, width=130, allow_unicode=True),
+        SCHEMA: note
+        + yaml.safe_dump(plain, sort_keys=False, default_flow_style=None, width=130, allow_unicode=True),
     }
 
 

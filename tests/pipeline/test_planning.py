@@ -2,14 +2,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from screenmr.contracts.reading import Skipped, Trait, TraitFacts
-from screenmr.contracts.stored import Dense
-from screenmr.contracts.settings import Config
-from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
-from screenmr.pipeline.choice import choose_pairs
+from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
+from screenmr.contracts.reading import Skipped, Trait, TraitFacts
+from screenmr.contracts.settings import Config
+from screenmr.contracts.stored import Dense
 from screenmr.errors import InputError
-from screenmr.pipeline import resources
+from screenmr.pipeline.choice import choose_pairs
 from screenmr.pipeline.tiling import blocks, exposures_together
 
 
@@ -29,10 +28,17 @@ def test_tiles_hold_one_exposure_of_a_few_and_many_of_a_proteome():
 
 
 def choose(instruments, outcomes=("bmi", "sbp"), **config):
-    traits = {name: Trait(facts=TraitFacts(binary=False, n=9, label=name), values=Dense(name)) for name in ("bmi", "sbp")}
+    traits = {
+        name: Trait(facts=TraitFacts(binary=False, n=9, label=name), values=Dense(name))
+        for name in ("bmi", "sbp")
+    }
     cohort = Cohort(n=9, samples="", covariates="", covariate_names=[], clusters=None, sample_flow=[])
     phenotypes = PhenotypeCatalogue(
-        cohort=cohort, external=None, traits=traits, outcomes=list(outcomes), skipped=[Skipped("day", "dates")]
+        cohort=cohort,
+        external=None,
+        traits=traits,
+        outcomes=list(outcomes),
+        skipped=[Skipped("day", "dates")],
     )
     usual = {"n_variants": 3, "has_weights": True, "genotypes": "stored", "score": None, "variants": ""}
     exposures = {name: Instruments(**usual | entry) for name, entry in instruments.items()}

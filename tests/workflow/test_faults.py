@@ -11,7 +11,8 @@ import polars as pl
 import pytest
 
 from screenmr.files import file_sha256
-from screenmr.pipeline.jobs import STEPS
+from screenmr.pipeline.jobs import SUFFIXES
+from tests.workflow.fault_rounds import FAULTS, Rounds
 from tests.workflow.study import Study, execute, snapshot
 
 pytestmark = pytest.mark.xdist_group("faults")
@@ -29,7 +30,7 @@ def wait_for_step(study, process, steps):
     while process.poll() is None:
         for step in steps:
             with contextlib.suppress(FileNotFoundError):
-                if any(path.stat().st_mtime_ns > began for path in (logs / step).glob("*.log")):
+                if any(path.stat().st_mtime_ns > began for path in (logs / step).rglob("*.log")):
                     return step
         time.sleep(0.002)
     pytest.fail(f"the run ended before {steps}")
@@ -49,20 +50,21 @@ def test_a_run_killed_in_every_step_finishes(tmp_path):
     (study.folder / "withdrawn.txt").write_text("person0001\n")
     study.config["remove"] = "withdrawn.txt"
 
-    remaining = list(STEPS)
+    remaining = [rule for rule in SUFFIXES if rule not in ("ingest_diagnoses", "fit_nulls")]
     while remaining:
         process = start(study, report=True)
         remaining.remove(wait_for_step(study, process, remaining))
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         if remaining:
-            assert snapshot(study.results) == before
-        assert_one_scan(study)
+            assert before.items() <= snapshot(study.results).items()
+            assert_one_scan(study)
 
     study.run(report=True)
+    assert_one_scan(study)
     resumed = study.tables()
     assert (study.results / "report" / "index.html").exists()
-    assert not list(study.folder.glob(".results.staged"))
+    assert not (study.results / ".screenmr").exists()
     study.config["output"] = "fresh"
     study.run()
     assert resumed == study.tables()
@@ -126,3 +128,10 @@ def test_a_full_disk_leaves_the_results_whole(tmp_path, full):
     failure = (study.folder / "failure.txt").read_text()
     assert "No space left on device" in failure
     assert "Traceback" not in failure
+
+
+def test_random_faults_end_in_the_tables_of_a_clean_run(tmp_path):
+    rounds = Rounds(tmp_path, seed=1)
+    for fault in FAULTS:
+        rounds.play(fault)
+        assert rounds.study.tables() == rounds.expected()

@@ -63,7 +63,7 @@ def test_awkward_names_and_degenerate_pairs_get_a_row_and_a_report(tmp_path):
     )
     study.external = study.external.with_columns(pl.col("beta", "se") * 100)
     done = study.run(report=True)
-    assert "WARNING: The external slopes differ" in done.stdout
+    assert "set aside" in done.stdout
 
     pairs = study.pairs()
     status = {(row[0], row[1]): row[2] for row in pairs.select("exposure", "outcome", "status").rows()}

@@ -1,0 +1,51 @@
+"""The package's shape, and the names that programs rely on. `make lint` checks the direction of imports."""
+
+import importlib
+import re
+from collections import Counter
+from typing import get_args
+
+import pytest
+
+import screenmr
+from screenmr.bundle import PACKAGE, bundled
+from screenmr.contracts.requests import AnyRequest
+from screenmr.pipeline.jobs import SUFFIXES
+
+RELEASED = {
+    "screenmr": "scan screen fit_pairs decorrelate conditional_log_p conditional_limits InputError",
+    "screenmr.api": "scan screen",
+    "screenmr.cli": "main",
+    "screenmr.errors": "InputError",
+    "screenmr.simulation.model": "StructuralModel",
+    "screenmr.simulation.plink": "write_plink",
+    "screenmr.simulation.demo": "write_demo",
+    "screenmr.stats.power": "plan_study conditional_power",
+    "screenmr.stats.theory": "structural_limit omega11_discrepancy NEUTRAL_FREQUENCY u0 u1 selection_probability "
+    "selection_weight selected_density selected_size selected_rejection relative_efficiency",
+}
+
+
+@pytest.mark.parametrize("module", RELEASED)
+def test_released_names_can_be_imported(module):
+    assert [
+        name for name in RELEASED[module].split() if not hasattr(importlib.import_module(module), name)
+    ] == []
+
+
+def test_all_keeps_its_released_names():
+    assert set(RELEASED["screenmr"].split()) <= set(screenmr.__all__)
+    assert all(callable(getattr(screenmr, name)) for name in screenmr.__all__)
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.stem for path in PACKAGE.rglob("*.py") if not path.stem.startswith("__"))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_each_rule_has_a_step_and_a_request_of_its_name():
+    text = "".join(path.read_text() for path in bundled("workflow/rules").glob("*.smk"))
+    rules = set(re.findall(r"(?m)^(?:rule|checkpoint) (\w+):", text))
+    assert rules == set(SUFFIXES)
+    assert rules == {path.stem for path in (PACKAGE / "steps").glob("[a-z]*.py")}
+    assert rules == {kind.__struct_config__.tag for kind in get_args(AnyRequest)}

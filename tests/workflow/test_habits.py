@@ -1,0 +1,111 @@
+"""What a Snakemake user expects of any workflow, and what `screenmr run` shows."""
+
+import os
+import pty
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.workflow.study import ROOT, SCREENMR, Study, execute
+
+pytestmark = pytest.mark.xdist_group("habits")
+RUN = [*SCREENMR, "run", "--cores", "2"]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return Study(tmp_path_factory.mktemp("habits") / "study")
+
+
+def edges(dot):
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)', dot))
+    return {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
+
+
+def test_the_rule_graph_shows_the_flow_of_data_before_any_run(study):
+    assert edges(execute([*RUN, "--rulegraph"], study.folder).stdout) >= {
+        ("ingest_phenotypes", "ingest_genotypes"),
+        ("ingest_phenotypes", "screen_pairs"),
+        ("ingest_phenotypes", "estimate_pairs"),
+        ("ingest_genotypes", "estimate_pairs"),
+        ("estimate_pairs", "join_external"),
+        ("write_report", "publish_results"),
+    }
+    assert not study.results.exists()
+
+
+def test_until_stops_after_the_rule(study):
+    jobs = study.run("--until", "estimate_pairs").jobs
+    assert (jobs["estimate_pairs"], jobs["join_external"]) == (2, 0)
+    assert {path.parent.name for path in study.folder.glob("results.work/estimate_pairs/*/*.npz")} == {
+        "bmi",
+        "ldl",
+    }
+    assert not study.results.exists()
+
+
+def test_results_are_targets(study):
+    assert study.run("results/pairs.tsv").jobs["estimate_pairs"] == 0
+    assert study.pairs().height == 12
+    done = execute([*RUN, "results/report/index.html"], study.folder)
+    assert (study.results / "report" / "index.html").stat().st_size
+    assert len(done.text.splitlines()) <= 40
+    assert re.search(r"Reporting: \d+ jobs in", done.stderr)
+    assert "Finished jobid" in max((study.folder / ".snakemake" / "log").iterdir()).read_text()
+
+
+def test_another_path_to_the_same_python_computes_nothing(study):
+    python = Path(sys.executable)
+    for start in ([python.with_name("python3"), "-m", "screenmr"], [python.with_name("screenmr")]):
+        assert not execute([*start, "run", "--verbose"], study.folder).jobs
+
+
+def test_output_that_is_asked_for_passes_through(study):
+    assert "Nothing to be done" in execute([*RUN, "--dry-run"], study.folder).text
+    assert "estimate_pairs/bmi/" in execute([*RUN, "--summary"], study.folder).stdout
+
+
+@pytest.mark.parametrize("way", ["include", "module"])
+def test_a_users_rule_follows_the_table(study, way):
+    """The Snakefiles are those of the docs."""
+    examples = re.findall(r"(?s)```snakemake\n(.*?)```", (ROOT / "docs" / "snakemake.md").read_text())
+    (text,) = (text for text in examples if re.search(rf"(?m)^{way}\b", text))
+    (study.folder / f"{way}.smk").write_text(text.replace("config/config.yaml", "config.yaml"))
+    study.config["report"] = {"enabled": False}
+    command = [sys.executable, "-m", "snakemake", "-s", f"{way}.smk", "--cores", "2"]
+    for beta in {"include": (0.46, 0.47), "module": (0.48,)}[way]:
+        study.external = study.external.with_columns(beta=beta)
+        study.save()
+        execute(command, study.folder)
+        found = (study.folder / "significant.tsv").read_text()
+        assert f"\t{beta}\t" in found
+        assert set(found.splitlines()) <= set((study.results / "pairs.tsv").read_text().splitlines())
+    assert not execute(command, study.folder).jobs
+
+
+def test_a_terminal_gets_bars_and_then_the_closing_lines(study):
+    study.config["screen"] = {"alpha": 0.01}
+    study.save()
+    ours, theirs = pty.openpty()
+    streams = {"stdout": theirs, "stderr": theirs, "env": os.environ | {"TERM": "xterm"}}
+    with subprocess.Popen([*RUN, "--no-report"], cwd=study.folder, **streams) as process:
+        os.close(theirs)
+        shown = b""
+        with pytest.raises(OSError), os.fdopen(ours, "rb", buffering=0) as screen:
+            while True:
+                shown += screen.read(4096)
+    assert process.returncode == 0
+    assert re.search(r"(?s)Testing .*━.*Publishing .*pairs estimated", shown.decode())
+    assert b"jobid" not in shown
+
+
+def test_a_failure_shows_its_cause_and_the_logs(study):
+    study.external = study.external.with_columns(se=-1.0)
+    study.save()
+    message = execute(RUN, study.folder, succeeds=False).stderr
+    assert "Error: external.tsv" in message and len(message.splitlines()) < 10
+    logs = re.findall(r"log is (\S+)\.$", message, re.MULTILINE)
+    assert len(logs) == 2 and all((study.folder / log).is_file() for log in logs)
