@@ -110,7 +110,7 @@ def test_an_edited_outcome_refits_its_block_even_under_an_older_mtime(study, tmp
     os.utime(path, (1e9, 1e9))
     assert path.stat().st_size == size
     jobs = rerun(study, tmp_path)
-    assert fitted(jobs) == (2, 2)
+    assert fitted(jobs) == (1, 2)
     assert jobs["ingest_genotypes"] == 0
     assert study.tables() != before
 
@@ -120,7 +120,7 @@ def test_an_added_outcome_refits_its_block(study, tmp_path):
     study.traits = study.traits.with_columns(added=pl.col("a").reverse())
     (block,) = (block for block in blocks(study.traits.columns[1:], 5) if block not in before)
     assert "added" in block
-    assert fitted(rerun(study, tmp_path)) == (2, 2)
+    assert fitted(rerun(study, tmp_path)) == (1, 2)
     assert changes(study).filter(change="new")["outcome"].to_list() == ["added", "added"]
 
 
@@ -131,7 +131,7 @@ def test_new_instruments_refit_that_exposure(study, tmp_path):
 
 def test_new_covariates_refit_everything(study, tmp_path):
     study.covariates = study.covariates.with_columns(pl.col("age") ** 3)
-    assert fitted(rerun(study, tmp_path)) == (2 * count_blocks(study),) * 2
+    assert fitted(rerun(study, tmp_path)) == (count_blocks(study), 2 * count_blocks(study))
 
 
 def test_a_withdrawn_person_leaves_every_intermediate(study, tmp_path):
@@ -145,7 +145,7 @@ def test_a_withdrawn_person_leaves_every_intermediate(study, tmp_path):
     assert all(found())
     (study.folder / "withdrawn.txt").write_text(f"{person['IID']}\n")
     study.config["remove"] = "withdrawn.txt"
-    assert fitted(rerun(study, tmp_path)) == (2 * count_blocks(study),) * 2
+    assert fitted(rerun(study, tmp_path)) == (count_blocks(study), 2 * count_blocks(study))
     assert not any(found())
     assert all(len(study.ids) not in np.load(path).shape for path in (work / "store").glob("*.npy"))
 
@@ -166,7 +166,7 @@ def test_upgraded_code_reruns_what_it_produced(study, tmp_path):
         (stats / "influence.py").read_text().replace("total / n", "4 * total / n")
     )
     jobs = rerun(study, tmp_path, **options)
-    assert fitted(jobs) == (2 * count_blocks(study),) * 2
+    assert fitted(jobs) == (count_blocks(study), 2 * count_blocks(study))
     assert jobs["ingest_phenotypes"] == 0
     np.testing.assert_allclose(study.pairs()["se_mr"], 2 * before["se_mr"], rtol=1e-12)
     assert changes(study)["input"].drop_nulls().to_list() == ["software"]

@@ -33,6 +33,7 @@ rule estimate_pairs:
         screen=session.outputs_of("screen_pairs"),
     output:
         f"{WORK}/{{job,estimate_pairs/.+}}.npz",
+    priority: 1
     threads: 1
     shell:
         STEP

@@ -70,13 +70,13 @@ class ScreenPairs(Request, kw_only=True):
 
 
 class EstimatePairs(Request, kw_only=True):
-    """Writes a tile file. `screen` has the same outcomes, and these exposures among its own."""
+    """Writes a tile file. Under SCORE_MODELS it builds on the `screen` of the same tile."""
 
     adjustment: Adjustment
     exposures: list[Exposure]
     outcomes: list[Outcome]
     nulls: list[str]
-    screen: str
+    screen: str | None
 
 
 class AssessInstruments(Request, kw_only=True):

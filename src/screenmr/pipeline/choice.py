@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from screenmr.pipeline.combinations import review
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.fitting import Estimator, Exposure, Instrumented, ModelName, Outcome, StoredTrait
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
@@ -15,6 +14,7 @@ from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Events
 from screenmr.errors import InputError
 from screenmr.names import as_list, canonical, matching, nearest, select
+from screenmr.pipeline.combinations import review
 
 # The config's keys that a Choice depends on.
 KEYS = (

@@ -11,11 +11,12 @@ from typing import NamedTuple
 from screenmr.bundle import PACKAGE
 from screenmr.errors import InputError
 from screenmr.files import file_sha256
+from screenmr.pipeline.interpreter import ENVIRONMENT
 from screenmr.store import digest
 
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "fastexcel"}
-_LIBRARIES |= {"jinja2", "matplotlib"}
+_LIBRARIES |= {"jinja2", "matplotlib", "llvmlite"}
 
 
 class Signature(NamedTuple):
@@ -27,7 +28,9 @@ class Signature(NamedTuple):
 
 
 def step_key(*rules: str) -> str:
-    return digest([code_key(f"{PACKAGE.name}.steps.{rule}") for rule in rules])
+    return digest(
+        [os.environ.get(ENVIRONMENT), *(code_key(f"{PACKAGE.name}.steps.{rule}") for rule in rules)]
+    )
 
 
 @cache

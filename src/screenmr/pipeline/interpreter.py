@@ -5,7 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from screenmr.bundle import PACKAGE
+from screenmr.bundle import PACKAGE, bundled
+from screenmr.files import file_sha256
+
+ENVIRONMENT = "SCREENMR_ENVIRONMENT"
 
 
 def choose_python(workflow: Any, scratch: Path) -> None:
@@ -21,3 +24,4 @@ def choose_python(workflow: Any, scratch: Path) -> None:
             link.unlink(missing_ok=True)
             link.symlink_to(PACKAGE)
         os.environ.update(SCREENMR_PYTHON="python", PYTHONPATH=str(link.parent))
+        os.environ[ENVIRONMENT] = file_sha256(bundled("envs/screenmr.yaml"))

@@ -9,6 +9,7 @@ _FEW_EXPOSURES = 8
 _MOST_EXPOSURES = 256
 # Exposures times samples in a job: 256 exposures in 65,000 people, or 32 in 500,000.
 _TILE_CELLS = 2**24
+SCREENED_TOGETHER = 64  # at least, where the estimates do not build on the screen
 NULLS_TOGETHER = 64
 CHECKED_TOGETHER = 512
 
@@ -36,4 +37,4 @@ def exposures_together(exposures: int, samples: int) -> int:
     """
     if exposures <= _FEW_EXPOSURES:
         return 1
-    return 1 << max(min(exposures // 2, _TILE_CELLS // samples, _MOST_EXPOSURES), 1).bit_length() - 1
+    return 1 << max(min(exposures - 1, _TILE_CELLS // samples, _MOST_EXPOSURES), 1).bit_length() - 1

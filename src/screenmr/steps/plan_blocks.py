@@ -6,7 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
-from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome, Plan, StoredTrait, Tile
+from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome, Plan, Tile
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
 from screenmr.contracts.reading import Trait
@@ -15,7 +15,13 @@ from screenmr.contracts.settings import Config
 from screenmr.files import write_json
 from screenmr.pipeline.choice import all_traits, choose_pairs, stored_trait
 from screenmr.pipeline.jobs import Size, add_job
-from screenmr.pipeline.tiling import CHECKED_TOGETHER, NULLS_TOGETHER, blocks, exposures_together
+from screenmr.pipeline.tiling import (
+    CHECKED_TOGETHER,
+    NULLS_TOGETHER,
+    SCREENED_TOGETHER,
+    blocks,
+    exposures_together,
+)
 from screenmr.store import Store
 
 
@@ -31,13 +37,16 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
     for by_score in (False, True):
         own = {one.name: one for one in choice.outcomes if (one.model in SCORE_MODELS) == by_score}
         outcome_blocks += [[own[name] for name in block] for block in blocks(own, settings.block_size)]
-    groups = blocks(choice.estimators, exposures_together(len(choice.estimators), phenotypes.cohort.n))
+    names = list(choice.estimators)
+    together = exposures_together(len(names), phenotypes.cohort.n)
     main = _Jobs(store, settings, phenotypes.cohort, traits, outcome_blocks)
-    screens = main.screens(groups)
+    screens = main.screens(names, together)
     external_screens = []
     if phenotypes.external:
         theirs = {name: replace(trait, values=trait.external_values) for name, trait in traits.items()}
-        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(groups)
+        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(
+            names, together
+        )
     plan = Plan(
         phenotypes=request.phenotypes,
         genotypes=request.genotypes,
@@ -49,7 +58,7 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         negative_controls=choice.negative_controls,
         nulls=main.nulls,
         screens=screens,
-        estimates=main.estimates(screens, choice.exposures),
+        estimates=main.estimates(screens, blocks(names, together), choice.exposures),
         external_screens=external_screens,
         checks=main.checks(choice.exposures),
         pairs=choice.pairs,
@@ -92,11 +101,11 @@ class _Jobs:
             for names in blocks(own, NULLS_TOGETHER)
         ]
 
-    def screens(self, groups: list[list[str]]) -> list[Tile]:
+    def screens(self, names: list[str], together: int) -> list[Tile]:
         tiles = []
-        for group in groups:
-            exposures: list[StoredTrait] = [stored_trait(self.traits, name) for name in group]
-            for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+        for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+            for group in blocks(names, together if nulls else max(together, SCREENED_TOGETHER)):
+                exposures = [stored_trait(self.traits, name) for name in group]
                 request = ScreenPairs(
                     adjustment=self.adjustment, exposures=exposures, outcomes=block, nulls=nulls
                 )
@@ -104,20 +113,24 @@ class _Jobs:
                 tiles.append(Tile(path=path, exposures=group, block=i))
         return tiles
 
-    def estimates(self, screens: list[Tile], exposures: Mapping[str, Exposure]) -> list[Tile]:
+    def estimates(
+        self, screens: list[Tile], groups: list[list[str]], exposures: Mapping[str, Exposure]
+    ) -> list[Tile]:
+        screen_of = {(name, tile.block): tile.path for tile in screens for name in tile.exposures}
         tiles = []
-        for screen in screens:
-            if group := [name for name in screen.exposures if name in exposures]:
+        for group in filter(None, ([name for name in names if name in exposures] for names in groups)):
+            for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
                 request = EstimatePairs(
                     adjustment=self.adjustment,
                     exposures=[exposures[name] for name in group],
-                    outcomes=self.blocks[screen.block],
-                    nulls=self.nulls[screen.block],
-                    screen=screen.path,
+                    outcomes=block,
+                    nulls=nulls,
+                    screen=screen_of[group[0], i] if nulls else None,
                 )
-                needs = [screen.path, *request.nulls]
-                path = add_job(self.store, request, needs=needs, size=self.size, about=group)
-                tiles.append(Tile(path=path, exposures=group, block=screen.block))
+                path = add_job(
+                    self.store, request, needs=[request.screen, *nulls], size=self.size, about=group
+                )
+                tiles.append(Tile(path=path, exposures=group, block=i))
         return tiles
 
     def checks(self, exposures: Mapping[str, Exposure]) -> list[str]:
