@@ -67,6 +67,11 @@ def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
 
             settings = load_config(find_config(args.configfile))
             print(write_pair_report(settings, args.exposure, args.outcome, args.out))
+        case "export":
+            from screenmr.commands.export_results import export_results
+
+            settings = load_config(find_config(args.configfile))
+            print(*export_results(settings, args.folder, min_count=args.min_count), sep="\n")
         case "power":
             return run_power(args)
     return 0
@@ -102,6 +107,12 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("exposure")
     report.add_argument("outcome")
     report.add_argument("-o", "--out", type=Path, metavar="FILE", help="default: named after the pair")
+
+    export = command("export", "Write the copy of the results that may leave a secure place.", config=True)
+    export.add_argument("folder", type=Path, metavar="DIR", help="new or empty")
+    export.add_argument(
+        "--min-count", type=int, metavar="N", help="withhold counts of 1 to N people, and what reveals them"
+    )
 
     add_power_arguments(command("power", "Print the size and power of the tests for a planned study."))
 

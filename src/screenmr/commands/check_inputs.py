@@ -12,7 +12,6 @@ from typing import TextIO, TypeVar
 
 import msgspec
 
-from screenmr.pipeline.combinations import answer_lines
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
@@ -25,6 +24,7 @@ from screenmr.io.findings import Findings
 from screenmr.names import examples
 from screenmr.pipeline import lock
 from screenmr.pipeline.choice import Choice, all_traits, choose_pairs, fallbacks
+from screenmr.pipeline.combinations import answer_lines
 from screenmr.pipeline.folders import open_work, sweep_checks
 from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest

@@ -1,0 +1,1 @@
+"""The copy of a scan that may leave a secure environment."""
