@@ -24,7 +24,7 @@ from tests.workflow.study import Study, snapshot
 def test_a_folder_that_is_not_ours_to_replace_is_refused(tmp_path, monkeypatch, config, file, text, message):
     study = Study(tmp_path / "study", n=10, **config)
     monkeypatch.chdir(study.folder)
-    (study.folder / file).parent.mkdir(exist_ok=True)
+    (study.folder / file).parent.mkdir(parents=True, exist_ok=True)
     (study.folder / file).write_text(text)
     before = snapshot(study.folder)
     with pytest.raises(InputError, match=message):

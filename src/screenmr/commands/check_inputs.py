@@ -23,8 +23,8 @@ from screenmr.io.external_table import read_external
 from screenmr.io.findings import Findings
 from screenmr.names import examples
 from screenmr.pipeline import lock
-from screenmr.pipeline.choice import Choice, all_traits, choose_pairs, fallbacks
-from screenmr.pipeline.combinations import answer_lines
+from screenmr.pipeline.choice import Choice, all_traits, choose_pairs
+from screenmr.pipeline.combinations import analyses, answer_lines, fallbacks
 from screenmr.pipeline.folders import open_work, sweep_checks
 from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest
@@ -68,7 +68,9 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
     if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
         with findings.attempt():
             choice = choose_pairs(config, phenotypes, genotypes, diagnoses)
-            lacking = fallbacks(config, choice.estimators, choice.exposures, choice.outcomes)
+            lacking = fallbacks(
+                analyses(choice.exposures), models={one.model for one in choice.outcomes}, test=config.test
+            )
             for warning in choice.warnings + lacking:
                 findings.warn(warning)
     with_external = _external(config, choice, findings)

@@ -1,6 +1,6 @@
 """Choose the exposures and outcomes of a scan from what the reading steps found."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -14,7 +14,7 @@ from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Events
 from screenmr.errors import InputError
 from screenmr.names import as_list, canonical, matching, nearest, select
-from screenmr.pipeline.combinations import review
+from screenmr.pipeline.combinations import analyses, refusals
 
 # The config's keys that a Choice depends on.
 KEYS = (
@@ -55,7 +55,8 @@ def all_traits(
             f"{twice[0]!r} is both a column of the phenotypes and a disease. Rename one, or set "
             f"traits.{twice[0]}.type to skip."
         )
-    for pattern, given in sorted(config.traits.items(), key=lambda item: item[0] in diseases):
+    in_config = sorted(config.traits.items(), key=lambda item: item[0] in diseases)
+    for pattern, given in (*phenotypes.described.items(), *in_config):
         described = {key: text for key in ("label", "unit", "category") if (text := getattr(given, key))}
         for name in matching(pattern, diseases):
             diseases[name] = replace(diseases[name], facts=replace(diseases[name].facts, **described))
@@ -74,6 +75,7 @@ def choose_pairs(
 ) -> Choice:
     chooser = _Chooser(config, phenotypes, genotypes, diagnoses)
     choice = chooser.choice
+    chooser.problems += refusals(analyses(choice.exposures))
     if not chooser.problems and not choice.pairs:
         chooser.problems += choice.warnings
         chooser.problems.append(
@@ -84,29 +86,7 @@ def choose_pairs(
         )
     if chooser.problems:
         raise InputError(*chooser.problems)
-    fallbacks(config, choice.estimators, choice.exposures, choice.outcomes)
     return choice
-
-
-def fallbacks(
-    config: Config,
-    estimators: Mapping[str, Estimator],
-    exposures: Mapping[str, Exposure],
-    outcomes: Iterable[Outcome],
-) -> list[str]:
-    """Return a warning for each option that some pairs cannot have, or refuse one that has no fallback."""
-    traits = [one for exposure in exposures.values() for one in (exposure, *exposure.adjust_for)]
-    return review(
-        config,
-        estimators=estimators,
-        instruments={one.trait.name: one.instruments for one in traits},
-        models={outcome.name: outcome.model for outcome in outcomes},
-        adjust_for={
-            name: [other.trait.name for other in exposure.adjust_for]
-            for name, exposure in exposures.items()
-            if exposure.adjust_for
-        },
-    )
 
 
 class _Chooser:

@@ -139,6 +139,8 @@ class Session:
 
     def _resolve(self) -> list[str]:
         """Return the jobs that the run is to reach."""
+        if not self.workflow.is_main_process:
+            return []
         executing = self.workflow.executor_plugin is not None
         if self.claim is None:
             self._begin(dry=not executing or self.workflow.output_settings.dryrun)

@@ -57,7 +57,7 @@ def _is_another_cohort(last: Manifest, new: Manifest) -> bool:
             {getattr(one, field) for one in scan.inputs if one.role == role and one.path.endswith(endings)}
             for scan in (last, new)
         )
-        return bool(ours & theirs)
+        return bool(ours & theirs - {""})  # an indexed BGEN has no checksum
 
     if shared("genotypes", "sha256", _SAMPLE_FILES) or shared(
         "genotypes", "sha256", (".bed", ".pgen", ".bgen")

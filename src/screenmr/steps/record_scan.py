@@ -3,7 +3,6 @@
 import platform
 import shutil
 from datetime import UTC, datetime
-from itertools import chain
 from pathlib import Path
 
 from screenmr import __version__
@@ -16,7 +15,7 @@ from screenmr.contracts.reading import Reading
 from screenmr.contracts.requests import RecordScan
 from screenmr.contracts.scan_summary import Verdict
 from screenmr.files import file_sha256, holds, read_json, write_json
-from screenmr.pipeline.choice import all_traits, fallbacks
+from screenmr.pipeline.choice import all_traits
 from screenmr.pipeline.fingerprint import version
 from screenmr.pipeline.results_folder import MANIFEST, TABLES, kept_scans, read_manifest
 from screenmr.pipeline.succession import causes, succession_warnings
@@ -81,9 +80,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
     phenotypes = store.result(plan.phenotypes, PhenotypeCatalogue)
     diagnoses = store.result(plan.diagnoses, DiagnosisCatalogue) if plan.diagnoses else None
     steps: list[Reading] = [phenotypes, store.result(plan.genotypes, GenotypeCatalogue)]
-    # Here, because these depend on `test`, which must not plan anything again.
-    lacking = fallbacks(request.settings, plan.estimators, plan.exposures, chain(*plan.blocks))
-    steps += [diagnoses or Reading(), Reading(warnings=plan.warnings + lacking), verdict]
+    steps += [diagnoses or Reading(), Reading(warnings=plan.warnings), verdict]
     traits = all_traits(request.settings, phenotypes, diagnoses)
     manifest = Manifest(
         scan="",
