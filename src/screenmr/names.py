@@ -50,13 +50,13 @@ def suggestion(name: str, names: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
 
 
-def examples(values: Iterable[object], limit: int = 5) -> str:
+def examples(values: Iterable[object], limit: int = 5, *, width: int = 60) -> str:
     """Quote the first few values, and count the rest."""
     values = list(values)
-    shown = ", ".join(quoted(value) for value in values[:limit])
+    shown = ", ".join(quoted(value, width) for value in values[:limit])
     return shown + (f" and {len(values) - limit:,} more" if len(values) > limit else "")
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, width: int = 60) -> str:
     text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= width else text[: width - 3] + "...")

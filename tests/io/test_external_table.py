@@ -2,13 +2,14 @@ import math
 
 import pytest
 
+from screenmr.contracts.settings import Config
 from screenmr.io.external_table import read_external
 from tests.io.helpers import SHARED, needs_shared, refusal, write
 
 
 def read(*texts, paths=None):
     paths = paths or [write(f"e{i}.txt", text) for i, text in enumerate(texts)]
-    settings = {"external": paths, "encoding": "auto", "decimal": "auto"}
+    settings = Config(external=paths)
     return read_external(settings, exposures=["bmi", "NA"], outcomes=["bmi", "glucose", "007"])
 
 

@@ -48,7 +48,7 @@ class Findings:
 
     def _messages(self, kind: str) -> list[str]:
         return [
-            f"{text} {examples(sorted(set(names)), 20)}." if names else text
+            f"{text} {examples(sorted(set(names)), 20, width=160)}." if names else text
             for text, names in self._texts[kind].items()
         ]
 

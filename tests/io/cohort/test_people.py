@@ -1,6 +1,5 @@
 """Who is analysed, their covariates and clusters, and the external samples."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -15,17 +14,17 @@ def set_people(cohort, people):
 
 
 def analysed(cohort, **keys):
-    return cohort.store.json(cohort.phenotypes(**keys)["samples"])
+    return cohort.store.get(cohort.phenotypes(**keys).cohort.samples, list[str])
 
 
 def test_ids_are_text(cohort):
     set_people(cohort, ["NA", "007", "7", "1e3", "x^"])
     write("p.tsv", "IID\tx\nx^\t5\n7\t3\nNA\t1\n007\tNA\n1e3\t4\n")
     catalog = cohort.phenotypes()
-    assert cohort.store.json(catalog["samples"]) == ["007", "1e3", "7", "NA", "x^"]
+    assert cohort.store.get(catalog.cohort.samples, list[str]) == ["007", "1e3", "7", "NA", "x^"]
     assert_array_equal(cohort.values(catalog, "x"), [np.nan, 4, 3, 1, 5])
     assert_array_equal(
-        cohort.calls(cohort.genotypes(catalog["samples"], variants={"min_call_rate": 0}))[0],
+        cohort.calls(cohort.genotypes(catalog.cohort.samples, variants={"min_call_rate": 0}))[0],
         cohort.counts[0, [1, 3, 2, 0, 4]],
     )
 
@@ -35,7 +34,7 @@ def test_fid_tells_repeated_iids_apart(cohort):
     write("p.tsv", "FID IID x\nb 1 30\na 2 20\na 1 10\n")
     catalog = cohort.phenotypes()
     assert_array_equal(cohort.values(catalog, "x"), [10, 30, 20])
-    assert cohort.genotypes(catalog["samples"])["exposures"]["x"]["has_weights"]
+    assert cohort.genotypes(catalog.cohort.samples).exposures["x"].has_weights
     assert analysed(cohort, remove=write("r", "b 1\n")) == ["a\t1", "a\t2"]
     write("p.tsv", "IID x\n1 10\n2 20\n")
     assert "no FID to tell them apart" in refusal(cohort.phenotypes)
@@ -81,8 +80,8 @@ def test_sample_flow_and_privacy(cohort):
         "covariates": "c.tsv",
     }
     catalog = cohort.phenotypes(**keys)
-    assert [step["n"] for step in catalog["sample_flow"]] == [41, 40, 30 - 1, 28, 27]
-    assert "s00" not in json.dumps(catalog)
+    assert [step.n for step in catalog.cohort.sample_flow] == [41, 40, 30 - 1, 28, 27]
+    assert "s00" not in repr(catalog)
     assert not any(b"s0004" in path.read_bytes() for path in Path("work").rglob("*") if path.is_file())
     assert not list(Path("work/scratch").iterdir())
 
@@ -92,7 +91,7 @@ def test_several_files_by_columns_or_by_people(cohort):
     cohort.write_table("b.tsv", cohort.ids[19:], x=cohort.x[19:], y=cohort.y[19:], ill=["no", "yes"])
     catalog = cohort.phenotypes(phenotypes=["a.tsv", "b.tsv"])
     assert_array_equal(cohort.values(catalog, "x"), cohort.x)
-    assert catalog["traits"]["y"]["n"] == 22
+    assert catalog.traits["y"].facts.n == 22
     assert cohort.values(catalog, "ill").sum() == 11
     cohort.write_table("b.tsv", x=cohort.x + 1)
     assert "with other values for 20 people" in refusal(cohort.phenotypes, phenotypes=["a.tsv", "b.tsv"])
@@ -104,14 +103,16 @@ def test_covariates(cohort):
     cohort.write_table("p.tsv", x=cohort.x, PC1=cohort.x**2, site=[11, 12, "13.0"], **columns)
     covariates = {"columns": [*columns, "PC*"], "categorical": "site"}
     catalog = cohort.phenotypes(covariates=covariates)
-    assert catalog["covariate_names"] == ["age", "male", "PC1", "site=12", "site=13"]
+    assert catalog.cohort.covariate_names == ["age", "male", "PC1", "site", "site"]
+    assert catalog.cohort.covariate_levels == {"site": 3}
     i = np.arange(41)
     expected = np.column_stack([age, i % 2, cohort.x**2, i % 3 == 1, i % 3 == 2])
-    assert_array_equal(cohort.store.array(catalog["covariates"]), expected)
-    assert catalog["outcomes"] == ["x"]
-    assert all(name in said(catalog, "notes") for name in ("'one'", "'months'", "'sex=M'"))
+    assert_array_equal(cohort.store.array(catalog.cohort.covariates), expected)
+    assert catalog.outcomes == ["x"]
+    assert all(name in said(catalog, "notes") for name in ("'one'", "'months'", "'sex'"))
     assert (
-        cohort.phenotypes(covariates=covariates | {"file": "./p.tsv"})["covariates"] == catalog["covariates"]
+        cohort.phenotypes(covariates=covariates | {"file": "./p.tsv"}).cohort.covariates
+        == catalog.cohort.covariates
     )
 
 
@@ -131,12 +132,12 @@ def test_clusters(cohort):
     set_people(cohort, list(zip(["b", "b", "a", "0", "0"], cohort.ids, strict=False)))
     assert "set cluster: FID" in said(cohort.phenotypes())
     catalog = cohort.phenotypes(cluster="FID")
-    assert_array_equal(cohort.store.array(catalog["clusters"]), [1, 1, 0, 2, 3])
+    assert_array_equal(cohort.store.array(catalog.cohort.clusters), [1, 1, 0, 2, 3])
     assert "2 of the analysed samples have no cluster label" in said(catalog)
     cohort.write_table("c.tsv", age=cohort.x, family=["007", "7", "NA", "7", "-9"])
     catalog = cohort.phenotypes(covariates="c.tsv", cluster="family")
-    assert_array_equal(cohort.store.array(catalog["clusters"]), [0, 1, 2, 1, 3])
-    assert catalog["covariate_names"] == ["age"]
+    assert_array_equal(cohort.store.array(catalog.cohort.clusters), [0, 1, 2, 1, 3])
+    assert catalog.cohort.covariate_names == ["age"]
     assert "Did you mean 'family'" in refusal(cohort.phenotypes, covariates="c.tsv", cluster="famly")
 
 
@@ -155,13 +156,15 @@ def test_external_samples_equal_a_cohort_of_their_own(cohort):
     both = cohort.phenotypes(external_samples=write("e", "\n".join(others[::-1])), **keys)
     write_bed("own", cohort.counts[:, :30], others, cohort.variants)
     own, main = cohort.phenotypes(genotypes="own", **keys), cohort.phenotypes(**keys)
-    assert both["external"]["n"] == 29
+    assert both.external.n == 29
     for key in ("n", "covariates", "clusters"):
-        assert (both[key], both["external"][key]) == (main[key], own[key])
-    for name, trait in both["traits"].items():
-        assert (trait["values"], trait["external_values"]) == (
-            main["traits"][name]["values"],
-            own["traits"][name]["values"],
+        assert [getattr(c, key) for c in (both.cohort, both.external)] == [
+            getattr(c.cohort, key) for c in (main, own)
+        ]
+    for name, trait in both.traits.items():
+        assert (trait.values, trait.external_values) == (
+            main.traits[name].values,
+            own.traits[name].values,
         )
 
 

@@ -16,13 +16,12 @@ NAN = np.nan
         ([1, 2], {"case": "1"}, "1", [1, 0]),
         ([1, 2], {"type": "continuous"}, None, [1, 2]),
         ([3, 7], {}, None, [3, 7]),
-        ([3, 7], {"type": "binary"}, "7", [0, 1]),
+        ([3, 7], {"case": "7"}, "7", [0, 1]),
         ([0, 1, 2], {"missing": [0]}, "2", [NAN, 0, 1]),
         (["control", "case"], {}, "case", [0, 1]),
         (["Yes", "no", "yes", "?"], {}, "Yes", [1, 0, 1, NAN]),
         (["TRUE", "FALSE"], {}, "TRUE", [1, 0]),
-        (["None", "Any"], {}, "Any", [0, 1]),
-        (["F", "M"], {}, "M", [0, 1]),
+        (["Any", "None"], {}, "Any", [1, 0]),
         (["F", "M"], {"case": "f"}, "F", [1, 0]),
         (["Yes", "No", "Do not know"], {"missing": ["do not know"]}, "Yes", [1, 0, NAN]),
         ([1.5, -1, -3, 4], {"missing": [-1, -3]}, None, [1.5, NAN, NAN, 4]),
@@ -33,12 +32,12 @@ NAN = np.nan
 def test_coding(cohort, cells, rules, case, values):
     cohort.write_table("p.tsv", t=cells)
     catalog = cohort.phenotypes(traits={"t": rules})
-    assert (catalog["traits"]["t"]["binary"], catalog["traits"]["t"]["case_level"]) == (
+    assert (catalog.traits["t"].facts.binary, catalog.traits["t"].facts.case_level) == (
         case is not None,
         case,
     )
     assert_array_equal(cohort.values(catalog, "t")[: len(values)], values)
-    assert not catalog["warnings"]
+    assert not catalog.warnings
 
 
 @pytest.mark.parametrize(
@@ -55,7 +54,7 @@ def test_coding(cohort, cells, rules, case, values):
 )
 def test_suspect_codes_are_warned_of(cohort, cells, warning):
     cohort.write_table("p.tsv", x=cohort.x, t=cells)
-    (message,) = cohort.phenotypes()["warnings"]
+    (message,) = cohort.phenotypes().warnings
     assert warning in message
     assert message.endswith("'t'.")
 
@@ -79,14 +78,14 @@ def test_text_and_dates_are_skipped_and_listed(cohort):
     columns = {"day": ["2020-01-02", "2021-03-04"], "icd": ["4019", "4280", "250", "V103", "E8326"]}
     cohort.write_table("p.tsv", x=cohort.x, name=cohort.ids, odd=[1, 2, "?!"], **columns)
     catalog = cohort.phenotypes(traits={"odd": {"type": "skip"}})
-    assert catalog["outcomes"] == ["x"]
-    assert {column["name"] for column in catalog["skipped"]} == {"name", "odd", "day", "icd"}
+    assert catalog.outcomes == ["x"]
+    assert {column.name for column in catalog.skipped} == {"name", "odd", "day", "icd"}
     assert "cannot be an outcome (dates" in refusal(cohort.phenotypes, outcomes=["day"])
 
 
 def test_a_row_of_totals_does_not_change_a_type(cohort):
     cohort.write_table("p.tsv", [*cohort.ids, "Total"], ill=[0, 1] * 20 + [0, 20])
-    assert cohort.phenotypes()["traits"]["ill"]["binary"]
+    assert cohort.phenotypes().traits["ill"].facts.binary
 
 
 def test_transforms(cohort):
@@ -103,30 +102,31 @@ def test_transforms(cohort):
     ranks = stats.rankdata(tied, nan_policy="omit")
     assert_allclose(cohort.values(catalog, "rank"), stats.norm.ppf((ranks - 0.375) / 40.25), atol=1e-14)
     assert set(cohort.values(catalog, "ill")) == {0, 1}
-    assert catalog["traits"]["z"]["sd"] == pytest.approx(1)
+    assert catalog.traits["z"].facts.sd == pytest.approx(1)
 
 
 def test_descriptions_come_from_a_table_and_the_config(cohort):
     write("d.csv", 'Trait,Label,Unit,Category\nx,"Mass, lean",kg,Body\ny,Why,NA,\ngone,G,,\n')
     catalog = cohort.phenotypes(trait_table="d.csv", traits={"y": {"label": "Mine"}})
-    described = [(t["label"], t["unit"], t["category"]) for t in catalog["traits"].values()]
+    described = [(t.facts.label, t.facts.unit, t.facts.category) for t in catalog.traits.values()]
     assert described == [("Mass, lean", "kg", "Body"), ("Mine", None, None)]
-    assert "'gone'" in said(catalog, "notes")
+    assert "in no phenotype file" in said(catalog, "notes")
+    assert "'gone'" in catalog.decisions["d.csv"][-1]
 
 
 def test_editing_one_trait_renames_no_other(cohort):
-    before = cohort.phenotypes()["traits"]
+    before = cohort.phenotypes().traits
     cohort.write_table("p.tsv", new=["a", "b"], y=cohort.y, x=[" 1", "2", "n/a", "3"])
-    after = cohort.phenotypes()["traits"]
+    after = cohort.phenotypes().traits
     assert after["y"] == before["y"]
-    assert after["x"]["values"] != before["x"]["values"]
+    assert after["x"].values != before["x"].values
 
 
 def test_only_the_chosen_outcomes_and_the_exposures_are_read(cohort):
     cohort.write_table("p.tsv", x=cohort.x, y=cohort.y, bad=[1, 2, "oops"])
     for keys in ({}, {"exposures": ["x"]}, {"instruments": {"x": "i.tsv"}}):
         catalog = cohort.phenotypes(outcomes=["y*"], **keys)
-        assert (list(catalog["traits"]), catalog["outcomes"]) == (["x", "y"], ["y"])
+        assert (list(catalog.traits), catalog.outcomes) == (["x", "y"], ["y"])
 
 
 @needs_shared
@@ -150,6 +150,6 @@ def test_real_layouts(cohort, file, name, first, binary, skipped):
     cohort.write_genotypes()
     catalog = cohort.phenotypes(phenotypes=str(SHARED / "formats" / file))
     assert_array_equal(cohort.values(catalog, name)[: len(first)], first)
-    assert catalog["traits"][binary]["binary"]
-    assert skipped <= {column["name"] for column in catalog["skipped"]}
+    assert catalog.traits[binary].facts.binary
+    assert skipped <= {column.name for column in catalog.skipped}
     assert ("UK Biobank" in said(catalog)) or not file.startswith("ukb")

@@ -14,7 +14,7 @@ import pytest
 from backports import zstd
 from numpy.testing import assert_array_equal
 
-from screenmr.io.cohort import parsed
+from screenmr.io.cohort import parsed, spill
 from screenmr.io.tables import records, table
 from screenmr.io.tables.numbers import parse_numbers
 from tests.io.helpers import refusal, said, write
@@ -94,15 +94,15 @@ def pieces(request, monkeypatch):
     if request.param == "in pieces":
         monkeypatch.setattr(table, "CHUNK_BYTES", (260, 260))
         monkeypatch.setattr(table, "BLOCK_CELLS", 30)
-        monkeypatch.setattr(parsed, "MEMORY_BYTES", 0)
+        monkeypatch.setattr(spill, "MEMORY_BYTES", 0)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_saved_forms_give_the_true_values(cohort, pieces, form):
     catalog = cohort.phenotypes(phenotypes=write("saved", FORMS[form](Path("p.tsv").read_text())))
-    assert catalog["outcomes"] == ["x", "y"]
-    assert catalog["traits"]["x"]["values"] == cohort.store.put_array(cohort.x)
-    assert catalog["traits"]["y"]["values"] == cohort.store.put_array(cohort.y)
+    assert catalog.outcomes == ["x", "y"]
+    assert catalog.traits["x"].values.values == cohort.store.put_array(cohort.x)
+    assert catalog.traits["y"].values.values == cohort.store.put_array(cohort.y)
 
 
 def test_parquet_keeps_types(cohort, monkeypatch):
@@ -115,7 +115,7 @@ def test_parquet_keeps_types(cohort, monkeypatch):
         "p[1].parquet"
     )
     catalog = cohort.phenotypes(phenotypes="p[1].parquet")
-    assert catalog["outcomes"] == ["x", "y", "ill", "text"]
+    assert catalog.outcomes == ["x", "y", "ill", "text"]
     for name, values in {"y": cohort.y, "ill": cohort.x > 10, "text": cohort.x}.items():
         assert_array_equal(cohort.values(catalog, name), values)
     write("cut.parquet", Path("p[1].parquet").read_bytes()[:-20])
@@ -137,7 +137,7 @@ def test_quotes_inside_cells(cohort, pieces):
         (lambda t: t[: t.rindex("\t")], "line 42: 2 fields, where the header has 3"),
         (lambda t: t.replace("s0030\t", "s0030\t1\t"), "line 32: 4 fields"),
         (lambda t: re.sub(r"s0030\t[^\t]*", "s0030", t).replace("\t", " "), "line 32: 2 fields"),
-        (lambda t: t.replace("s0030", '"s0030'), "line 32: a quote is never closed"),
+        (lambda t: t.replace("s0030", '"a\tb\ts0030'), "line 32: a quote is never closed"),
         (lambda t: t.replace("s0030", "s0003"), "line 32: ID 's0003' is already on line 5"),
         (lambda t: t.replace("s0030", ""), "line 32: the row has no ID"),
         (lambda t: t.replace("IID", "who"), "id_column"),
@@ -155,7 +155,7 @@ def test_damage_is_named(cohort, pieces, damage, message):
 def test_rows_that_lost_their_empty_last_cells(cohort):
     cohort.write_table("p.tsv", x=cohort.x, y=[1.5, 2.5, ""])
     catalog = cohort.phenotypes(phenotypes=write("cut", Path("p.tsv").read_text().replace("\t\n", "\n")))
-    assert catalog["traits"] == cohort.phenotypes()["traits"]
+    assert catalog.traits == cohort.phenotypes().traits
     assert "fewer fields" in said(catalog)
     cohort.write_table("p.tsv", x=cohort.x, y=[1.5] * 9 + [""] + [2.5] * 31)
     assert "line 11" in refusal(
@@ -177,12 +177,12 @@ def test_an_endless_line_is_refused(cohort):
 def test_legacy_code_pages(cohort):
     text = Path("p.tsv").read_text()
     catalog = cohort.phenotypes(phenotypes=write("a", text.replace("\ty", "\tGröße").encode("cp1252")))
-    assert catalog["outcomes"] == ["x", "Größe"]
+    assert catalog.outcomes == ["x", "Größe"]
     assert "set encoding" in said(catalog)
     mixed = write("a", text.replace("\ty", "\tGröße").replace("\tx", "\t@").encode().replace(b"@", b"\xb5g"))
-    assert cohort.phenotypes(phenotypes=mixed)["outcomes"] == ["\u00b5g", "Größe"]
+    assert cohort.phenotypes(phenotypes=mixed).outcomes == ["\u00b5g", "Größe"]
     path = write("b", text.replace("\ty", "\t体重表").encode("shift_jis"))
-    assert cohort.phenotypes(phenotypes=path, encoding="shift_jis")["outcomes"] == ["x", "体重表"]
+    assert cohort.phenotypes(phenotypes=path, encoding="shift_jis").outcomes == ["x", "体重表"]
 
 
 def test_awkward_names(cohort):
@@ -191,7 +191,7 @@ def test_awkward_names(cohort):
     catalog = cohort.phenotypes(traits={"w [kg]": {"unit": "kg"}, "caf\u00e9": {"label": "Coffee"}})
     for i, name in enumerate(names):
         assert_array_equal(cohort.values(catalog, name.replace("e\u0301", "\u00e9")), cohort.x + i)
-    assert catalog["traits"]["w [kg]"]["unit"] == "kg"
+    assert catalog.traits["w [kg]"].facts.unit == "kg"
 
 
 @pytest.mark.parametrize(
@@ -235,6 +235,6 @@ def test_the_type_comes_from_all_rows(cohort, pieces):
     }
     cohort.write_table("p.tsv", ids, **late)
     catalog = cohort.phenotypes()
-    assert [trait["binary"] for trait in catalog["traits"].values()] == [False, True, False]
+    assert [trait.facts.binary for trait in catalog.traits.values()] == [False, True, False]
     assert cohort.values(catalog, "fraction")[-1] == 0.5
     assert np.isnan(cohort.values(catalog, "dot")[-1])

@@ -1,6 +1,7 @@
 """Open the phenotype and covariate files, and work out which of their columns play which part."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +11,16 @@ import numpy as np
 from screenmr.contracts.settings import Config
 from screenmr.contracts.trait_settings import Covariates
 from screenmr.errors import InputError
-from screenmr.io.cohort.ids import EXPECTED, ID_COLUMNS, id_columns, id_recogniser
-from screenmr.io.cohort.parsed import Column, ParsedTable, Spill
+from screenmr.io.cohort.cells import Column
+from screenmr.io.cohort.ids import id_columns, is_id_column, open_people
+from screenmr.io.cohort.long_table import LongTable, long_layout
+from screenmr.io.cohort.parsed import MAX_WORDS, ParsedTable
 from screenmr.io.cohort.people import Group
-from screenmr.io.cohort.trait_rules import trait_rules
+from screenmr.io.cohort.spill import Spill
+from screenmr.io.cohort.trait_rules import Rule, complete_rules
+from screenmr.io.cohort.ukb.dictionary import read_dictionary
+from screenmr.io.cohort.ukb.field_names import same_field
+from screenmr.io.cohort.ukb.field_rules import field_rules
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.table import Table
@@ -31,24 +38,28 @@ class Source:
 
 
 class CohortTables:
-    """The headers are read at once; `parse` reads the rows."""
+    """Headers are read at once, and long tables, whose rows name their traits. `parse` reads the rest."""
 
-    def __init__(self, settings: Config, findings: Findings) -> None:
-        self.settings, self.findings = settings, findings
+    def __init__(self, settings: Config, spill: Spill, findings: Findings) -> None:
+        self.settings, self.findings, self._spill = settings, findings, spill
         self.tables: dict[str, Table] = {}
-        self.parsed: dict[str, ParsedTable] = {}
+        self.parsed: dict[str, ParsedTable | LongTable] = {}
+        self.names: dict[str, list[str]] = {}  # of each file's traits and covariates
+        self.rules: dict[str, Rule] = {}
         self.skipped: dict[str, str] = {}
+        self.decisions: dict[str, str] = {}  # how each column was read
         covariates = settings.covariates or Covariates(columns=[])
         known = len(findings.problems)
+        self._dictionary = read_dictionary(settings, findings)
         self.phenotype_paths = self._open(as_list(settings.phenotypes))
         self.covariate_paths = self._open(as_list(covariates.file)) or self.phenotype_paths
         if len(findings.problems) > known:
             findings.stop_if_problems()
         in_phenotypes, in_covariates = (
-            self._columns(self.phenotype_paths),
-            self._columns(self.covariate_paths),
+            self._sources(self.phenotype_paths),
+            self._sources(self.covariate_paths),
         )
-        self.rules = trait_rules(list(in_phenotypes | in_covariates), settings, findings)
+        self.described = complete_rules(self.rules, settings, findings)
 
         self.cluster: Source | None = None
         cluster, anywhere = canonical(settings.cluster or ""), in_phenotypes | in_covariates
@@ -60,17 +71,21 @@ class CohortTables:
                 + suggestion(cluster, anywhere)
             )
 
-        self.categorical = self._choose("covariates.categorical", covariates.categorical, in_covariates)
+        categorical = self._choose("covariates.categorical", covariates.categorical, in_covariates)
         chosen = self._choose("covariates.columns", covariates.columns, in_covariates)
+        timing = self._timing_columns(list(anywhere))
         if covariates.columns == "all":
-            chosen = [name for name in chosen if name != cluster and self.rules[name].get("type") != "skip"]
+            chosen = [name for name in chosen if name != cluster and self.rules[name].type != "skip"]
         # In an order of their own, so that moving a column changes no result.
-        self.covariates = [in_covariates[name] for name in sorted({*chosen, *self.categorical}, key=_natural)]
+        self.covariates = [in_covariates[name] for name in sorted({*chosen, *categorical}, key=_natural)]
+        self.categorical = set(categorical)
 
         self.outcomes = self._choose("outcomes", settings.outcomes, in_phenotypes)
-        wanted = {*self.outcomes, *self._exposures(list(in_phenotypes))}
-        roles = {source.name: "a covariate" for source in self.covariates} | {cluster: "the cluster label"}
-        roles |= {name: "its type is skip" for name, rule in self.rules.items() if rule.get("type") == "skip"}
+        exposures = self._exposures(list(in_phenotypes))
+        wanted = {*self.outcomes, *exposures}
+        roles = {name: reason for name, rule in self.rules.items() if (reason := rule.reason_to_skip)}
+        roles |= {name: "a time or an event of follow-up" for name in timing if name not in exposures}
+        roles |= {source.name: "a covariate" for source in self.covariates} | {cluster: "the cluster label"}
         self.traits = [
             source for name, source in in_phenotypes.items() if name in wanted and name not in roles
         ]
@@ -82,68 +97,113 @@ class CohortTables:
         for given in paths:
             path = next((known for known in self.tables if Path(known).samefile(given)), given)
             with self.findings.attempt():
-                self.tables[path] = self.tables.get(path) or Table(
-                    path,
-                    settings=self.settings,
-                    findings=self.findings,
-                    recognise=id_recogniser(self.settings),
-                    expected=EXPECTED,
-                )
+                if path not in self.tables:
+                    self._add(open_people(path, settings=self.settings, findings=self.findings))
                 opened.append(path)
         return list(dict.fromkeys(opened))
 
-    def _columns(self, paths: Sequence[str]) -> dict[str, Source]:
-        columns: dict[str, Source] = {}
+    def _add(self, table: Table) -> None:
+        if layout := long_layout(table, self.settings):
+            long = LongTable(
+                table, layout, dictionary=self._dictionary, settings=self.settings, spill=self._spill
+            )
+            self.parsed[table.path], rules = long, long.rules
+        else:
+            rules = self._wide_rules(table)
+        self.tables[table.path], self.names[table.path] = table, list(rules)
+        self.rules = rules | self.rules
+
+    def _wide_rules(self, table: Table) -> dict[str, Rule]:
+        ids = id_columns(table, self.settings)
+        pedigree = {"PAT", "MAT", "SID"} if {"PAT", "MAT"} <= set(table.columns) else set()
+        fields, counts = field_rules(table.columns, ids["iid"], self._dictionary), Counter(table.columns)
+        rules = {}
+        for i, name in enumerate(table.columns):
+            if not name or ROW_NUMBERS.fullmatch(name):
+                if table.parquet or any(row[i:] and row[i].strip() for row in table.layout.rows):
+                    self.skipped[f"column {i + 1} of {table.path}"] = "no name in the header"
+            elif name in ids.values():
+                continue
+            elif name in pedigree or is_id_column(name):
+                self.skipped[name] = "an ID"
+            elif table.types.get(name) == "0":
+                self.skipped[name] = "its type in the .sample file is 0"
+            else:
+                rules[name] = fields.get(name) or Rule(categorical=table.types.get(name) == "D")
+                if counts[name] > 1 and name in fields:
+                    rules[name].unfit = "two fields have this title"
+                    self.findings.warn("Skipped, because two fields share the title. Rename one of:", name)
+        return rules
+
+    def _sources(self, paths: Sequence[str]) -> dict[str, Source]:
+        sources: dict[str, Source] = {}
         for path in paths:
-            table = self.tables[path]
-            ids = set(id_columns(table, self.settings).values())
-            pedigree = {"PAT", "MAT", "SID"} if {"PAT", "MAT"} <= set(table.columns) else set()
-            for i, name in enumerate(table.columns):
-                if not name or ROW_NUMBERS.fullmatch(name):
-                    if table.parquet or any(row[i:] and row[i].strip() for row in table.layout.rows):
-                        self.skipped[f"column {i + 1} of {path}"] = "no name in the header"
-                elif name not in ids and (name in pedigree or column_key(name) in ID_COLUMNS):
-                    self.skipped[name] = "an ID"
-                elif name not in ids and path not in columns.setdefault(name, Source(name, [])).paths:
-                    columns[name].paths.append(path)
-        return columns
+            for name in self.names[path]:
+                sources.setdefault(name, Source(name, [])).paths.append(path)
+        return sources
 
     def _choose(self, key: str, patterns: str | list[str], columns: Mapping[str, Source]) -> list[str]:
         chosen, unmatched = select(patterns, list(columns))
+        if key == "outcomes" and (self.settings.diagnoses or self.settings.survival):
+            return chosen  # the other patterns may be those of diseases
         paths = self.phenotype_paths if key == "outcomes" else self.covariate_paths
         for pattern in unmatched:
-            hint = suggestion(pattern, columns) or (" Write a list as [a, b]." if "," in pattern else "")
+            styled = [f" The file calls that field {name!r}." for name in same_field(pattern, columns)]
+            hint = (
+                "".join(styled[:1])
+                or suggestion(pattern, columns)
+                or " Write a list as [a, b]." * ("," in pattern)
+            )
             self.findings.problems.append(
                 f"{key}: {pattern!r} matches no column of {', '.join(paths)}.{hint}"
             )
         return chosen
 
+    def _timing_columns(self, names: list[str]) -> set[str]:
+        """Return the columns that make times to event, but for those that `outcomes` names as they are."""
+        survival, follow_up = self.settings.survival, self.settings.follow_up
+        used = [name for own in survival.values() for name in (own.time, own.event, own.entry) if name]
+        if follow_up:
+            used += [
+                name for part in (follow_up.start, follow_up.death, follow_up.end) for name in as_list(part)
+            ]
+        columns = {column for name in map(canonical, used) for column in (name, *same_field(name, names))}
+        return columns - set(map(canonical, as_list(self.settings.outcomes))) | set(survival)
+
     def _exposures(self, names: list[str]) -> list[str]:
         """Return the columns that must be read, beside the outcomes, because they may be exposures."""
-        if self.settings.outcomes == "all":
-            return []
         if self.settings.exposures != "all":
             return [name for pattern in as_list(self.settings.exposures) for name in matching(pattern, names)]
+        if self.settings.outcomes == "all":
+            return []
         from screenmr.io.instruments.instrument_rows import exposure_names
 
         with self.findings.attempt():
             return exposure_names(self.settings)
         return []
 
-    def parse(self, spill: Spill) -> None:
+    def parse(self) -> None:
         texts = [*self.covariates, *([self.cluster] if self.cluster else [])]
+        # Of other traits only the first words are kept.
+        rules = self.rules
+        texts += [
+            s for s in self.traits if len(rules[s.name].levels) + len(rules[s.name].recode) > MAX_WORDS // 2
+        ]
         for path, table in self.tables.items():
-            with self.findings.attempt():
-                parsed = ParsedTable(
-                    table,
-                    traits=[source.name for source in self.traits if path in source.paths],
-                    texts=[source.name for source in texts if path in source.paths],
-                    settings=self.settings,
-                    spill=spill,
-                )
-                if not len(parsed.ids):
-                    raise InputError(f"{path} has a header but no rows.")
-                self.parsed[path] = parsed
+            if path not in self.parsed:
+                with self.findings.attempt():
+                    parsed = ParsedTable(
+                        table,
+                        traits=[s.name for s in self.traits if path in s.paths and s not in texts],
+                        texts=[source.name for source in texts if path in source.paths],
+                        settings=self.settings,
+                        spill=self._spill,
+                    )
+                    if not len(parsed.ids):
+                        raise InputError(f"{path} has a header but no rows.")
+                    self.parsed[path] = parsed
+            if path in self.parsed:
+                self.findings.decide(path, f"{len(self.parsed[path].ids):,} people")
         # The other files' columns can still be judged, so that their problems are reported too.
         self.traits = [source for source in self.traits if set(source.paths) <= set(self.parsed)]
         self.covariates = [source for source in self.covariates if set(source.paths) <= set(self.parsed)]
@@ -154,23 +214,25 @@ class CohortTables:
     def gather(self, source: Source, values: np.ndarray, group: Group) -> tuple[np.ndarray, np.ndarray]:
         """Return a group's values (n,) out of those of `column(source)`, and the row that each came from."""
         gathered = rows = np.empty(0)
-        start = 0
+        start, absent = 0, np.nan
         for path in source.paths:
-            own = group.rows[path]
-            part = np.where(own >= 0, values.take(own + start, mode="clip"), np.nan)
+            own, parsed = group.rows[path], self.parsed[path]
+            part = values[start : start + len(parsed.lines)].take(own, mode="clip")
+            part[group.lacking(path)] = np.nan
             if path == source.paths[0]:
                 gathered, rows = part, own
             else:
                 if (differ := np.abs(part - gathered) > 0).any():
-                    parsed = self.parsed[path]
                     raise InputError(
                         f"{parsed.table.place(parsed.lines[own[differ.argmax()]])}: {source.name!r} is also "
                         f"in {source.paths[0]}, with other values for {differ.sum():,} people. Rename one "
                         "column."
                     )
-                empty = np.isnan(gathered)
-                gathered, rows = np.where(empty, part, gathered), np.where(empty, own + start, rows)
-            start += len(self.parsed[path].lines)
+                taken = np.isnan(gathered) & (own >= 0)
+                gathered, rows = np.where(taken, part, gathered), np.where(taken, own + start, rows)
+            start, absent = start + len(parsed.lines), np.fmax(absent, parsed.absent)
+        if absent == 0:
+            gathered[rows < 0] = 0
         # One bit pattern for NaN and one for zero, so that equal data gets an equal name in the store.
         gathered[np.flatnonzero(np.isnan(gathered))] = np.nan
         gathered += 0.0

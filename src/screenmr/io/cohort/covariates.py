@@ -1,22 +1,17 @@
-"""Turn covariate columns into a design matrix, and cluster labels into codes."""
+"""Turn covariate columns into a design matrix."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from screenmr.errors import InputError
-from screenmr.io.cohort.parsed import Column
-from screenmr.io.cohort.traits import (
-    DATE,
-    blank_missing,
-    check_numbers,
-    is_numeric,
-    require_numbers,
-    words_present,
-)
+from screenmr.io.cohort.cells import Column
+from screenmr.io.cohort.numeric_columns import DATE, is_measured, is_numeric, require_numbers
+from screenmr.io.cohort.recoding import recode
+from screenmr.io.cohort.suspect_codes import check_numbers
+from screenmr.io.cohort.trait_rules import Rule
 from screenmr.io.findings import Findings
 from screenmr.names import canonical
 
@@ -29,22 +24,29 @@ COLLINEAR = 1e-11
 class Covariate:
     name: str
     values: np.ndarray  # (rows,) the number, or the index of the level; NaN missing
-    levels: list[str] | None = None
+    categorical: bool = False
 
 
-def read_covariate(
-    column: Column, rules: Mapping[str, Any], *, categorical: bool, findings: Findings
-) -> Covariate:
-    blank_missing(column, rules, findings)
-    words = words_present(column)
-    if not categorical and (not words or is_numeric(column, words)):
+class Design(NamedTuple):
+    matrix: np.ndarray  # (n, p), of full rank with the intercept
+    names: list[str]  # of each column's covariate. A level is people's own value, so it is never named.
+    levels: dict[str, int]  # how many each categorical covariate has
+
+
+def read_covariate(column: Column, rule: Rule, *, categorical: bool, findings: Findings) -> Covariate:
+    """`categorical` is the config's word. A dictionary's yields to `levels` and to `type: continuous`."""
+    ordered = bool(rule.levels) or rule.type == "continuous"
+    rule = replace(rule, categorical=categorical or (rule.categorical and not ordered))
+    rule, _ = recode(column, rule, findings, covariate=True)
+    words, categorical = column.word_counts(), rule.categorical
+    if not categorical and (not words or ordered or is_numeric(column, words) or is_measured(column, words)):
         require_numbers(column, words, otherwise="list the column under covariates.categorical")
-        check_numbers(column, findings)
+        check_numbers(column, rule, findings)
         return Covariate(column.name, column.numbers)
     if not categorical and all(DATE.fullmatch(column.words[code]) for code in words):
         raise InputError(
-            f"{column.origins[0][0].path}: the covariate {column.name!r} holds dates. Give it as a number, "
-            "leave it out of covariates.columns, or list it under covariates.categorical."
+            f"{column.origins[0].table.path}: the covariate {column.name!r} holds dates. Give it as a "
+            "number, leave it out of covariates.columns, or list it under covariates.categorical."
         )
     present = ~np.isnan(column.numbers)
     numbers, inverse = np.unique(column.numbers[present], return_inverse=True)
@@ -57,20 +59,19 @@ def read_covariate(
         index = {text: len(numbers) + i for i, text in enumerate(texts)}
         coded = np.array([*(index.get(canonical(word), np.nan) for word in column.words), np.nan])
         values = np.where(present, values, coded[column.codes])
-    return Covariate(column.name, values, [f"{number:.15g}" for number in numbers] + texts)
+    return Covariate(column.name, values, categorical=True)
 
 
-def design_matrix(
-    covariates: Sequence[Covariate], n: int, *, who: str, findings: Findings
-) -> tuple[np.ndarray, list[str]]:
-    """Return (n, p) columns of full rank with the intercept, and their names. Values are complete, (n,)."""
+def design_matrix(covariates: Sequence[Covariate], n: int, *, who: str, findings: Findings) -> Design:
+    """The covariates' values are complete, (n,)."""
+    levels: dict[str, int] = {}
     columns: list[np.ndarray] = []
     names: list[str] = []
     for covariate in covariates:
         values = covariate.values
         if values.min() == values.max():
             findings.note(f"Covariates dropped as constant among {who}:", covariate.name)
-        elif covariate.levels is None:
+        elif not covariate.categorical:
             columns.append(values)
             names.append(covariate.name)
         else:
@@ -82,14 +83,17 @@ def design_matrix(
                     "families, use cluster."
                 )
             columns += [values == level for level in present[1:]]
-            names += [f"{covariate.name}={covariate.levels[level]}" for level in present[1:]]
+            names += [covariate.name] * (len(present) - 1)
+            levels[covariate.name] = len(present)
     kept = _independent(columns, n)
+    left = [names[i] for i in kept]
     for i in sorted(set(range(len(names))) - set(kept)):
-        findings.note(f"Covariates dropped as collinear with earlier ones among {who}:", names[i])
+        what = "Some levels of covariates" if names[i] in left else "Covariates"
+        findings.note(f"{what} dropped as collinear with earlier ones among {who}:", names[i])
     matrix = np.empty((n, len(kept)))
     for j, i in enumerate(kept):
         matrix[:, j] = columns[i]
-    return matrix, [names[i] for i in kept]
+    return Design(matrix, left, {name: count for name, count in levels.items() if name in left})
 
 
 def _independent(columns: list[np.ndarray], n: int) -> list[int]:
@@ -109,16 +113,3 @@ def _independent(columns: list[np.ndarray], n: int) -> list[int]:
             kept.append(j)
             gram -= np.outer(gram[j], gram[j]) / gram[j, j]
     return kept
-
-
-def cluster_codes(labels: pl.Series, *, name: str, who: str, findings: Findings) -> np.ndarray:
-    """Return (n,) codes from 0. A person whose label is null is a cluster alone."""
-    unlabelled = labels.is_null().to_numpy()
-    if unlabelled.any():
-        findings.warn(
-            f"{unlabelled.sum():,} of {who} have no cluster label in {name!r}. Each is taken to be related "
-            "to nobody."
-        )
-    codes = labels.rank("dense").cast(pl.Int64).fill_null(0).to_numpy(writable=True) - 1
-    codes[unlabelled] = codes.max() + 1 + np.arange(unlabelled.sum())
-    return codes

@@ -1,5 +1,6 @@
 """Sample IDs: find them in a table, and match one list to another."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,16 +9,24 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.io.cohort.rewritten_ids import restored, rounded_onto
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
 from screenmr.io.tables.numbers import trimmed
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, examples
 
-ID_COLUMNS = ("iid", "eid", "f.eid", "participant.eid", "userid", "person_id")
+ID_COLUMNS = ("iid", "eid", "f.eid", "participant.eid", "userid", "person_id", "participant_id", "finngenid")
+ID_COLUMNS += ("n_eid", "id_2", "id_1")
+# These are IDs only in a table that has none of the above, and may otherwise be traits.
+LOOSE_ID_COLUMNS = ("id", "sample_id", "sampleid", "subject_id")
+# The Research Analysis Platform puts the table's name first: olink_instance_0.eid.
+ENTITY_ID = re.compile(r"\w+\.eid")
 EXPECTED = (
-    "an ID column: IID, eid, f.eid, participant.eid, userId, person_id, or the one that id_column names"
+    "an ID column: IID, eid, Participant ID, person_id, ID, or the one that id_column names. If the file has "
+    "no header, add one such as 'FID IID age sex'"
 )
+CODE_COLUMNS = re.compile(r"code|icd|diag|concept", re.IGNORECASE)
 
 
 @dataclass
@@ -47,10 +56,18 @@ class Ids:
             and not self.frame.select((fid.is_in(["0", "NA"]) | (fid == pl.col("iid"))).all()).item()
         )
 
+    @cached_property
+    def original(self) -> pl.DataFrame:
+        """The `iid`, and any `fid`, as they were before software rewrote them."""
+        return pl.DataFrame(
+            {key: restored(self.frame[key]) for key in self.frame.columns if key in ("iid", "fid")}
+        )
+
     def take(self, rows: np.ndarray) -> "Ids":
         subset = Ids(self.frame[rows], self.source)
         # What an ID means is a property of the whole file.
         subset.unique_iids, subset.real_fids = self.unique_iids, self.real_fids
+        subset.original = self.original[rows]
         return subset
 
     def without_fid(self) -> "Ids":
@@ -74,29 +91,70 @@ class Ids:
         return examples(" ".join(row) for row in rows) or "no IDs"
 
 
+def is_id_column(name: str) -> bool:
+    return column_key(name) in ID_COLUMNS or bool(ENTITY_ID.fullmatch(name))
+
+
 def id_recogniser(settings: Config) -> Recogniser:
-    keys = {*ID_COLUMNS, *(column_key(canonical(name)) for name in as_list(settings.id_column))}
-    return lambda fields: any(column_key(field) in keys for field in fields)
+    keys = {*LOOSE_ID_COLUMNS, *(column_key(canonical(name)) for name in as_list(settings.id_column))}
+    return lambda fields: any(is_id_column(field) or column_key(field) in keys for field in fields)
 
 
 def id_columns(table: Table, settings: Config) -> dict[str, str]:
     """Return {"iid": column}, and "fid" if there is one."""
-    iid = table.find(*map(canonical, as_list(settings.id_column)), *ID_COLUMNS)
+    named, by_entity = map(canonical, as_list(settings.id_column)), filter(ENTITY_ID.fullmatch, table.columns)
+    iid = table.find(*named, *ID_COLUMNS, *by_entity, *LOOSE_ID_COLUMNS)
     assert iid is not None
-    fid = table.find("fid")
+    fid = table.find("fid", "id_1") if column_key(iid) == "id_2" else table.find("fid")
     return {"iid": iid} | ({"fid": fid} if fid and fid != iid else {})
+
+
+def open_people(path: str, *, settings: Config, findings: Findings) -> Table:
+    """Open a table of people. Only PLINK 1's .eigenvec may lack a header, since its columns are known."""
+    table = Table(
+        path,
+        settings=settings,
+        findings=findings,
+        recognise=id_recogniser(settings),
+        expected=EXPECTED,
+        separators=() if re.search(r"\.eigenvec(\.\w+)?$", path) else None,
+    )
+    if not table.layout.header:
+        table.name_columns(
+            ["FID", "IID", *(f"PC{i}" for i in range(1, len(table.columns) - 1))][-len(table.columns) :]
+        )
+    columns = id_columns(table, settings)
+    findings.decide(path, f"{table.format}; IDs from {' and '.join(reversed(columns.values()))}")
+    return table
+
+
+def matched_on(ids: Ids, table: Table, settings: Config) -> Ids:
+    """Unique IDs in a column that `id_column` names are matched without their FID."""
+    named = {column_key(canonical(name)) for name in as_list(settings.id_column)}
+    return (
+        ids.without_fid()
+        if column_key(id_columns(table, settings)["iid"]) in named and ids.unique_iids
+        else ids
+    )
+
+
+def cleaned(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Return a frame whose `iid`, and any `fid`, have lost their padding and quotes."""
+    keys = [key for key in ("fid", "iid") if key in frame.columns]
+    # ="007" and '007 are how a spreadsheet is made to keep the zeros.
+    frame = frame.with_columns(
+        trimmed(pl.col(keys)).str.strip_prefix('="').str.strip_chars("\"'").replace("", None)
+    )
+    if frame["iid"].has_nulls():
+        line = frame.filter(pl.col("iid").is_null())["line"][0]
+        raise InputError(f"{table.place(line)}: the row has no ID. Give it one, or delete the row.")
+    return frame.with_columns(pl.col("fid").fill_null("0")) if "fid" in keys else frame
 
 
 def make_ids(frame: pl.DataFrame, table: Table, *, repeats: bool = False) -> Ids:
     """Clean a table's `iid` and `fid`. Without `repeats`, a person who is there twice is an error."""
     keys = [key for key in ("fid", "iid") if key in frame.columns]
-    # ="007" is how a spreadsheet is made to keep the zeros.
-    frame = frame.select("line", trimmed(pl.col(keys)).str.replace(r'^="(.*)"$', "$1").replace("", None))
-    if "fid" in keys:
-        frame = frame.with_columns(pl.col("fid").fill_null("0"))
-    if frame["iid"].has_nulls():
-        line = frame.filter(pl.col("iid").is_null())["line"][0]
-        raise InputError(f"{table.place(line)}: the row has no ID. Give it one, or delete the row.")
+    frame = cleaned(frame.select("line", *keys), table)
     ids = Ids(frame, table.path)
     if ids.unique_iids:
         return ids
@@ -105,9 +163,20 @@ def make_ids(frame: pl.DataFrame, table: Table, *, repeats: bool = False) -> Ids
         first = twice.join(twice.head(1), on=keys, how="semi", maintain_order="left")
         raise InputError(
             f"{table.place(first['line'][1])}: ID {Ids(first.head(1), '').shown()} is already on line "
-            f"{first['line'][0]}. Keep one row a person ({twice.height:,} rows share an ID)."
+            f"{first['line'][0]}, and {twice.height:,} rows share an ID. "
+            f"{_remedy(table, first['iid'][0], twice.height / frame.height)}"
         )
     return Ids(frame.unique(keys, keep="first", maintain_order=True), table.path)
+
+
+def _remedy(table: Table, repeated: str, share: float) -> str:
+    if re.fullmatch(r"\d[.,\d]*[eE]\+\d+", repeated):
+        return "The IDs were rounded, as a spreadsheet rounds long numbers. Export them again as text."
+    if share < 0.2:
+        return "Keep one row a person."
+    if any(map(CODE_COLUMNS.search, table.columns)):
+        return "The table is in long format. List diagnoses under diagnoses.files, or make one column a code."
+    return "If the table is in long format, name its columns trait and value, or make one column a trait."
 
 
 def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
@@ -129,11 +198,17 @@ def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
     frame = table.read(columns)
     if not table.layout.header:
         frame = frame.filter(~pl.col(next(iter(columns))).str.starts_with("# ").fill_null(False))
-    return make_ids(frame, table, repeats=True)
+    ids = make_ids(frame, table, repeats=True)
+    taken = " and ".join(columns[key] for key in ("fid", "iid") if key in columns)
+    findings.decide(path, f"{table.format}; {len(ids):,} IDs from {taken}")
+    return ids
 
 
-def match(people: Ids, table: Ids) -> np.ndarray:
-    """Return each person's row in `table`, or -1. FID counts where both sides have one that says anything."""
+def match(people: Ids, table: Ids, findings: Findings | None = None) -> np.ndarray:
+    """Return each person's row in `table`, or -1. FID counts where both sides have one that says anything.
+
+    An ID that software has rewritten is matched where that is unique, and `findings` is told.
+    """
     keys = ["iid"]
     repeats = not (people.unique_iids and table.unique_iids)
     if people.has_fid and table.has_fid and (repeats or (people.real_fids and table.real_fids)):
@@ -146,38 +221,106 @@ def match(people: Ids, table: Ids) -> np.ndarray:
                     f"IID {twice['iid'][0]!r} is in several families of {side.source}, and {other.source} "
                     "has no FID to tell them apart. Add an FID column."
                 )
-    rows = table.frame.select(keys).with_row_index("row")
-    joined = people.frame.select(keys).join(rows, on=keys, how="left", maintain_order="left")
-    return joined["row"].cast(pl.Int64).fill_null(-1).to_numpy()
+    rows = _join(people.frame.select(keys), table.frame.select(keys))
+    if (exact := np.count_nonzero(rows >= 0)) < min(len(people), len(table)):
+        _match_rewritten(people, table, keys, rows)
+    if findings is not None and (rewritten := np.count_nonzero(rows >= 0) - exact):
+        findings.warn(
+            f"{rewritten:,} IDs of {table.source} were matched to those of {people.source} though software "
+            "has rewritten them, as 1000000 becomes 1e+06, 1000000.0 or 1000000_1000000. Each fits one "
+            "person only."
+        )
+    return rows
 
 
-def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> int:
-    """Count the unmatched people whom an unmatched row would fit but for FID, case, leading zeros or ".0"."""
+def _join(left: pl.DataFrame, right: pl.DataFrame) -> np.ndarray:
+    joined = left.join(right.with_row_index("row"), on=left.columns, how="left", maintain_order="left")
+    return joined["row"].cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
+
+
+def _match_rewritten(people: Ids, table: Ids, keys: list[str], rows: np.ndarray) -> None:
+    """Add to `rows` the pairs that are alike once restored, and like no other ID on either side."""
+    sides = [ids.original.select(keys) for ids in (people, table)]
+    attempts = (
+        []
+        if sides[0].equals(people.frame.select(keys)) and sides[1].equals(table.frame.select(keys))
+        else [sides]
+    )
+    for i, (ids, other) in enumerate(((people, table), (table, people))):
+        if ids.has_fid and other.frame["iid"].str.contains("_", literal=True).any():
+            pair = [ids.original.select(iid=pl.col("fid") + "_" + pl.col("iid")), other.frame.select("iid")]
+            attempts.append(pair[::-1] if i else pair)
+    for left, right in attempts:
+        found = _join(_unambiguous(left, people, table), _unambiguous(right, table, people))
+        fresh = (rows < 0) & (found >= 0) & ~np.isin(found, rows)
+        rows[fresh] = found[fresh]
+
+
+def _unambiguous(keys: pl.DataFrame, ids: Ids, other: Ids) -> pl.DataFrame:
+    """Make null the keys that repeat, or that may have been rounded from another of the other side's IDs."""
+    rounded, _ = rounded_onto(ids.frame["iid"], other.original["iid"])
+    doubtful = keys.is_duplicated() | ids.frame["iid"].is_in(rounded)
+    return keys.with_columns(pl.when(~doubtful).then("iid"))
+
+
+def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> dict[str, int]:
+    """Count, by cause, the unmatched people whom an unmatched row would fit but for that."""
     spare = np.ones(len(table), bool)
     spare[rows[rows >= 0]] = False
-    loose = pl.col("iid").str.to_lowercase().str.strip_chars_start("0'").str.strip_suffix(".0")
-    if not (people.unique_iids and table.unique_iids) and people.has_fid and table.has_fid:
-        loose = (loose + "\t" + pl.col("fid").str.to_lowercase().str.strip_chars_start("0")).alias("iid")
-    left, right = people.frame.filter(rows < 0).select(loose), table.frame.filter(spare).select(loose)
-    return left.join(right, on="iid", how="semi").height
+    if not spare.any() or (rows >= 0).all():
+        return {}
+    left, right = (
+        ids.frame.select("iid", "fid" if ids.has_fid else pl.lit("").alias("fid"))
+        .with_columns(ids.original.get_columns())
+        .with_columns(pl.col("iid").fill_null(ids.frame["iid"]), written=ids.frame["iid"])
+        .filter(kept)
+        for ids, kept in ((people, rows < 0), (table, spare))
+    )
+    with_fid = not (people.unique_iids and table.unique_iids) and people.has_fid and table.has_fid
+    name = pl.concat_str("fid", "iid", separator="\t") if with_fid else pl.col("iid")
+    lower = name.str.to_lowercase()
+    unpadded = lower.str.replace_all(r"(^|\t)0+", "$1")
+    causes = {
+        "FID": pl.col("written")
+        if people.has_fid and table.has_fid and not with_fid
+        else pl.lit(None, pl.String),
+        "how a number is written, in a way that fits several people": name,
+        "upper and lower case": lower,
+        "leading zeros": unpadded,
+        "a final .0": unpadded.str.strip_suffix(".0"),
+        "being doubled, as in 7_7": unpadded.str.split("_").list.unique().list.sort().list.join("_"),
+    }
+    counts = {}
+    for cause, key in causes.items():
+        near = (
+            left.with_columns(key=key)["key"]
+            .is_in(right.with_columns(key=key)["key"].implode())
+            .fill_null(False)
+        )
+        counts[cause], left = int(near.sum()), left.filter(~near)
+    rounded = [rounded_onto(a["written"], b["iid"])[1].sum() for a, b in ((right, left), (left, right))]
+    counts["digits that scientific notation has rounded away"] = int(sum(rounded))
+    return {cause: count for cause, count in counts.items() if count}
 
 
-def match_some(people: Ids, table: Ids, findings: Findings) -> np.ndarray:
-    """Like `match`, but no match at all is an error, and near misses are a warning."""
-    rows = match(people, table)
-    near = near_misses(people, table, rows) if (rows < 0).any() else 0
-    causes = "FID, upper and lower case, leading zeros or a final .0"
-    remedy = " To match on IID alone, set id_column: IID." if people.has_fid and table.has_fid else ""
-    if not (rows >= 0).any():
+def match_some(people: Ids, table: Ids, findings: Findings, *, required: bool = True) -> np.ndarray:
+    """Like `match`, but near misses are a warning and, if `required`, no match at all is an error."""
+    rows = match(people, table, findings)
+    near = near_misses(people, table, rows)
+    causes = " or ".join(near)
+    remedy = "To match on IID alone, set id_column: IID." if "FID" in near else "Write the IDs alike."
+    if required and not (rows >= 0).any():
         hint = (
-            f"They differ in {causes}.{remedy}" if near else "If another column holds the IDs, set id_column."
+            f"They differ in {causes}. {remedy}"
+            if near
+            else "If another column holds the IDs, set id_column."
         )
         raise InputError(
             f"No ID of {table.source} ({table.shown()}) is in {people.source} ({people.shown()}). {hint}"
         )
     if near:
         findings.warn(
-            f"{near:,} IDs of {table.source} differ from those of {people.source} only in {causes}, "
-            f"and were not matched.{remedy}"
+            f"{sum(near.values()):,} IDs of {table.source} differ from those of {people.source} only in "
+            f"{causes}, and were not matched. {remedy}"
         )
     return rows

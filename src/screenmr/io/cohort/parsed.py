@@ -1,98 +1,29 @@
 """Parse a table of people once, by rows, and hand it back by columns, in bounded memory."""
 
-import os
-import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from screenmr.contracts.settings import Config
-from screenmr.io.cohort.ids import id_columns, make_ids
-from screenmr.io.tables.layout import column_key
+from screenmr.io.cohort.cells import OTHER_WORD, Column, Origin
+from screenmr.io.cohort.ids import id_columns, make_ids, matched_on
+from screenmr.io.cohort.spill import Held, Spill
 from screenmr.io.tables.numbers import MISSING, parse_numbers, trimmed
 from screenmr.io.tables.table import BLOCK_CELLS, Block, Table, as_text
-from screenmr.names import as_list
 from screenmr.progress import progress
 
-MEMORY_BYTES = 400 * 2**20  # for all tables together; the rest goes to disk
 MAX_WORDS = 50  # distinct words remembered of a column; one with more is text whatever they are
 SUMMARY_ROWS = ["total", "totals", "grand total", "sum", "mean", "average"]
-OTHER_WORD = "(other text)"
 # A word is kept as a NaN whose low bits are its number in the column's list, from 1.
 QUIET_NAN, PAYLOAD = np.uint64(0x7FF8 << 48), np.uint64(0xFFFFFFFF)
 
 
-@dataclass
-class Column:
-    """All the rows of one column. A cell is a number, a word, or missing."""
-
-    name: str
-    numbers: np.ndarray  # (rows,) NaN where not a number
-    codes: np.ndarray | None  # (rows,) index into `words`, -1 where not a word
-    words: list[str]
-    origins: list[tuple[Table, np.ndarray]]  # each table that gave rows, with their line numbers
-
-    def place(self, row: int) -> str:
-        for table, lines in self.origins:
-            if row < len(lines):
-                return table.place(int(lines[row]))
-            row -= len(lines)
-        raise IndexError(row)
-
-    @staticmethod
-    def stack(parts: Sequence["Column"]) -> "Column":
-        """Join the columns of the same name in several tables, end to end."""
-        if len(parts) == 1:
-            return parts[0]
-        index = {word: i for i, word in enumerate(dict.fromkeys(w for part in parts for w in part.words))}
-        codes = [
-            np.full(len(part.numbers), -1)
-            if part.codes is None
-            else np.array([*(index[word] for word in part.words), -1])[part.codes]
-            for part in parts
-        ]
-        numbers = np.concatenate([part.numbers for part in parts])
-        origins = [origin for part in parts for origin in part.origins]
-        return Column(parts[0].name, numbers, np.concatenate(codes) if index else None, list(index), origins)
-
-
-class Spill:
-    """Blocks of float64, in memory at first and then in a nameless file that no crash can leave behind."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.held = folder, 0
-        self.file: IO[bytes] | None = None
-
-    def put(self, block: np.ndarray) -> np.ndarray | int:
-        if self.held + block.nbytes <= MEMORY_BYTES:
-            self.held += block.nbytes
-            return block
-        self.file = self.file or tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
-        offset = self.file.tell()
-        self.file.write(block.data)
-        self.file.flush()
-        return offset
-
-    def get(self, block: np.ndarray | int, row: int, out: np.ndarray) -> None:
-        if isinstance(block, np.ndarray):
-            out[:] = block[row]
-        else:
-            # Read, not mapped: mapped pages count against a job's memory.
-            assert self.file is not None
-            if os.preadv(self.file.fileno(), [out.data], block + row * out.nbytes) != out.nbytes:
-                raise OSError("short read from a temporary file")
-
-    def close(self) -> None:
-        if self.file:
-            self.file.close()
-
-
 class ParsedTable:
     """A table's IDs, its `traits` as numbers, and its `texts` (covariates, cluster) with every word kept."""
+
+    absent = np.nan  # the value of a person who has no row
 
     def __init__(
         self,
@@ -106,7 +37,7 @@ class ParsedTable:
         self.table, self._spill = table, spill
         self._traits = [table.position(name) for name in traits]
         self._words: dict[int, list[str]] = {}
-        self._blocks: list[tuple[np.ndarray | int, dict[int, int], slice]] = []
+        self._blocks: list[tuple[Held, dict[int, int], slice]] = []
         id_positions = {key: table.position(name) for key, name in id_columns(table, settings).items()}
         self._ids = list(id_positions.values())
         self._texts = sorted({*map(table.position, texts), *self._ids})
@@ -114,10 +45,8 @@ class ParsedTable:
         self._frame = pl.concat([empty, *(self._read_parquet() if table.parquet else self._read_text())])
         self.lines = self._frame["line"].to_numpy()
         keys = self._frame.select("line", **{key: str(i) for key, i in id_positions.items()})
-        self.ids = self.full_ids = make_ids(keys, table)
-        named = {column_key(name) for name in as_list(settings.id_column)}
-        if column_key(table.columns[id_positions["iid"]]) in named and self.ids.unique_iids:
-            self.ids = self.ids.without_fid()
+        self.full_ids = make_ids(keys, table)
+        self.ids = matched_on(self.full_ids, table, settings)
 
         # A spreadsheet's row of totals would make a 0/1 trait look continuous.
         self._summaries = self.ids.frame["iid"].str.to_lowercase().is_in(SUMMARY_ROWS).arg_true().to_numpy()
@@ -127,19 +56,25 @@ class ParsedTable:
     def column(self, name: str) -> Column:
         column = self._column(name)
         column.numbers[self._summaries] = np.nan
+        if column.codes is not None:
+            column.codes[self._summaries] = -1
         return column
 
     def _column(self, name: str) -> Column:
-        position, origins = self.table.position(name), [(self.table, self.lines)]
+        position, origins = self.table.position(name), [Origin(self.table, self.lines, self.ids.frame["iid"])]
         if position in self._texts:
             numbers, text = parse_numbers(self._frame[str(position)], self.table.mark)
             words = text.drop_nulls().unique().sort().to_list()
-            codes = (text.rank("dense").cast(pl.Int64).fill_null(0) - 1).to_numpy() if words else None
+            codes = (
+                (text.rank("dense").cast(pl.Int64).fill_null(0) - 1).to_numpy(writable=True)
+                if words
+                else None
+            )
             return Column(name, numbers.to_numpy(writable=True), codes, words, origins)
         values = np.empty(len(self.lines))
         for block, rows, span in self._blocks:
             if position in rows:
-                self._spill.get(block, rows[position], values[span])
+                self._spill.get(block, rows[position] * (span.stop - span.start), values[span])
         words, codes = self._words.get(position, []), None
         if words:
             codes = np.where(np.isnan(values), values.view(np.uint64) & PAYLOAD, 0).astype(np.int64) - 1
@@ -200,12 +135,7 @@ class ParsedTable:
         step = max(BLOCK_CELLS // max(texts.height, 1), 1)
         for start in progress(range(0, len(self._traits), step), f"Blocks read of {self.table.path}"):
             positions = self._traits[start : start + step]
-            frame = pl.DataFrame(
-                [
-                    column.cast(pl.Float64).fill_nan(None) if column.dtype.is_numeric() else as_text(column)
-                    for column in self.table.parquet_columns(positions)
-                ]
-            )
+            frame = pl.DataFrame(list(map(_trait_cells, self.table.parquet_columns(positions))))
             self._keep(frame, {position: i for i, position in enumerate(positions)}, slice(0, frame.height))
         yield texts.with_columns(line=pl.int_range(1, pl.len() + 1, dtype=pl.Int64))
 
@@ -223,7 +153,7 @@ class ParsedTable:
             for start in range(0, len(worded), step):
                 some = worded[start : start + step]
                 block[[rows[i] for i in some]] = self._encode(frame, some)
-        self._blocks.append((self._spill.put(np.ascontiguousarray(block)), rows, span))
+        self._blocks.append((self._spill.put(block), rows, span))
 
     def _encode(self, frame: pl.DataFrame, positions: list[int]) -> np.ndarray:
         """Return (columns, rows) numbers and coded words for text columns, all in one pass."""
@@ -250,3 +180,10 @@ class ParsedTable:
                 np.uint64
             )
         return values.reshape(len(positions), frame.height)
+
+
+def _trait_cells(column: pl.Series) -> pl.Series:
+    if column.dtype.is_numeric():
+        return column.cast(pl.Float64).fill_nan(None)
+    # A list of one number is no quantity.
+    return as_text(column).str.replace("(?s).*", "(a list)") if column.dtype.is_nested() else as_text(column)

@@ -20,6 +20,7 @@ class Group:
     ids: Ids
     rows: dict[str, np.ndarray] = field(default_factory=dict)
     flow: list[FlowStep] = field(default_factory=list)
+    _lacking: dict[str, np.ndarray] = field(default_factory=dict)
 
     @staticmethod
     def of(ids: Ids, *, who: str, step: str) -> "Group":
@@ -33,6 +34,7 @@ class Group:
         if not kept.all():
             self.ids = self.ids.take(np.flatnonzero(kept))
             self.rows = {path: rows[kept] for path, rows in self.rows.items()}
+            self._lacking = {}
         self.flow.append(FlowStep(step, len(self)))
         if not len(self):
             counts = "; ".join(f"{entry.step}: {entry.n:,}" for entry in self.flow)
@@ -41,7 +43,13 @@ class Group:
     def locate(self, tables: Mapping[str, Ids], findings: Findings, *, required: bool) -> None:
         for path, ids in tables.items():
             with findings.attempt():
-                self.rows[path] = match_some(self.ids, ids, findings) if required else match(self.ids, ids)
+                self.rows[path] = match_some(self.ids, ids, findings, required=required)
+
+    def lacking(self, path: str) -> np.ndarray:
+        """Return the places of those who have no row in a table."""
+        if path not in self._lacking:
+            self._lacking[path] = np.flatnonzero(self.rows[path] < 0)
+        return self._lacking[path]
 
     def in_any(self, paths: Sequence[str]) -> np.ndarray:
         return np.any([self.rows[path] >= 0 for path in paths], axis=0)
@@ -51,16 +59,33 @@ def genotyped(samples: list[Ids], findings: Findings) -> Group:
     """Return the people who are in every fileset."""
     first, *others = {id(ids): ids for ids in samples}.values()
     group = Group.of(first, who="the analysed samples", step="genotyped")
+    _leave_out_negative(group, findings)
     everywhere = np.ones(len(group), bool)
     for other in others:
         everywhere &= match_some(group.ids, other, findings) >= 0
     if not everywhere.all():
         group.restrict(everywhere, "in every genotype fileset")
-    if any(len(ids) != len(group) for ids in samples):
+    if others and any(np.count_nonzero(~_negative(ids)) != len(group) for ids in samples):
         findings.warn(
             f"The genotype filesets hold different people. Only the {len(group):,} in all of them count."
         )
     return group
+
+
+def _negative(ids: Ids) -> np.ndarray:
+    """UK Biobank keeps a withdrawn person's place in its genotype files, under a negative ID."""
+    iids = ids.original["iid"].fill_null("")
+    negative = iids.str.contains(r"^-\d+$")
+    return (negative & (negative.any() and iids.str.contains(r"^\d+$").any())).to_numpy()
+
+
+def _leave_out_negative(group: Group, findings: Findings) -> None:
+    if (negative := _negative(group.ids)).any():
+        findings.warn(
+            f"{negative.sum():,} IDs of {group.ids.source} are negative, which is how UK Biobank marks "
+            "people who have withdrawn. They were left out."
+        )
+        group.restrict(~negative, "not withdrawn (a negative ID)")
 
 
 def listed(group: Group, lists: Sequence[Ids], findings: Findings) -> np.ndarray:
@@ -75,47 +100,73 @@ def listed(group: Group, lists: Sequence[Ids], findings: Findings) -> np.ndarray
     return kept
 
 
-def withdrawn(people: Ids, lists: Sequence[Ids], findings: Findings) -> np.ndarray:
-    """Return which people are in any of the remove-files. A doubtful ID must not leave someone in."""
-    removed = np.zeros(len(people), bool)
+def withdrawn(groups: Sequence[Ids], lists: Sequence[Ids], findings: Findings) -> list[np.ndarray]:
+    """Return which people of each group are in any of the remove-files."""
+    removed = [np.zeros(len(people), bool) for people in groups]
     for ids in lists:
-        rows = match(people, ids)
-        if people.unique_iids:
-            by_iid = people.frame["iid"].is_in(ids.frame["iid"].implode()).to_numpy()
-            if (by_iid & (rows < 0)).any():
-                findings.warn(
-                    "Some people were removed by their IID though their FID differs in:", ids.source
-                )
-            removed |= by_iid
-        removed |= rows >= 0
-        spare = ids.frame.join(people.frame.filter(removed), on="iid", how="anti")
-        others = people.take(np.flatnonzero(~removed))
-        if near := near_misses(others, Ids(spare, ids.source), np.full(len(others), -1)):
-            findings.problems.append(
-                f"{near:,} IDs of {ids.source} differ from those of {people.source} only in case, leading "
-                "zeros or a final .0, so those people would not be removed. Write the IDs alike."
+        if not len(ids):
+            findings.warn(
+                "A list under remove is empty, so it removes nobody. Check that this is meant:", ids.source
             )
+            continue
+        found = [_in_list(people, ids, findings) for people in groups]
+        removed = [before | own for before, own in zip(removed, found, strict=True)]
+        if not any(own.any() for own in found):
+            _question_unmatched(groups[0], ids, findings)
     return removed
 
 
-def question_unmatched_removals(people: Ids, lists: Sequence[Ids], findings: Findings) -> None:
-    """Removing nobody is right if the biobank has already taken them out, but may be a misread list."""
-    for ids in filter(len, lists):
-        if ids.has_fid and ids.frame["fid"].is_in(people.frame["iid"].implode()).any():
-            findings.problems.append(
-                f"{ids.source} has IIDs in its first column, but two columns mean FID and IID. Give it a "
-                "header that names the IID column."
-            )
-        findings.warn(
-            "No ID in remove is that of a sample. Check that the cohort's IDs are used in:", ids.source
+def _in_list(people: Ids, ids: Ids, findings: Findings) -> np.ndarray:
+    """A doubtful ID must not leave someone in: a unique IID is enough, and a near miss is a problem."""
+    own = Findings()
+    rows = match(people, ids, own)
+    found = rows >= 0
+    if people.unique_iids and people.has_fid and ids.has_fid:
+        iids = Ids(ids.frame.drop("fid").unique("iid", maintain_order=True), ids.source)
+        by_iid = match(people.without_fid(), iids) >= 0
+        if (by_iid & ~found).any():
+            findings.warn("Some people were removed by their IID though their FID differs in:", ids.source)
+        found |= by_iid
+    findings.extend(own)
+    spare = ids.take(
+        np.flatnonzero(~ids.frame["iid"].is_in(people.frame["iid"].filter(found).implode()).to_numpy())
+    )
+    if not people.unique_iids:
+        spare = ids.take(np.setdiff1d(np.arange(len(ids)), rows))
+    others = people.take(np.flatnonzero(~found))
+    if near := near_misses(others, spare, np.full(len(others), -1)):
+        findings.problems.append(
+            f"{sum(near.values()):,} IDs of {ids.source} differ from those of {people.source} only in "
+            f"{' or '.join(near)}, so those people would not be removed. Write the IDs alike."
         )
+    return found
 
 
-def external_people(lists: Sequence[Ids]) -> Group:
+def _question_unmatched(people: Ids, ids: Ids, findings: Findings) -> None:
+    """Removing nobody is right if the biobank has already taken them out, but may be a misread list."""
+    if ids.has_fid and ids.original["fid"].is_in(people.original["iid"].implode()).any():
+        findings.problems.append(
+            f"{ids.source} has IIDs in its first column, but two columns mean FID and IID. Give it a "
+            "header that names the IID column."
+        )
+    findings.warn("No ID in remove is that of a sample. Check that the cohort's IDs are used in:", ids.source)
+
+
+def _united(lists: Sequence[Ids]) -> Ids:
     keys = ["fid", "iid"] if all(ids.has_fid for ids in lists) else ["iid"]
     frame = pl.concat([ids.frame.select(*keys, "line") for ids in lists]).unique(keys, keep="first")
-    ids = Ids(frame, ", ".join(ids.source for ids in lists))
-    return Group.of(ids, who="the external samples", step="listed in external_samples")
+    return Ids(frame, ", ".join(ids.source for ids in lists))
+
+
+def count_listed(lists: Sequence[Ids]) -> int:
+    filled = list(filter(len, lists))
+    return len(_united(filled)) if filled else 0
+
+
+def external_people(lists: Sequence[Ids], findings: Findings) -> Group:
+    group = Group.of(_united(lists), who="the external samples", step="listed in external_samples")
+    _leave_out_negative(group, findings)
+    return group
 
 
 def refuse_overlap(analysed: Group, external: Group) -> None:

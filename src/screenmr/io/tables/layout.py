@@ -1,11 +1,12 @@
 """Find a text table's header and separator from its first lines."""
 
-import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
+from screenmr.io.tables.numbers import MISSING
+from screenmr.io.tables.quotes import Fields
 from screenmr.names import canonical
 
 Recogniser = Callable[[list[str]], bool]
@@ -15,6 +16,7 @@ SEPARATORS = ("\t", ",", ";", "|", " ")
 MAX_TITLE_LINES = 100
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 20_000
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
 @dataclass
@@ -42,13 +44,20 @@ def find_header(lines: list[str], recognise: Recogniser) -> Layout | None:
             if not recognise(columns):
                 continue
             rows = _rows(lines[start + length :], separator, len(columns))
+            if _is_row(header, lines[:start], rows, separator):
+                continue
             _name_extra_column(columns, rows)
             fit = _fit(rows, len(columns), separator)
             # Splitting a tab-separated file at spaces could shift cells, so that must fit clearly better.
             if separator == " " and best and best[1].columns == columns and best[0] > 0.75:
                 continue
             # A title may happen to hold a column's name; the real header is then still to come.
-            if any(recognise(row) and row != header for row in rows[:5]):
+            if any(
+                recognise(row)
+                and row != header
+                and (_filled(row) > _filled(header) or _heads(row, rows[i + 1 :]))
+                for i, row in enumerate(rows[:5])
+            ):
                 fit -= 1
             if len(columns) == 1 and any(re.search("[\t;]", row[0]) for row in rows):
                 fit -= 1
@@ -57,6 +66,33 @@ def find_header(lines: list[str], recognise: Recogniser) -> Layout | None:
         if best and best[0] > 0.9:
             break
     return best[1] if best else None
+
+
+def _is_row(cells: list[str], above: list[str], rows: list[list[str]], separator: str) -> bool:
+    """Whether a line is data, though one of its cells reads like a column's name, as the genotype ID does."""
+    if len(cells) < 2 or _heads(cells, rows):
+        return False
+    before = next((line for line in reversed(above) if line.strip()), "#")
+    if before.startswith("#"):
+        return bool(NUMBER.fullmatch(cells[0].strip()))
+    previous = _first_record([before], separator)[0]
+    return len(previous) == len(cells) and _filled(previous) >= _filled(cells)
+
+
+def _heads(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether more of the cells that stand over numbers are words than numbers."""
+    balance = 0
+    for i, cell in enumerate(cells[:200]):
+        below = [text for row in rows[:10] if row[i:] and (text := row[i].strip()).lower() not in MISSING]
+        if cell.strip().lower() not in MISSING and 2 * sum(bool(NUMBER.fullmatch(c)) for c in below) > len(
+            below
+        ):
+            balance += -1 if NUMBER.fullmatch(cell.strip()) else 1
+    return balance > 0
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
 
 
 def without_header(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Layout:
@@ -76,14 +112,22 @@ def _mixes_spaces(rows: list[list[str]], separator: str) -> bool:
     return separator == "\t" and len(rows[0]) < 6 and sum(len(cell.split()) for cell in rows[0]) == 6
 
 
+def single_spaced(text: bytes) -> bytes:
+    """Make each run of spaces and tabs between cells one space."""
+    if b'"' in text:
+        text = re.sub(rb'(?<![^ \t\n])("[^"\n]*")(?![^ \t\n])|[ \t]+', lambda match: match[1] or b" ", text)
+    else:
+        text = text.replace(b"\t", b" ")
+        while b"  " in text:
+            text = text.replace(b"  ", b" ")
+    return text.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+
+
 def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
     if separator == " ":
-        lines = [lines[0].replace("\t", " ").strip()]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        return next(reader, []), reader.line_num
-    except csv.Error:
-        return [], 1
+        lines = [single_spaced(lines[0].encode()).decode()]
+    cells, length, _ = Fields(separator).record(lines, 0)
+    return [cell.lstrip(" ") for cell in cells], length
 
 
 def _rows(lines: list[str], separator: str, width: int) -> list[list[str]]:
@@ -92,12 +136,14 @@ def _rows(lines: list[str], separator: str, width: int) -> list[list[str]]:
     if separator == " ":
         # With exactly one space between fields, two in a row enclose an empty cell.
         exact = all(line.count(" ") == width - 1 for line in sample if line)
-        sample = sample if exact else [line.replace("\t", " ").strip() for line in sample]
-    reader = csv.reader(sample, delimiter=separator, skipinitialspace=separator != " " or not exact)
-    try:
-        return list(islice((row for row in reader if "".join(row).strip()), count))
-    except csv.Error:
-        return []
+        sample = sample if exact else single_spaced("\n".join(sample).encode()).decode().split("\n")
+    fields, rows, i = Fields(separator), list[list[str]](), 0
+    while i < len(sample) and len(rows) < count:
+        cells, length, _ = fields.record(sample, i, width)
+        i += length
+        if "".join(cells).strip():
+            rows.append([cell.lstrip(" ") for cell in cells])
+    return rows
 
 
 def _fit(rows: list[list[str]], width: int, separator: str) -> float:

@@ -40,6 +40,12 @@ def decimal_mark(cells: Iterable[str], *, separator: str, setting: str) -> Mark:
     return "comma" if separator == ";" else "unknown"
 
 
+def number_text(numbers: pl.Series) -> pl.Series:
+    """Write floats so that they read back the same under any decimal mark, and whole ones as IDs are."""
+    text = numbers.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return (text + "0").zip_with(text.str.contains(EITHER_WAY).fill_null(False), text)
+
+
 def trimmed(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars().str.strip_chars("\u200b")
 

@@ -3,16 +3,14 @@
 polars pads a short row and may cut a long one without a word, so the fields are counted here first.
 """
 
-import csv
-import io
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.tables.layout import Layout
+from screenmr.io.tables.layout import Layout, single_spaced
+from screenmr.io.tables.quotes import requote
 
 NEWLINE, QUOTE = ord("\n"), ord('"')
 
@@ -33,9 +31,12 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
     chunk += b"\n" * unfinished
     records = _split(chunk, separator)
     if separator == b" " and (records is None or b"\t" in chunk or (records.fields != width).any()):
-        chunk = _single_spaced(chunk)
+        chunk = single_spaced(chunk)
         records = _split(chunk, separator)
-    records = records or _requoted(chunk, layout.separator, path, first_line)
+    if records is None or len(records.ends) < records.n_lines:
+        records = _requoted(
+            chunk, layout, path=path, first_line=first_line, cut=unfinished, findings=findings
+        )
     records.lines += first_line
     data, lengths = records.data, np.diff(records.ends, prepend=0)
     starts = records.ends - lengths
@@ -44,15 +45,20 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
     suspect |= raw[starts] == ord("#")
     header = (layout.header or "").encode() + b"\n"
     if layout.header:
-        header = _single_spaced(header) if separator == b" " else header
+        header = single_spaced(header) if separator == b" " else header
         suspect |= (lengths == len(header)) & (raw[starts] == header[0])
     if len(lengths) < records.n_lines:
-        findings.warn("Some quoted cells span lines. If that is not meant, look for a stray quote in:", path)
+        findings.note("Some quoted cells span lines in:", path)
     if not suspect.any():
         return records
 
     pieces, done, kept = [], 0, np.ones(len(starts), bool)
     trimmed = _was_trimmed(records, separator, width)
+    # Where rows may end in an empty cell, a separator too many may be a decimal comma that moved the cells.
+    ends_empty = (
+        bool(layout.columns[-1])
+        and ((records.fields == width) & ~suspect & (raw[records.ends - 2] == separator[0])).any()
+    )
     for i in np.flatnonzero(suspect):
         row, extra = data[starts[i] : records.ends[i] - 1], int(records.fields[i]) - width
         pieces.append(data[done : starts[i]])
@@ -61,7 +67,7 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
         if comment or not row.strip(separator + b' \t"') or row + b"\n" == header:
             kept[i] = False
             continue
-        if extra > 0 and row.rstrip(b" ").endswith(separator * extra):
+        if extra > 0 and not ends_empty and row.rstrip(b" ").endswith(separator * extra):
             row = row.rstrip(b" ")[:-extra]
         elif extra < 0 and not any(layout.columns[extra:]):
             row += separator * -extra
@@ -134,34 +140,19 @@ def _bits_set(words: np.ndarray) -> np.ndarray:
     return ((words * 0x0101010101010101) >> 56).astype(np.int64)
 
 
-def _single_spaced(chunk: bytes) -> bytes:
-    if b'"' in chunk:
-        chunk = re.sub(rb'("[^"\n]*")|[ \t]+', lambda match: match[1] or b" ", chunk)
-    else:
-        chunk = chunk.replace(b"\t", b" ")
-        while b"  " in chunk:
-            chunk = chunk.replace(b"  ", b" ")
-    return chunk.replace(b"\n ", b"\n").replace(b" \n", b"\n").lstrip(b" ")
-
-
-def _requoted(chunk: bytes, separator: str, path: str, first_line: int) -> Records:
-    """Rewrite with regular quotes a chunk that has some inside a cell (5'10") or after a space."""
-    reader = csv.reader(io.StringIO(chunk.decode() + "\n"), delimiter=separator, skipinitialspace=True)
-    out = io.StringIO()
-    writer = csv.writer(out, delimiter=separator, lineterminator="\n")
-    lines, row = [0], [""]
-    try:
-        for row in reader:
-            writer.writerow(row)
-            lines.append(reader.line_num)
-    except csv.Error:
-        row = [""]
-        lines.append(reader.line_num)
-    if row:  # the blank line added above was swallowed
-        raise InputError(
-            f"{path}, line {first_line + lines[-2]}: a quote is never closed. Close or remove it."
+def _requoted(
+    chunk: bytes, layout: Layout, *, path: str, first_line: int, cut: bool, findings: Findings
+) -> Records:
+    """Rewrite with regular quotes a chunk that has some inside a cell (5'10"), or cells of several lines."""
+    width, separator = len(layout.columns), layout.separator
+    text, lines, stray = requote(chunk.decode(), separator, width, path=path, first_line=first_line, cut=cut)
+    if stray:
+        findings.warn(
+            f"In {path}, a quote opens a cell and does not close it. It was read as a character, and no rows "
+            "were joined. See:",
+            f"line {first_line + stray[0]}",
         )
-    records = _split(out.getvalue().encode()[:-1], separator.encode())
+    records = _split(text.encode(), separator.encode())
     assert records is not None
-    records.lines, records.n_lines = np.array(lines[:-2]), lines[-2]
+    records.lines, records.n_lines = np.array(lines), chunk.count(b"\n")
     return records

@@ -1,4 +1,4 @@
-"""One way in for every table: text in any dialect, or Parquet, read in blocks of bounded size."""
+"""One way in for every table: text in any dialect, a workbook or Parquet, read in blocks of bounded size."""
 
 import re
 from collections import Counter
@@ -21,12 +21,14 @@ from screenmr.io.tables.numbers import (
     MISSING,
     MISSING_AMONG_NUMBERS,
     decimal_mark,
+    number_text,
     parse_numbers,
     trimmed,
 )
 from screenmr.io.tables.records import clean_records
-from screenmr.io.tables.text import text_chunks
-from screenmr.names import canonical, examples, quoted
+from screenmr.io.tables.text import compression, text_chunks, whole_lines
+from screenmr.io.tables.workbook import Sheet, is_workbook, read_sheets
+from screenmr.names import as_list, canonical, examples, quoted
 from screenmr.progress import progress
 
 HEAD_BYTES = 2**18
@@ -34,6 +36,7 @@ MAX_HEAD_BYTES = 64 * 2**20
 CHUNK_BYTES = (8 * 2**20, 64 * 2**20)  # for a narrow table and for a wide one
 BLOCK_CELLS = 12_000_000
 MAX_COLUMNS = 200_000
+SEPARATED = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
 
 
 @dataclass
@@ -77,33 +80,105 @@ class Table:
     ) -> None:
         self.path, self.findings, self.encoding = path, findings, settings.encoding
         self.title: list[str] = []
+        self.types: dict[str, str] = {}  # those of an Oxford .sample file: 0, B, C, D or P
+        self._sheet: Sheet | None = None
         try:
             with Path(path).open("rb") as handle:
-                self.parquet = handle.read(4) == b"PAR1"
+                start = handle.read(16)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        self.parquet, self._compression = start.startswith(b"PAR1"), compression(start)
         if self.parquet:
             with self._parquet_errors():
                 self.schema = pl.scan_parquet(path, glob=False).collect_schema()
             self.layout = Layout("", [canonical(name) for name in self.schema], 0, "parquet", [])
             if not recognise(self.layout.columns):
                 raise InputError(f"{path} needs {expected}. Its columns are {examples(self.schema, 8)}.")
+        elif is_workbook(path, start):
+            self.layout = self._choose_sheet(as_list(settings.sheet), recognise, expected, separators)
         else:
             self.layout = self._find_layout(recognise, expected, separators)
         cells = (cell for row in self.layout.rows for cell in row)
         self.mark = decimal_mark(cells, separator=self.layout.separator, setting=settings.decimal)
-        self.columns = self.layout.columns
+        if self._sheet and settings.decimal == "auto":
+            self.mark = "unknown"  # its numbers are written with a point, whatever its text cells use
+        self.name_columns(self.layout.columns)
+        if self.layout.header and self.layout.rows:
+            self._take_types()
+
+    def name_columns(self, names: list[str]) -> None:
+        self.columns = self.layout.columns = names
         if len(self.columns) > MAX_COLUMNS:
-            raise InputError(f"{path} has over {MAX_COLUMNS:,} columns, the limit. Is each row a person?")
+            raise InputError(
+                f"{self.path} has over {MAX_COLUMNS:,} columns, the limit. Is each row a person?"
+            )
         self._positions = {name: i for i, name in enumerate(self.columns)}
         self._repeated = {name for name, count in Counter(self.columns).items() if count > 1}
+
+    @property
+    def format(self) -> str:
+        """How the file was read, in a few words."""
+        if self.parquet:
+            return "Parquet"
+        if self._sheet:
+            parts = [f"sheet {self._sheet.name!r} of a workbook"]
+        else:
+            kind = "Oxford .sample" if self.types else f"{SEPARATED[self.layout.separator]}-separated text"
+            parts = ["text" if len(self.columns) == 1 else kind, *filter(None, [self._compression])]
+        if "comma" in self.mark:
+            parts.append("decimal commas")
+        if not self.layout.header:
+            parts.append("no header")
+        elif self.title:
+            parts.append(f"header on line {len(self.title) + 1}")
+        return ", ".join(parts)
+
+    def _take_types(self) -> None:
+        """The line below the header of an Oxford .sample file gives each column's type, and is no person."""
+        types, keys = [cell.strip() for cell in self.layout.rows[0]], list(map(column_key, self.columns))
+        named = keys[0] == "id_1" or "missing" in keys[1:3] or re.search(r"\.sample(\.\w+)?$", self.path)
+        if named and len(types) == len(keys) and types[0] == "0" and set(types) <= set("0BCDP"):
+            self.types = dict(zip(self.columns, types, strict=True))
+            self.layout.rows = self.layout.rows[1:]
+            self.layout.skip += 1 + next(
+                i for i, line in enumerate(self._head[self.layout.skip :]) if line.strip()
+            )
+
+    def _choose_sheet(
+        self, wanted: list[str], recognise: Recogniser, expected: str, separators: tuple[str, ...] | None
+    ) -> Layout:
+        fitting: list[Sheet] = []
+        failures: list[InputError] = []
+        for sheet in read_sheets(self.path, wanted):
+            self._sheet = sheet
+            try:
+                self._find_layout(recognise, expected, separators)
+                fitting.append(sheet)
+            except InputError as error:
+                failures.append(error)
+        if not fitting:
+            raise failures[0] if failures else InputError(f"{self.path} is a workbook with no cells in view.")
+        self._sheet = fitting[0]
+        if len(fitting) > 1:
+            self.findings.warn(
+                f"Several sheets of {self.path} could be the table, and only {fitting[0].name!r} was read. "
+                f"Set sheet to choose among {examples(sheet.name for sheet in fitting)}."
+            )
+        return self._find_layout(recognise, expected, separators)
+
+    def _chunks(self, size: int) -> Iterator[bytes]:
+        if self._sheet is None:
+            return text_chunks(self.path, size=size, encoding=self.encoding, findings=self.findings)
+        text = self._sheet.text
+        pieces = (text[start : start + size] for start in range(0, len(text), size))
+        return whole_lines(pieces, self.path, self.encoding, self.findings)
 
     def _find_layout(
         self, recognise: Recogniser, expected: str, separators: tuple[str, ...] | None
     ) -> Layout:
         lines: list[str] = []
         size = 0
-        for chunk in text_chunks(self.path, size=HEAD_BYTES, encoding=self.encoding, findings=self.findings):
+        for chunk in self._chunks(HEAD_BYTES):
             lines += chunk.decode().removesuffix("\n").split("\n")
             size += len(chunk)
             if size > MAX_HEAD_BYTES or (len(lines) > 12 and not lines[-12].startswith("##")):
@@ -115,7 +190,7 @@ class Table:
             first = next((line for line in lines if line.strip() and not line.startswith("##")), None)
             found = f"Its first line is {first[:200]!r}." if first else "The file is empty."
             raise InputError(f"{self.path} needs a header with {expected}. {found}")
-        self.title = lines[: max(layout.skip - 1, 0)]
+        self.title, self._head = lines[: max(layout.skip - 1, 0)], lines[: layout.skip + 20]
         return layout
 
     def position(self, name: str) -> int:
@@ -131,7 +206,7 @@ class Table:
         return None
 
     def place(self, line: int) -> str:
-        return f"{self.path}, {'row' if self.parquet else 'line'} {line}"
+        return f"{self.path}, {'row' if self.parquet or self._sheet else 'line'} {line}"
 
     def blocks(self) -> Iterator[Block]:
         return progress(prefetch(self._blocks()), f"Blocks read of {self.path}")
@@ -153,7 +228,7 @@ class Table:
         # polars pays for each column of each block, so a wide table gets larger blocks.
         size = min(max(len(self.columns) * 2**16, CHUNK_BYTES[0]), CHUNK_BYTES[1])
         skip, held = self.layout.skip, b""
-        for chunk in text_chunks(self.path, size=size, encoding=self.encoding, findings=self.findings):
+        for chunk in self._chunks(size):
             if skip:
                 *skipped, chunk = chunk.split(b"\n", skip)
                 skip -= len(skipped)
@@ -167,10 +242,11 @@ class Table:
         if held:
             yield held
 
-    def frames(self, columns: Mapping[str, str]) -> Iterator[pl.DataFrame]:
-        """Yield the columns {new name: name} as trimmed text, null where empty, with a `line` column."""
+    def frames(self, columns: Mapping[str, str], *, trim: bool = True) -> Iterator[pl.DataFrame]:
+        """Yield the columns {new name: name} as text, null where empty, with a `line` column."""
         positions = {new: self.position(name) for new, name in columns.items()}
-        texts = [trimmed(pl.col(str(i))).replace("", None).alias(new) for new, i in positions.items()]
+        cells = {new: pl.col(str(i)) for new, i in positions.items()}
+        texts = [(trimmed(own).replace("", None) if trim else own).alias(new) for new, own in cells.items()]
         for frame, lines in self._text_frames(sorted(set(positions.values()))):
             yield frame.select(*texts, line=pl.Series(lines, dtype=pl.Int64))
 
@@ -219,10 +295,12 @@ class Table:
 
 def as_text(column: pl.Series) -> pl.Series:
     """Return a Parquet column as text. pandas stores whole numbers with gaps as floats: 7.0 is "7"."""
+    if column.dtype == pl.List and not column.explode().dtype.is_nested():
+        return column.cast(pl.List(pl.String)).list.join("|")  # as the same export has them in a CSV
     if column.dtype.is_nested() or column.dtype == pl.Binary:
         return column.is_not_null().replace_strict({True: "(a list)", False: None}, return_dtype=pl.String)
     if column.dtype.is_float():
-        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        return number_text(column)
     if column.dtype == pl.Duration:
         return column.dt.to_string("polars")
     return column.cast(pl.String)

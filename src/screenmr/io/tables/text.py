@@ -1,8 +1,10 @@
 """Stream any text file as whole lines of UTF-8, whatever its compression, encoding and line ends."""
 
 import codecs
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +14,36 @@ from screenmr.io.tables.encoding import decode_mixed, marked_encoding
 
 MAX_LINE_BYTES = 32 * 2**20
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+# The first bytes of each compressed format, and the library that opens it. xopen, which also chooses among
+# these, goes by a file's name before its content, and takes 0.07 s to import in every job.
+COMPRESSIONS = {
+    "gzip": (rb"\x1f\x8b", "isal.igzip"),
+    "Zstandard": (rb"\x28\xb5\x2f\xfd", "backports.zstd"),
+    "bzip2": (rb"BZh.1AY&SY", "bz2"),
+    "xz": (rb"\xfd7zXZ", "lzma"),
+    "zip": (rb"PK\x03\x04", "zipfile"),
+}
 FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "a compressed Excel workbook",
+    b"PK\x03\x04": "an archive or a workbook that was compressed again",
     b"<stata_dta>": "a Stata file",
     b"$FL2": "an SPSS file",
     b"ARROW1": "an Arrow file",
+    b"RDX2\n": "an R data file",
+    b"RDX3\n": "an R data file",
+    b"X\n\0\0\0": "an R data file",
     b"%PDF": "a PDF",
 }
 
 
 def text_chunks(path: str, *, size: int, encoding: str, findings: Findings) -> Iterator[bytes]:
     """Yield about `size` bytes at a time. Each chunk but perhaps the last ends with a line feed."""
+    return whole_lines(_transcoded(path, size), path, encoding, findings)
+
+
+def whole_lines(pieces: Iterable[bytes], path: str, encoding: str, findings: Findings) -> Iterator[bytes]:
     rest = b""
-    for data in _transcoded(path, size):
+    for data in pieces:
         # A carriage return at the very end may be the first half of CRLF.
         cut = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data) - 1) + 1
         if not cut:
@@ -101,6 +120,10 @@ def _inflated(path: str, size: int) -> Iterator[bytes]:
         raise InputError(f"{path} is damaged or cut short ({error}). Copy or download it again.") from None
 
 
+def compression(start: bytes) -> str | None:
+    return next((name for name, (mark, _) in COMPRESSIONS.items() if re.match(mark, start)), None)
+
+
 def _open(path: str, stack: ExitStack) -> Any:
     """Open by content, not by name: browsers inflate a .gz and leave its name."""
     raw = stack.enter_context(Path(path).open("rb"))  # noqa: SIM115
@@ -111,30 +134,14 @@ def _open(path: str, stack: ExitStack) -> Any:
         if raw.read() != BGZF_END:
             raise EOFError("no bgzip end mark")
     raw.seek(0)
-    if start.startswith(b"\x1f\x8b"):
-        from isal import igzip
-
-        return stack.enter_context(igzip.open(raw))
-    if start.startswith(b"\x28\xb5\x2f\xfd"):
-        from backports import zstd
-
-        return stack.enter_context(zstd.open(raw))
-    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
-        import bz2
-
-        return stack.enter_context(bz2.open(raw))
-    if start.startswith(b"\xfd7zXZ"):
-        import lzma
-
-        return stack.enter_context(lzma.open(raw))
-    if start.startswith(b"PK\x03\x04"):
-        from zipfile import ZipFile
-
-        archive = stack.enter_context(ZipFile(raw))
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if {"[Content_Types].xml", "mimetype"} & set(names):
-            raise InputError(f"{path} is a spreadsheet workbook. Save the sheet as CSV or TSV.")
-        if len(names) != 1:
-            raise InputError(f"{path} holds {len(names)} files. Unzip it and name the table.")
-        return stack.enter_context(archive.open(names[0]))
-    return raw
+    kind = compression(start)
+    if kind is None:
+        return raw
+    library = import_module(COMPRESSIONS[kind][1])
+    if kind != "zip":
+        return stack.enter_context(library.open(raw))
+    archive = stack.enter_context(library.ZipFile(raw))
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(names) != 1:
+        raise InputError(f"{path} holds {len(names)} files. Unzip it and name the table.")
+    return stack.enter_context(archive.open(names[0]))

@@ -1,0 +1,65 @@
+"""Find each person's group of relatives."""
+
+import numpy as np
+import polars as pl
+
+from screenmr.errors import InputError
+from screenmr.io.cohort.cohort_tables import CohortTables
+from screenmr.io.cohort.ids import Ids, match
+from screenmr.io.cohort.people import Group
+from screenmr.io.findings import Findings
+from screenmr.io.tables.numbers import MISSING
+
+
+def question_families(analysed: Group, findings: Findings) -> None:
+    if not analysed.ids.real_fids:
+        return
+    families = _family_labels(analysed.ids).drop_nulls()
+    if (related := families.is_duplicated().sum()) and families.n_unique() > 1:
+        findings.warn(
+            f"{related:,} analysed samples share an FID with another, but cluster is not set. If "
+            "they are relatives the tests reject too often: set cluster: FID."
+        )
+
+
+def cluster_codes(
+    name: str, group: Group, tables: CohortTables, *, samples: Ids | None, findings: Findings
+) -> np.ndarray:
+    """Return (n,) codes from 0. `samples`, the genotyped people, are given for the external group alone."""
+    if source := tables.cluster:
+        missing = [*MISSING, *(str(code).lower() for code in tables.rules[source.name].missing)]
+        texts = [_at(tables.parsed[path].text(source.name), group.rows[path]) for path in source.paths]
+        options = [text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None) for text in texts]
+    else:
+        # People who were never genotyped have an FID only in the other files.
+        options = [_family_labels(group.ids)] if samples is None or group.ids.real_fids else []
+        if samples is not None:
+            options.append(_at(_family_labels(samples), match(group.ids, samples)))
+        if not group.ids.real_fids:
+            found = {path: parsed.full_ids for path, parsed in tables.parsed.items()}
+            options[:0] = [
+                _at(_family_labels(ids), group.rows[path]) for path, ids in found.items() if ids.real_fids
+            ]
+    labels = pl.select(pl.coalesce(options)).to_series()
+    unlabelled = labels.is_null().to_numpy()
+    if samples is None and unlabelled.all():
+        raise InputError(f"cluster: no analysed sample has a label in {name!r}. Name a column that has.")
+    if unlabelled.any():
+        findings.warn(
+            f"{unlabelled.sum():,} of {group.who} have no cluster label in {name!r}. Each is taken to be "
+            "related to nobody."
+        )
+    codes = labels.rank("dense").cast(pl.Int64).fill_null(0).to_numpy(writable=True) - 1
+    codes[unlabelled] = codes.max() + 1 + np.arange(unlabelled.sum())
+    return codes
+
+
+def _family_labels(ids: Ids) -> pl.Series:
+    """Return the FIDs, null where PLINK's 0 says that the family is unknown."""
+    if not ids.has_fid:
+        return pl.Series(dtype=pl.String).extend_constant(None, len(ids))
+    return ids.frame["fid"].replace(["0", "NA"], None)
+
+
+def _at(values: pl.Series, rows: np.ndarray) -> pl.Series:
+    return values.gather(pl.Series(rows).replace(-1, None))
