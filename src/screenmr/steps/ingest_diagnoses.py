@@ -71,22 +71,20 @@ class DiagnosisIngest:
 
     def _open_tables(self) -> tuple[list[Table], list[Table]]:
         """Return the tables of records, and the other tables in which a column may be."""
-        settings = self.settings
-        cohort = [*as_list(settings.phenotypes), *as_list(settings.covariates and settings.covariates.file)]
+        named = diagnosis_files(self.settings)
         seen: set[Path] = set()
         records: list[Table] = []
         others: list[Table] = []
-        for tables, paths in (
-            (records, as_list(settings.diagnoses and settings.diagnoses.files)),
-            (others, cohort),
+        # ingest_phenotypes says what there is to say of how the cohort's tables are written.
+        for roles, tables, findings in (
+            (("diagnoses",), records, self.findings),
+            (("phenotypes", "covariates"), others, Findings()),
         ):
-            for path in paths:
-                if Path(path).resolve() not in seen:
+            for role, path in named:
+                if role in roles and Path(path).resolve() not in seen:
                     seen.add(Path(path).resolve())
-                    # ingest_phenotypes says what there is to say of how the cohort's tables are written.
-                    own = self.findings if tables is records else Findings()
                     with self.findings.attempt():
-                        tables.append(open_records(path, settings, own))
+                        tables.append(open_records(path, self.settings, findings))
         self.findings.stop_if_problems()
         return records, others
 

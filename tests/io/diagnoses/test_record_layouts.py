@@ -23,7 +23,7 @@ EXPECTED = {"C61": "0010", "E11": "1000", "I10": "1000"}
         'participant.eid,participant.p41270\n1,"[""E119"",""I10""]"\n2,[]\n3,"[""C61""]"\n',
         "eid,p41270\n1,\"['E119', 'I10']\"\n3,['C61']\n",
         'eid,p41270\n1,"E119,I10"\n3,C61\n',
-        'Participant ID,Diagnoses - ICD10\n1,"E11.9 Without, or so|I10 Essential (primary)"\n3,C61 Prostate\n',
+        'Participant ID,Diagnoses - ICD10\n1,"E11.9 Without, or so|I10 Essential"\n3,C61 Prostate\n',
         'eid,p41270\n1,"[""E11.9 Without, or so"",""I10 Someone\'s [sic]""]"\n3,C61 Prostate\n',
         "eid,41270-0.0,41270-0.1\n1,E119,I10\n3,C61,\n",
         "f.eid,f.41202.0.0,f.41204.0.0,f.40006.1.0\n1,E119,I10,NA\n3,NA,NA,C61\n",

@@ -29,6 +29,7 @@ class Records:
     further: np.ndarray | None  # occasions beyond one, where a file gives counts
     codes: list[Code]
     repeats: bool  # whether any file can show a code on several occasions
+    wide: bool  # whether any gives only the first
     labels: dict[str, str]  # of ICD-10 categories
 
     def keep(self, kept: np.ndarray) -> None:
@@ -101,10 +102,11 @@ def read_records(
 
 
 def _read(file: RecordFile, diagnoses: Diagnoses) -> None:
-    long = long_layout(file, diagnoses.columns)
-    if long:
+    # With titles for headers, hesin_diag's column of codes is named like field 41270.
+    wide = None if file.table.find("ins_index", "Instance index") else wide_layout(file)
+    if not (wide and wide.has_codes) and (long := long_layout(file, diagnoses.columns)):
         read_long(file, long)
-    elif wide := wide_layout(file):
+    elif wide:
         read_wide(file, wide)
     else:
         raise InputError(
@@ -190,11 +192,11 @@ def _judge_dates(part: Part, diagnoses: Diagnoses, findings: Findings, *, alone:
 
 
 def _sorted(parts: list[Part], codes: list[Code], labels: dict[str, str]) -> Records:
-    repeats = any(part.kind.repeats for part in parts)
+    repeats, wide = any(part.kind.repeats for part in parts), any(part.kind.wide for part in parts)
     rows = pl.concat([parts.pop().rows for _ in range(len(parts))], how="diagonal")
     code = rows["code"].to_numpy()
     # NumPy sorts 16-bit keys by radix.
     order = np.argsort(code.astype(np.uint16) if len(codes) <= 2**16 else code, kind="stable")
     further = rows["count"].fill_null(1).to_numpy()[order] - 1 if "count" in rows else None
     person, day = (rows[name].to_numpy()[order] for name in ("person", "day"))
-    return Records(person, code[order], day, further, codes, repeats, labels)
+    return Records(person, code[order], day, further, codes, repeats, wide, labels)

@@ -17,6 +17,7 @@ class Status:
     missing: np.ndarray  # (n,) bool
     days: np.ndarray  # (cases,) of each one's first record
     prevalent: np.ndarray  # the numbers of those left out for a record from before follow-up
+    doubtful: np.ndarray  # and of those with records on too few dates
 
 
 class Classifier:
@@ -51,7 +52,7 @@ class Classifier:
         if self.male is not None and disease.male_only is not None:
             missing |= self.male != disease.male_only
         is_case = ~missing[people]
-        return Status(people[is_case], missing, first[is_case], prevalent)
+        return Status(people[is_case], missing, first[is_case], prevalent, people[occasions < self.min_count])
 
     def _of(self, disease: Disease, values: np.ndarray) -> np.ndarray:
         runs = (values[self._starts[code] : self._starts[code + 1]] for code in disease.codes)

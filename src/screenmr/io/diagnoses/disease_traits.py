@@ -15,8 +15,9 @@ from screenmr.io.diagnoses.diagnosis_records import read_records
 from screenmr.io.diagnoses.disease_codes import Disease, icd10_categories, phecodes, report_unmatched
 from screenmr.io.diagnoses.disease_status import Classifier, Status
 from screenmr.io.diagnoses.follow_up import end_records, observe
-from screenmr.io.diagnoses.person_columns import PersonColumns, read_sex
+from screenmr.io.diagnoses.person_columns import PersonColumns
 from screenmr.io.diagnoses.phecode_map import PhecodeMap, read_map
+from screenmr.io.diagnoses.sex_restriction import read_sex, restricts
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list
@@ -55,7 +56,7 @@ class DiseaseTraits:
         self.names = list(self.diseases)
         self._count_people_without_records()
         self._question_count()
-        self._question_sex(male)
+        self.facts.sex_restricted = restricts(male, self.map, self.diseases, self.records, findings)
         if self.observation:
             end_records(self.records, self.observation, findings)
             self._describe_follow_up()
@@ -120,41 +121,10 @@ class DiseaseTraits:
                 f"A case needs records on {self.min_count} dates, but nobody has one code on two, as when "
                 "only first diagnoses are given. Most cases are then left out: set diagnoses.min_count to 1."
             )
-
-    def _question_sex(self, male: np.ndarray | None) -> None:
-        of_one_sex = sum(d.male_only is not None and bool(d.codes) for d in self.diseases.values())
-        self.facts.sex_restricted = male is not None and bool(of_one_sex)
-        if male is None:
-            if of_one_sex:
-                self.findings.warn(
-                    f"{of_one_sex:,} phecodes are of one sex, but have controls of both. Set diagnoses.sex."
-                )
-        elif not self.map.knows_sex:
-            self.findings.warn("diagnoses.sex restricts nothing: that needs a phecode map with sexes.")
-        elif of_one_sex:
-            if unknown := int(np.isnan(male).sum()):
-                self.findings.note(
-                    f"{unknown:,} people of unknown sex are left out of the phecodes of one sex."
-                )
-            self._refuse_swapped_sexes(male)
-
-    def _refuse_swapped_sexes(self, male: np.ndarray) -> None:
-        expected = np.full(len(self.records.codes), np.nan, np.float32)
-        for disease in self.diseases.values():
-            if disease.male_only is not None:
-                expected[disease.codes] = disease.male_only
-        rows = np.flatnonzero(~np.isnan(expected)[self.records.code])
-        gap = np.abs(expected[self.records.code[rows]] - male[self.records.person[rows]])
-        wrong, right = int((gap == 1).sum()), int((gap == 0).sum())
-        if wrong > max(4 * right, 20):
-            raise InputError(
-                f"diagnoses.sex: {wrong:,} of the {wrong + right:,} records of diseases of one sex are of "
-                "people of the other. Is diagnoses.sex.male the value for a female?"
-            )
-        if wrong:
-            (self.findings.warn if wrong > right / 4 else self.findings.note)(
-                f"{wrong:,} of the {wrong + right:,} records of diseases of one sex are of people of the "
-                "other, who are left out of those diseases."
+        elif self.min_count > 1 and records.wide and self.rules.min_count is None:
+            self.findings.warn(
+                "A case needs records on 2 dates, but UK Biobank's fields give only a code's first, so "
+                "people known from those alone are mostly left out. diagnoses.min_count settles it."
             )
 
     def _describe_follow_up(self) -> None:
@@ -168,7 +138,8 @@ class DiseaseTraits:
 
     def traits(self, names: list[str], store: Store) -> Iterator[tuple[str, Trait | None]]:
         """Store each disease. One with no case among the analysed samples gives None."""
-        observation, analysed, prevalent = self.observation, self.roster.analysed, 0
+        observation, analysed = self.observation, self.roster.analysed
+        prevalent = doubtful = 0
         if observation:
             years = (observation.exit - observation.entry)[analysed]
             delayed = observation.origin is not None
@@ -185,6 +156,7 @@ class DiseaseTraits:
             if status is None or not (n_cases := int((status.cases < analysed.stop).sum())):
                 yield name, None
                 continue
+            doubtful += int((status.doubtful < analysed.stop).sum())
             stored = [_put_status(store, status, span) for span in self.roster.spans]
             facts = TraitFacts(
                 binary=True,
@@ -207,6 +179,11 @@ class DiseaseTraits:
             yield (
                 name,
                 Trait(facts=facts, values=stored[0], external_values=stored[1] if stored[1:] else None),
+            )
+        if doubtful:
+            self.findings.note(
+                f"{doubtful:,} people, summed over the diseases, have its codes on fewer than "
+                f"{self.min_count} dates, and are neither cases nor controls."
             )
         if prevalent:
             self.findings.note(

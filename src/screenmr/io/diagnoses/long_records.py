@@ -7,6 +7,7 @@ import polars as pl
 
 from screenmr.contracts.disease_settings import RecordColumns
 from screenmr.errors import InputError
+from screenmr.io.cohort.ukb.field_names import parse_field
 from screenmr.io.diagnoses.calendar_dates import is_date
 from screenmr.io.diagnoses.icd import OTHER, vocabulary_of
 from screenmr.io.diagnoses.record_file import Kind, RecordFile
@@ -121,7 +122,7 @@ def long_layout(file: RecordFile, given: RecordColumns) -> LongLayout | None:
                 f"{table.path} is OMOP's condition_occurrence, whose concepts are not ICD codes. Join it to "
                 "`concept`, and export person_id, date, vocabulary_id and the ICD code."
             )
-        if given.code and not any(re.search(r"\d{5}", name) for name in table.columns):
+        if given.code and not any(map(parse_field, table.columns)):
             raise InputError(
                 f"diagnoses.columns.code: {table.path} has no column {given.code!r}."
                 + suggestion(given.code, table.columns)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from screenmr.contracts.disease_settings import Sex
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ukb.field_names import same_field
@@ -14,10 +13,9 @@ from screenmr.io.diagnoses.calendar_dates import absent_words
 from screenmr.io.diagnoses.distinct_cells import DistinctCells, decode
 from screenmr.io.diagnoses.roster import PersonRows, Roster
 from screenmr.io.tables.table import Table
-from screenmr.names import canonical, examples, suggestion
+from screenmr.names import canonical, suggestion
 
 Cells = list[tuple[str, int]]  # distinct texts, each with its first line
-MALE_WORDS, FEMALE_WORDS = {"male", "m", "man", "men"}, {"female", "f", "woman", "women"}
 
 
 @dataclass
@@ -123,26 +121,3 @@ def level(text: str) -> str:
         return f"{float(text):.15g}"
     except ValueError:
         return canonical(text).casefold()
-
-
-def read_sex(columns: PersonColumns, sex: Sex) -> np.ndarray:
-    """Return (n,) 1 for a male, 0 for a female, and NaN for anyone else."""
-    levels = columns.levels(sex.column)
-    male, female = (level(own) if own else None for own in (sex.male, sex.female))
-    males, females = (set(levels) & words for words in (MALE_WORDS, FEMALE_WORDS))
-    # Words mean themselves, so one config serves an export of codes and one of labels.
-    if male in levels or not (males or females):
-        males = {male} & set(levels) if male else set()
-        others = set(levels) - males
-        females = {female} if female else (others & FEMALE_WORDS) or others
-        if male is None or (not males and len(levels) != 1):
-            raise InputError(
-                f"diagnoses.sex.male must be the value of {sex.column!r} for a male. Its values are "
-                f"{examples(levels) or 'all missing'}."
-            )
-        if (len(females) > 1 and not females <= FEMALE_WORDS) or (female and others and female not in others):
-            raise InputError(
-                f"{sex.column!r} has the values {examples(levels)}. Set diagnoses.sex.female to that for a "
-                "female."
-            )
-    return columns.recoded(sex.column, dict.fromkeys(females, 0.0) | dict.fromkeys(males, 1.0))

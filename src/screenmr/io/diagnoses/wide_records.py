@@ -46,6 +46,10 @@ class WideLayout:
     first_occurrences: dict[str, str] = field(default_factory=dict)  # column: category
     labels: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def has_codes(self) -> bool:
+        return bool(self.first_occurrences or set(self.fields) & set(CODE_FIELDS))
+
 
 def wide_layout(file: RecordFile) -> WideLayout | None:
     layout, seen = WideLayout(), dict[object, str]()
