@@ -147,7 +147,7 @@ def _adjusted(config: Config, exposures: list[str], calls: Mapping[str, Calls]) 
             raise InputError(f"adjust_for names {name!r}, which is not one of the exposures.")
         if name in others:
             raise InputError(f"adjust_for.{name} names the exposure itself.")
-        if bare := set(others) - set(calls):
+        if bare := set(others) - {trait for trait, one in calls.items() if one.genotypes.size}:
             raise InputError(f"adjust_for.{name} names {min(bare)!r}, which has no genotypes.")
     return adjusted
 

@@ -47,6 +47,13 @@ def test_a_control_is_an_outcome_whether_or_not_it_is_listed():
     ]
 
 
+def test_an_exposure_with_no_variant_is_only_screened():
+    table = scan(genotypes={"x": D.g, "y1": D.g[:, :0]}, outcomes=["y0", "case"], preset="robust")
+    bare = table.filter(exposure="y1")
+    assert bare.select("status", "n_variants", "selected").unique().rows() == [("no_instruments", 0, False)]
+    assert bare["beta_xy"].count() == 2
+
+
 def test_a_time_to_event_gives_hazard_ratios_and_takes_only_log_hazards():
     external = screenmr.screen(FOLLOWED, exposures=["x"], covariates=D.c, survival=SURVIVAL)
     assert external.select("outcome", "scale").rows() == [("death", "log_hazard")]

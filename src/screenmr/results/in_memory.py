@@ -12,7 +12,7 @@ from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.results.fits import describe_pairs, fit_frame
+from screenmr.results.fits import combine_fits, describe_pairs, fit_frame
 from screenmr.stats.fit.design import is_binary
 from screenmr.stats.fit.kernel import fit_pairs
 from screenmr.stats.inference.saddlepoint import Shapes
@@ -95,8 +95,10 @@ class MemoryCohort:
                 "There is no pair to estimate: give an exposure and an outcome other than itself."
             )
 
+        bare = [name for name, one in calls.items() if not one.genotypes.size]
+
         def exposure(name: str, *, score: bool, others: Sequence[str] = ()) -> ScoreExposure:
-            if name not in calls:
+            if name not in calls or name in bare:
                 return ScoreExposure(self.columns[name])
             return ScoreExposure(
                 self.columns[name],
@@ -124,7 +126,8 @@ class MemoryCohort:
             )
             frames.append(fit_frame(list(exposures), list(diseases), fit))
         facts = {name: self._facts(name) for name in {*estimators, *self.models}}
-        fits = pl.concat(frames, how="diagonal")
+        fits, screened = pl.concat(frames, how="diagonal"), pl.col("exposure").is_in(bare)
+        fits = combine_fits([fits.filter(screened)], [fits.filter(~screened)])
         return describe_pairs(fits, traits=facts, estimators=estimators, models=self.models), shapes
 
     def checks(

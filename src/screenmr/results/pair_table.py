@@ -115,7 +115,7 @@ def tested_pairs(pairs: pl.DataFrame, judged: pl.DataFrame, settings: Config, co
         raised[flag] = among("exposure", [name for name, one in context.checks.items() if getattr(one, flag)])
     thin = (d["decorrelated"] == 1) & thinly_checked(rho=d["rho"], pairs=d["study_pairs"])
     return Tested(
-        pairs=_table(pairs, d, raised, selected, control, settings.test.alpha, context),
+        pairs=_table(pairs, d, raised, selected, control, settings.test, context),
         external=pooled.fates,
         threshold=threshold,
         agreement=pooled.agreement,
@@ -182,12 +182,17 @@ def _table(
     raised: Mapping[str, np.ndarray],
     selected: np.ndarray,
     control: np.ndarray,
-    alpha: float,
+    test: Inference,
     context: Context,
 ) -> pl.DataFrame:
     answered = np.isfinite(d["p"])
-    stage = np.select([control & answered, answered, selected], [0, 1, 2], np.nan)
-    status = _words(stage, ["negative_control", "tested", "no_external"])
+    stages = {
+        "negative_control": control & answered,
+        "tested": answered,
+        "no_external": selected & ~d["external_in_use"] & (test.method == "decorrelated"),
+        "degenerate_estimate": selected | control,
+    }
+    status = _words(np.select(list(stages.values()), list(range(len(stages))), np.nan), list(stages))
     tests = np.where(control & answered, 2, np.where(answered, d["decorrelated"], np.nan))
     forms = [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]
     sets, which = np.unique(
@@ -198,7 +203,7 @@ def _table(
         "status": status.fill_null(pairs["status"].replace("ok", "screened_out")),
         "flags": _words(which, [_joined(list(FLAGS), bits) for bits in sets]),
         "selected": pl.Series(selected),
-        "significant": pl.Series(d["q"] <= alpha),
+        "significant": pl.Series(d["q"] <= test.alpha),
         "test": _words(tests, ["conditional", "decorrelated", "unconditional"]),
         "adjusted_for": pairs["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
         "answer_tests": _words(d["answer_tests"], forms),
