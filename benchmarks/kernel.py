@@ -1,53 +1,84 @@
-"""The batched kernel against the per-pair reference, statsmodels' Logit and its own floor, on one thread.
+"""The batched kernel against one matrix product, the per-pair reference and statsmodels, on one thread.
 
 Run from the checkout: python -m benchmarks.kernel
 """
 
+import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
+from screenmr.stats.fit.batch_fit import fit_batch
+from screenmr.stats.fit.covariate_basis import CovariateBasis
+from screenmr.stats.fit.design import Design, Score
+from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.fit.outcome_batch import Outcomes
+from screenmr.tiles.tile_data import keep_freed_memory
 from tests.reference import fit_pair
 
-SAMPLES, VARIANTS, COVARIATES, OUTCOMES, SAMPLED = 100_000, 50, 12, 500, 5
+SAMPLES, VARIANTS, COVARIATES, OUTCOMES, SAMPLED, ROUNDS = 100_000, 50, 12, 200, 2, 3
+FLOOR = "one product, Y'[1, covariates, x, G]"
 
 
-def milliseconds(work: Callable[[], object], pairs: int) -> float:
-    """Return the best of three runs, per pair."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return 1000 * min(times) / pairs
+def milliseconds(tasks: dict[str, tuple[Callable[[], object], int]]) -> dict[str, float]:
+    """Return the median CPU time for each pair. Tasks take turns, so that a drifting machine is fair."""
+    times: dict[str, list[float]] = {name: [] for name in tasks}
+    for _ in range(ROUNDS):
+        for name, (work, pairs) in tasks.items():
+            start = time.process_time()
+            work()
+            times[name].append(1000 * (time.process_time() - start) / pairs)
+    return {name: statistics.median(own) for name, own in times.items()}
 
 
 def main() -> None:
     rng = np.random.default_rng(1)
-    g = rng.binomial(2, 0.3, (SAMPLES, VARIANTS)).astype(float)
-    c, u = rng.normal(size=(SAMPLES, COVARIATES)), rng.normal(size=SAMPLES)
+    calls = rng.binomial(2, rng.uniform(0.1, 0.5, (VARIANTS, 1)), (VARIANTS, SAMPLES)).astype(np.int8)
+    g, c, u = calls.T.astype(float), rng.normal(size=(SAMPLES, COVARIATES)), rng.normal(size=SAMPLES)
     weights = np.full(VARIANTS, 0.05)
     x = g @ weights + u + rng.normal(size=SAMPLES)
     y = (rng.normal(size=(OUTCOMES, SAMPLES)) + 0.3 * u).T
-    complete, design = y.copy(order="F"), np.column_stack([np.ones(SAMPLES), c, x, g])
+    complete, columns = y.T.copy(), np.column_stack([np.ones(SAMPLES), c, x, g])
     y[rng.random(y.shape) < 0.1] = np.nan
     x[rng.random(SAMPLES) < 0.1] = np.nan
 
-    floor = milliseconds(lambda: complete.T @ design, OUTCOMES)
-    print(f"floor, Y'[1, covariates, x, G]: {floor:.2f} ms a pair")
-    for name, w, target in (("IVW", None, 30), ("score", weights, 20)):
-        ours = milliseconds(lambda w=w: fit_pairs(x, y, genotypes=g, weights=w, covariates=c), OUTCOMES)
-        plain = milliseconds(
-            lambda w=w: [fit_pair(x, y[:, j], g, weights=w, covariates=c) for j in range(SAMPLED)], SAMPLED
-        )
-        print(
-            f"{name}: {ours:.2f} ms a pair, {ours / floor:.1f}x the floor; reference {plain:.0f} ms "
-            f"({SAMPLED} pairs), {plain / ours:.0f}x slower (target {target}x)"
-        )
+    def prepared(count: int, clusters: np.ndarray | None = None) -> Outcomes:
+        basis = CovariateBasis(SAMPLES, c, clusters)
+        return Outcomes([column.view for column in y.T[:count]], binary=[False] * count, basis=basis)
+
+    def exposure(outcomes: Outcomes, **options: object) -> tuple[Callable[[], object], int]:
+        """What one more exposure adds to a tile: its design, and its pairs."""
+        linear = np.zeros(len(outcomes.binary), dtype=bool)
+        design = partial(Design, x, binary=False, basis=outcomes.basis, **options)
+        return lambda: fit_batch(design(), outcomes, logistic=linear, min_n=100, min_cases=50), len(linear)
+
+    def score(stored: np.ndarray) -> list[Score]:
+        return [Score(weights @ stored, imputed(stored), weights)]
+
+    families, unrelated = rng.integers(0, 3 * SAMPLES // 2, SAMPLES), prepared(OUTCOMES)
+    found = milliseconds(
+        {
+            FLOOR: (lambda: complete @ columns, OUTCOMES),
+            "preparing an outcome, once in a tile": (lambda: prepared(OUTCOMES), OUTCOMES),
+            "screen": exposure(unrelated),
+            "IVW, classical": exposure(unrelated, instruments=imputed(calls)),
+            "IVW, debiased": exposure(unrelated, instruments=imputed(calls), debiased=True),
+            "score, with Tukey's": exposure(unrelated, scores=score(calls)),
+            "score, dosages": exposure(unrelated, scores=score(np.float32(0.75) * calls)),
+            "score, relatives": exposure(prepared(OUTCOMES, families), scores=score(calls)),
+            "IVW, debiased, relatives": exposure(
+                prepared(16, families), instruments=imputed(calls), debiased=True
+            ),
+            "reference, IVW": (lambda: [fit_pair(x, one, g, covariates=c) for one in y.T[:SAMPLED]], SAMPLED),
+        }
+    )
+    for name, cost in found.items():
+        print(f"{name}: {cost:.2f} ms a pair, {cost / found[FLOOR]:.1f}x the product")
 
     cases = np.where(np.isnan(y[:, :80]), np.nan, y[:, :80] > 1.3)
 
@@ -58,10 +89,8 @@ def main() -> None:
                 terms = np.column_stack([np.ones(SAMPLES), c, predictor])[rows]
                 sm.Logit(cases[rows, j], terms).fit(disp=0, cov_type="HC0")
 
-    ours = milliseconds(
-        lambda: fit_pairs(x, cases, genotypes=g, weights=weights, covariates=c, logistic=True), 80
-    )
-    plain = milliseconds(logit, SAMPLED)
+    batched = partial(fit_pairs, x, cases, genotypes=g, weights=weights, covariates=c, logistic=True)
+    ours, plain = milliseconds({"ours": (batched, 80), "statsmodels": (logit, SAMPLED)}).values()
     print(
         f"logistic score: {ours:.1f} ms a pair; statsmodels' two Logit fits {plain:.0f} ms "
         f"({SAMPLED} pairs), {plain / ours:.1f}x slower (target 5x)"
@@ -69,5 +98,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    keep_freed_memory()
     with threadpool_limits(1):
         main()

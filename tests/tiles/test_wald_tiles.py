@@ -125,6 +125,16 @@ def test_each_variant_has_its_regressions_its_block_and_its_verdict(tmp_path):
             assert found[f"se_{name}"][0, j] == pytest.approx(ols.bse[-1], rel=1e-9)
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_exposure_that_nobody_has_spares_its_neighbour(tmp_path):
+    d = pleiotropic(4)
+    study = Study(tmp_path, d)
+    whole, d.x = study.exposure(), d.x * np.nan
+    tile = study.estimate(study.exposure("empty"), whole)
+    assert list(tile.pairs["status"]) == ["too_few_samples"] * 6 + ["ok"] * 6
+    assert not tile.exposures["empty"]["used"].any()
+
+
 def test_parts_of_a_score_are_its_blocks_however_they_correlate(tmp_path):
     d = pleiotropic(3, linked=True)
     study = Study(tmp_path, d)

@@ -1,6 +1,6 @@
 """Fit a tile under the linear and logistic models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from screenmr.stats.fit.batch_fit import fit_batch
 from screenmr.stats.fit.covariate_basis import CovariateBasis
 from screenmr.stats.fit.design import Design, Score
 from screenmr.stats.fit.fit_fields import Fit, join_fits
-from screenmr.stats.fit.hard_calls import complete_genotypes
+from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.fit.kernel import batch_size
 from screenmr.stats.fit.outcome_batch import Outcomes
 from screenmr.store import Store
@@ -50,28 +50,27 @@ def _fit(
     block, limits = request.outcomes, request.adjustment
     basis = _basis(store, limits)
     count = -(-len(block) // batch_size(basis.n))
-    batches = [[block[i] for i in index] for index in np.array_split(np.arange(len(block)), count)]
-    found: list[list[tuple[Fit, Fit]]] = [[] for _ in designs]
-    blocks = {}
-    for b, e in progress(list(np.ndindex(count, len(designs))), "Exposures fitted to a batch of outcomes"):
-        if e == 0:
-            outcomes = None  # frees the last batch
-            loaders = [partial(load_values, store, one.values) for one in batches[b]]
-            outcomes = Outcomes(loaders, binary=[one.binary for one in batches[b]], basis=basis)
-            logistic = np.array([one.model == "logistic" for one in batches[b]])
-        assert outcomes
-        design = designs[e](basis)
-        found[e].append(
-            fit_batch(design, outcomes, logistic=logistic, min_n=limits.min_n, min_cases=limits.min_cases)
-        )
-        blocks[e] = design.blocks
-        del design
+
+    def fits() -> Iterator[tuple[Fit, Fit, np.ndarray]]:
+        for index in np.array_split(np.arange(len(block)), count):
+            batch = [block[i] for i in index]
+            loaders = [partial(load_values, store, one.values) for one in batch]
+            outcomes = Outcomes(loaders, binary=[one.binary for one in batch], basis=basis)
+            logistic = np.array([one.model == "logistic" for one in batch])
+            for build in designs:
+                design = build(basis)
+                found = fit_batch(
+                    design, outcomes, logistic=logistic, min_n=limits.min_n, min_cases=limits.min_cases
+                )
+                yield *found, design.blocks
+                del design
+            del outcomes
+
+    done = list(progress(fits(), "Exposures fitted to a batch of outcomes", total=count * len(designs)))
+    by_exposure = (zip(*done[i :: len(designs)], strict=True) for i in range(len(designs)))
     return [
-        (
-            join_fits([pairs for pairs, _ in own]),
-            join_fits([variants for _, variants in own]) | {"blocks": blocks[e]},
-        )
-        for e, own in enumerate(found)
+        (join_fits(pairs), join_fits(variants) | {"blocks": blocks[0]})
+        for pairs, variants, blocks in by_exposure
     ]
 
 
@@ -89,7 +88,7 @@ def _instrumented(store: Store, exposure: Exposure, basis: CovariateBasis) -> De
     trait, genotypes = exposure.trait, exposure.instruments.genotypes
     design = partial(Design, load_values(store, trait.values), binary=trait.binary, basis=basis)
     if exposure.estimator == "ivw" and genotypes and not exposure.adjust_for:
-        return design(instruments=complete_genotypes(store.array(genotypes)), debiased=exposure.debiased)
+        return design(instruments=imputed(store.array(genotypes)), debiased=exposure.debiased)
     return design(
         scores=[_score(store, one) for one in (exposure, *exposure.adjust_for)],
         adjust_for=[load_values(store, one.trait.values) for one in exposure.adjust_for],
@@ -99,13 +98,13 @@ def _instrumented(store: Store, exposure: Exposure, basis: CovariateBasis) -> De
 def _score(store: Store, one: Instrumented) -> Score:
     stored = one.instruments
     if stored.genotypes and stored.n_variants == 1:
-        variant = complete_genotypes(store.array(stored.genotypes))
+        variant = imputed(store.array(stored.genotypes))
         return Score(variant[:][:, 0], variant, np.ones(1))
     if not stored.score:
         raise InputError(f"{one.trait.name} has several variants and no weights, so it has no score.")
     values = store.array(stored.score)
     if stored.genotypes:
         weights = np.array([variant.weight for variant in store.get(stored.variants, list[Variant])])
-        return Score(values, complete_genotypes(store.array(stored.genotypes)), weights)
+        return Score(values, imputed(store.array(stored.genotypes)), weights)
     parts = store.array(stored.parts).T if stored.parts else values[:, None]
     return Score(values, parts, np.ones(parts.shape[1]), independent=True)

@@ -146,6 +146,7 @@ def test_what_identifies_nothing_gets_a_status():
     assert status((3 * d.x, variants, weights)) == "degenerate_estimate"
     assert status((d.c[:, 1], variants, weights)) == "degenerate_estimate"
     assert status((values, np.ones(1500), None)) == "no_instruments"
+    assert fit(d, genotypes=d.g[:, :0], weights=[])["status"][0] == "no_instruments"
 
     # These variants explain less of the exposure than chance would.
     rows = ~np.isnan(d.x + d.y[:, 0])

@@ -23,6 +23,8 @@ from screenmr.stats.fit.row_sets import pack, sizes, unpack
 
 # The influence functions of two clusters sum to zero, which makes Omega singular.
 _MIN_CLUSTERS = 3
+# Outcomes times samples in one logistic fit, which holds several arrays of that size.
+_LOGISTIC_CELLS = 2**23
 
 
 def fit_batch(
@@ -39,8 +41,9 @@ def fit_batch(
             (pairs if key in pairs else variants)[key][index] = values
 
     for model in (False, True):
-        chosen = np.flatnonzero((pairs["status"] == "ok") & (logistic == model))
-        if len(chosen):
+        waiting = np.flatnonzero((pairs["status"] == "ok") & (logistic == model))
+        size = max(_LOGISTIC_CELLS // len(design.z), 32) if model else len(logistic)
+        for chosen in (waiting[start : start + size] for start in range(0, len(waiting), size)):
             # Only the linear model's compiled pass reads variants from buckets.
             own = design.dense if model or (design.debiased and design.clusters is not None) else design
             found, imprecise = _fit(own, outcomes, chosen, pairs["n"][chosen], model)

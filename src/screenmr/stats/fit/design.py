@@ -14,7 +14,7 @@ import numpy as np
 
 from screenmr.stats.fit.covariate_basis import CovariateBasis, cluster_order
 from screenmr.stats.fit.design_columns import EXPLAINED, lay_out
-from screenmr.stats.fit.hard_calls import Genotypes, HardCalls
+from screenmr.stats.fit.imputed import Genotypes, Imputed
 from screenmr.stats.fit.row_sets import pack
 from screenmr.stats.ld_blocks import ld_blocks, within_blocks
 
@@ -45,7 +45,7 @@ class Design:
     are called its own columns. Rows that lack a trait are zero. A `basis` that other exposures share stands
     in for `covariates` and `clusters`.
 
-    Variants given as HardCalls are own columns too, but are held in `buckets` in place of z, and are neither
+    Many Imputed hard calls are held in `buckets` in place of z. They are own columns too, but neither
     residuals nor scaled. `gram`, `squares` and `usable` cover them all.
     """
 
@@ -183,6 +183,6 @@ class Design:
 
 
 def _ordered(basis: CovariateBasis, variants: Genotypes) -> Genotypes:
-    if isinstance(variants, HardCalls):
-        return HardCalls(basis.ordered(variants.calls.T).T, variants.means)
+    if isinstance(variants, Imputed):
+        return Imputed(basis.ordered(variants.stored.T).T, variants.means)
     return basis.ordered(variants)

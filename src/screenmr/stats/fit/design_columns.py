@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.stats.fit.call_buckets import Buckets
 from screenmr.stats.fit.covariate_basis import CovariateBasis, root_mean_square
-from screenmr.stats.fit.hard_calls import Buckets, Genotypes, HardCalls
+from screenmr.stats.fit.imputed import Genotypes, Imputed
 from screenmr.stats.fit.row_sets import pack
 from screenmr.stats.fit.simd import aligned
 
@@ -30,7 +31,7 @@ def lay_out(
     basis: CovariateBasis, present: np.ndarray, leading: Sequence[Genotypes], variants: Sequence[Genotypes]
 ) -> Columns:
     """Lay out groups (n, any) of columns after the basis. A column that the covariates explain is zero."""
-    calls = [one for one in variants if isinstance(one, HardCalls)]
+    calls = [one for one in variants if isinstance(one, Imputed) and one.hard_calls]
     if len(calls) == len(variants) and sum(one.shape[1] for one in calls) >= BUCKETS_FROM:
         z, _, gram, scales = _residuals(basis, present, leading)
         r, buckets = basis.rank, Buckets(calls)

@@ -1,5 +1,7 @@
 """The arrays that a fit returns, with one entry for each pair."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 Fit = dict[str, np.ndarray]
@@ -39,7 +41,7 @@ VARIANT_EFFECTS, VARIANT_MASKS = ("beta_x", "se_x", "beta_y", "se_y"), ("used", 
 COPY = 1e-10
 
 
-def join_fits(fits: list[Fit]) -> Fit:
+def join_fits(fits: Sequence[Fit]) -> Fit:
     return {key: np.concatenate([fit[key] for fit in fits]) for key in fits[0]}
 
 

@@ -57,7 +57,7 @@ def influence_sums(
     keys = [*products, *(_POWERS if instruments else ())]
     # The last instrument may hold variants, which a design with buckets looks up.
     buckets, width = design.buckets, design.z.shape[1]
-    codes, edges, tables = np.empty((0, 0)), np.empty(0), np.empty((panels, 0))
+    codes, edges, tables = np.empty((0, 0), np.uint8), np.empty(0, np.int64), np.empty((panels, 0))
     if buckets and residuals[-1].shape[1] > width:
         codes, edges = buckets.codes, buckets.edges
         tables = buckets.tables(in_panels([residuals[-1][:, width:]]))

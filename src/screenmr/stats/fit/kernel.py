@@ -17,7 +17,7 @@ from screenmr.stats.fit.fit_fields import (
     empty_fit,
     join_fits,
 )
-from screenmr.stats.fit.hard_calls import complete_genotypes
+from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.fit.outcome_batch import Outcomes
 
 __all__ = [
@@ -79,14 +79,14 @@ def fit_pairs(
         if adjust_for:
             raise ValueError("adjust_for needs the exposure's own genotypes")
     elif weights is None and not adjust_for:
-        instruments = complete_genotypes(_matrix("genotypes", genotypes, n).T)
+        instruments = imputed(_matrix("genotypes", genotypes, n).T)
     else:
         scores.append(_score("", genotypes, weights, n))
-        for i, (values, *genetics) in enumerate(adjust_for or ()):
+        for i, (values, variants, their_weights) in enumerate(adjust_for or ()):
             others.append(np.asarray(values, dtype=float))
             if others[-1].shape != x.shape:
                 raise ValueError(f"adjust_for[{i}] must have one value for each of the {n} samples")
-            scores.append(_score(f"adjust_for[{i}]: ", *genetics, n=n))
+            scores.append(_score(f"adjust_for[{i}]: ", variants, their_weights, n))
     design = Design(
         x,
         binary=is_binary(x),
@@ -112,7 +112,7 @@ def fit_pairs(
 
 def impute_mean(genotypes: np.ndarray) -> np.ndarray:
     """Return (n, K) genotypes with each NaN replaced by its variant's mean; 0 if it has no calls."""
-    return complete_genotypes(genotypes.T)[:]
+    return imputed(genotypes.T)[:]
 
 
 def _basis(n: int, covariates: ArrayLike | None, clusters: ArrayLike | None) -> CovariateBasis:
@@ -126,7 +126,7 @@ def _basis(n: int, covariates: ArrayLike | None, clusters: ArrayLike | None) -> 
 
 
 def _score(place: str, genotypes: ArrayLike, weights: ArrayLike | None, n: int) -> Score:
-    variants = complete_genotypes(_matrix(f"{place}genotypes", genotypes, n).T)
+    variants = imputed(_matrix(f"{place}genotypes", genotypes, n).T)
     if weights is None and variants.shape[1] > 1:
         raise ValueError(f"{place}multivariable MR needs weights for an exposure with several variants")
     w = np.atleast_1d(np.asarray(1 if weights is None else weights, dtype=float))

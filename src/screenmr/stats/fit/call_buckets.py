@@ -1,19 +1,17 @@
-"""Genotypes that are whole calls, and sums over them by look-up.
+"""Sums over genotypes that are whole calls, by look-up.
 
 A few variants together take few values. So a sum of g y adds each y to one bucket for each group of variants,
 and a weighted sum of variants reads one entry for each group: a quarter of the arithmetic of a product.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
+from screenmr.stats.fit.imputed import Imputed
 from screenmr.stats.fit.row_sets import AHEAD, layout_of, list_rows
 from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value, aligned
 
@@ -27,50 +25,6 @@ _PLACES = (_MISSING + 1) ** _GROUP + 17
 _UNROLLED = 16
 
 
-@dataclass
-class HardCalls:
-    """Stands for (n, K) dosages: `calls` (K, n) int8 from 0 to 2, where a negative one takes the `means`."""
-
-    calls: np.ndarray
-    means: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.calls.shape[::-1]
-
-    def __getitem__(self, key: slice | np.ndarray | tuple[slice, np.ndarray]) -> np.ndarray:
-        rows, variants = key if isinstance(key, tuple) else (key, slice(None))
-        calls = self.calls[variants][:, rows]
-        dosages = calls.astype(float)
-        if calls.min(initial=0) < 0:
-            np.copyto(dosages, self.means[variants, None], where=calls < 0)
-        return dosages.T
-
-
-Genotypes = np.ndarray | HardCalls
-
-
-def complete_genotypes(stored: np.ndarray) -> Genotypes:
-    """Return (n, K) genotypes from (K, n) int8 with missing calls negative, or dosages with NaN.
-
-    A missing genotype takes its variant's mean, or 0 if the variant has no calls.
-    """
-    if stored.dtype != np.int8:
-        with np.errstate(invalid="ignore"):
-            calls, missing = stored.astype(np.int8, order="C"), np.isnan(stored)
-        if not (missing | (calls == stored) & (calls.view(np.uint8) < _MISSING)).all():
-            dosages = np.where(missing, np.float64(0), stored).astype(float, copy=False)
-            means = dosages.sum(axis=1) / np.maximum((~missing).sum(axis=1), 1)
-            np.copyto(dosages, means[:, None], where=missing)
-            return dosages.T
-        calls[missing] = -1
-        stored = calls
-    counts = np.array([[np.count_nonzero(row > least) for least in (-1, 0, 1)] for row in stored]).reshape(
-        -1, 3
-    )
-    return HardCalls(stored, counts[:, 1:].sum(axis=1) / np.maximum(counts[:, 0], 1))
-
-
 class Buckets:
     """Variants in groups, with a bucket for each combination of a group's calls.
 
@@ -78,8 +32,8 @@ class Buckets:
     (buckets, _GROUP) are the dosages that they stand for, less each variant's usual call.
     """
 
-    def __init__(self, variants: Sequence[HardCalls]) -> None:
-        calls = [row.view(np.uint8) for one in variants for row in one.calls]
+    def __init__(self, variants: Sequence[Imputed]) -> None:
+        calls = [row.view(np.uint8) for one in variants for row in one.stored]
         means = np.concatenate([one.means for one in variants])
         self.k, groups = len(calls), -(-len(calls) // _GROUP)
         codes, values = np.zeros((groups, len(calls[0])), dtype=np.uint8), []
