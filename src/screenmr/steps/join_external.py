@@ -35,6 +35,7 @@ def run(request: JoinExternal, store: Store, out: Path) -> None:
         table = read_external(request.settings, exposures=list(plan.estimators), outcomes=list(models))
         studies.append(as_studies(table.rows))
         reading.warnings += table.warnings
+        reading.notes += table.notes
         reading.inputs += [
             InputFile("external", path, file_sha256(path), Path(path).stat().st_size) for path in paths
         ]
