@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from backports import zstd
 from numpy.testing import assert_allclose, assert_array_equal
 
 from screenmr.io.genotypes import calls
@@ -195,3 +196,34 @@ def test_the_mice_match_plink2(cohort):
     assert ids == cohort.store.get(phenotypes.cohort.samples, list)
     assert len(ids) == 907
     assert_matches_plink(cohort, catalog, counts)
+
+
+@pytest.mark.parametrize("stored", [-1, 0])
+def test_females_have_no_y_calls(cohort, stored):
+    female = np.arange(41) % 2 == 1
+    cohort.variants[5] = (24, "rs5", 600, "A", "G")
+    cohort.counts[5] = np.where(female, stored, 2 * (np.arange(41) % 3 == 0))
+    cohort.write_genotypes()
+    write(
+        "g.fam", "".join(f"0 {name} 0 0 {1 + sex} -9\n" for name, sex in zip(cohort.ids, female, strict=True))
+    )
+    write("i.tsv", f"{HEADER}\nx\trs5\tA\tG\t1\n")
+    catalog = cohort.genotypes()
+    assert_array_equal(cohort.calls(catalog)[0], np.where(female, -1, cohort.counts[5]))
+    assert cohort.fates(catalog)["cohort_eaf"].item() == 1 / 3
+    # In a species with a chromosome 29, the 24th is not Y.
+    write("g.bim", Path("g.bim").read_text().replace("1\trs0", "29\trs0"))
+    assert_array_equal(cohort.calls(cohort.genotypes(variants={"min_call_rate": 0})), cohort.counts[[5]])
+
+
+def test_a_compressed_bim(cohort):
+    expected = cohort.genotypes().exposures
+    write("g.bim.zst", zstd.compress(Path("g.bim").read_bytes()))
+    Path("g.bim").unlink()
+    assert cohort.genotypes().exposures == expected
+
+
+def test_a_psam_with_two_hashes(cohort):
+    write("s.psam", "#FID\t#IID\tSEX\n" + "".join(f"0\t{name}\tNA\n" for name in cohort.ids))
+    files = {"bed": "g.bed", "bim": "g.bim", "fam": "s.psam"}
+    assert cohort.genotypes(genotypes=files).exposures == cohort.genotypes().exposures

@@ -1,60 +1,10 @@
-"""Formats, allele matching, each variant's fate, and clumping."""
-
-import gzip
-import math
+"""Allele matching, each variant's fate, and clumping."""
 
 import numpy as np
-import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
-from screenmr.io.findings import Findings
-from screenmr.io.instruments.instrument_rows import read_instruments
-from tests.io.helpers import HEADER, SHARED, Cohort, needs, needs_shared, plink, refusal, said, write
-
-# The variant rs1 at 1:200: allele A raises the trait by log 2, with p = 1e-10.
-LOG2 = math.log(2)
-FORMATS = {
-    "TwoSampleMR": "Phenotype SNP beta se effect_allele other_allele eaf pval\n"
-    f"x rs1 {LOG2} 0.1 A G 0.25 1e-10",
-    "format_data": "SNP,beta.exposure,effect_allele.exposure,other_allele.exposure,exposure\n"
-    f"rs1,{LOG2},a,g,x",
-    "PGS": f"#weight_type=NR\nrsID\teffect_allele\teffect_weight\thm_chr\thm_pos\n\tA\t{LOG2}\t1\t200",
-    "PGS ratios": "#weight_type=OR\nrsID\teffect_allele\tother_allele\teffect_weight\nrs1\tA\tG\t2",
-    "SSF": "chromosome base_pair_location effect_allele other_allele odds_ratio neg_log_10_p_value\n"
-    "1 200 A G 2 10",
-    "PLINK 2": "#CHROM POS ID REF ALT A1 TEST OR P\n1 200 . A G A ADD 2 1e-10\n1 200 . A G A age 9 1e-20",
-    "regenie": f"CHROM GENPOS ID ALLELE0 ALLELE1 TEST BETA LOG10P\n1 200 v G A ADD {LOG2} 10",
-    "BOLT": "SNP CHR BP GENPOS ALLELE1 ALLELE0 P_LINREG BETA P_BOLT_LMM\n"
-    f"v 1 200 0.1 A G 0.5 {LOG2} 1.0E-400",
-    "FinnGen": "#chrom\tpos\tref\talt\trsids\tpval\tmlogp\tbeta\tsebeta\n"
-    f"1\t9\tG\tA\trs99,rs1\t0\t400\t{LOG2}\t0.1",
-    "p = 0": f"chromosome base_pair_location effect_allele other_allele beta p_value\nchr1 200 A G {LOG2} 0",
-    "position in the ID": f"variant effect_allele other_allele beta\nchr1:200:G:A A G {LOG2}",
-}
-
-
-@pytest.mark.parametrize("name", FORMATS)
-def test_formats(cohort, name):
-    catalog = cohort.genotypes(instruments={"x": write("i.gz", gzip.compress(FORMATS[name].encode()))})
-    assert_array_equal(cohort.calls(catalog), cohort.counts[[1]])
-    assert cohort.store.get(catalog.exposures["x"].variants, list)[0]["weight"] == pytest.approx(LOG2)
-
-
-def test_column_mapping(cohort):
-    write("m.txt", "Marker Tested Ref Effect Pval\nrs1 a g 0.3 1e-9\nrs4 a g 0.1 0.2\n")
-    assert "instrument_columns" in refusal(cohort.genotypes, instruments={"x": "m.txt"})
-    columns = {
-        "variant": "Marker",
-        "effect_allele": "Tested",
-        "other_allele": "Ref",
-        "beta": "Effect",
-        "p": "Pval",
-    }
-    catalog = cohort.genotypes(instruments={"x": "m.txt"}, instrument_columns=columns)
-    assert cohort.fates(catalog)["reason"].to_list() == ["matched by ID", "p above clump.p"]
-    assert "no exposure column" in refusal(cohort.genotypes, instruments="m.txt", instrument_columns=columns)
-    assert "no file of instruments has" in refusal(cohort.genotypes, instrument_columns=columns)
+from tests.io.helpers import HEADER, Cohort, needs, plink, said, write
 
 
 # The cohort's first allele has a frequency of about 0.25. `sign` says whether it or the other is counted.
@@ -158,28 +108,6 @@ def test_another_build_is_matched_by_id_alone(cohort):
     assert "another genome build" in said(cohort.genotypes())
 
 
-@pytest.mark.parametrize(
-    ("column", "cell", "message"),
-    [
-        ("beta", "big", "'big'"),
-        ("eaf", "35", "frequency"),
-        ("p", "7.3", "neg_log10_p"),
-        ("OR", "-0.1", "positive"),
-    ],
-)
-def test_bad_numbers_are_named(cohort, column, cell, message):
-    write("i.tsv", f"exposure variant effect_allele {column}\nx rs0 A 0.5\nx rs1 A {cell}\n")
-    found = refusal(cohort.genotypes)
-    assert "i.tsv, line 3" in found
-    assert message in found
-
-
-def test_whole_results_in_our_columns_are_not_taken_for_instruments(cohort):
-    write("i.tsv", "exposure variant effect_allele p\nx rs1 A 1e-9\n" + "x v A 0.5\n" * 1500)
-    assert "clump.apply" in refusal(cohort.genotypes)
-    assert cohort.fates(cohort.genotypes(clump={"apply": "always"}))["variant"].to_list() == ["rs1"]
-
-
 def linked_cohort(n):
     """Twelve blocks of five variants in strong LD, 1 Mb apart. The last block copies the first."""
     cohort, rng = Cohort(n), np.random.default_rng(3)
@@ -216,32 +144,109 @@ def test_chance_ld_in_a_small_cohort_does_not_clump(cohort):
     assert "Clumping used r2 0.054" in said(catalog)
 
 
-@needs_shared
+def test_an_unplaced_variant_does_not_escape_clumping(cohort):
+    cohort.counts[1:3] = cohort.counts[3]
+    cohort.variants[1:4] = [
+        (0, "rs1", 0, "A", "G"),
+        (2, "rs2", 0, "A", "G"),
+        (2, "rs3", 90_000_000, "A", "G"),
+    ]
+    cohort.write_genotypes()
+    write("gwas", "SNP EA NEA BETA P\nrs3 A G 1 1e-20\nrs1 A G 1 1e-10\nrs2 A G 1 1e-9\n")
+    assert clumped(cohort)[0] == {"rs3"}
+
+
+def test_a_negative_position_excludes_a_variant(cohort):
+    cohort.variants[0] = (1, "rs0", -100, "A", "G")
+    cohort.write_genotypes()
+    assert cohort.fates(cohort.genotypes())["reason"].to_list() == [
+        "excluded from the genotypes by a negative position",
+        "matched by ID",
+    ]
+
+
+def test_alleles_that_differ_only_in_case(cohort):
+    cohort.variants[:3] = [(1, f"rs{j}", 1 + j, "D", "d") for j in range(3)]
+    cohort.write_genotypes()
+    write("i.tsv", f"{HEADER}\nx\trs1\td\tD\t1\ny\trs1\tD\td\t1\nz\trs1\td\t\t1\n")
+    catalog = cohort.genotypes()
+    first = cohort.counts[1]
+    assert_array_equal([cohort.calls(catalog, name)[0] for name in "xyz"], [2 - first, first, 2 - first])
+
+
+def test_alleles_coded_as_digits(cohort):
+    write("i.tsv", f"{HEADER}\nx\trs1\t3\t1\t1\n" + "".join(f"x\tv{j}\t2\t4\t1\n" for j in range(5)))
+    catalog = cohort.genotypes()
+    assert_array_equal(cohort.calls(catalog), 2 - cohort.counts[[1]])
+    assert "coded 1 to 4" in said(catalog)
+    write(
+        "i.tsv",
+        "exposure chrom pos effect_allele other_allele\n"
+        + "".join(f"x {c} {p} 1 2\n" for c, _, p, _, _ in cohort.variants),
+    )
+    catalog = cohort.genotypes()
+    assert "6 alleles differ" in said(catalog)
+    assert "build" not in said(catalog)
+
+
+INSERTION, DELETION = ("AT", "A"), ("A", "AT")  # a .bim's alt and ref; the alt has a frequency near 0.25
+
+
 @pytest.mark.parametrize(
-    ("file", "rows", "first"),
+    ("records", "row", "used"),
     [
-        ("gwas_ssf.tsv", 5, ("1_869388_A_G", "1", 869388, "A", "G", -0.016619, 0.997221, 1)),
-        ("regenie.regenie", 50, ("1", "1", 1, "1", "2", 0.0775674, 0.214575, 0.133163)),
-        ("bolt.tsv", None, ("rs4912139", "1", 20000475, "G", "C", 0.00147184, 0.325411, -math.log10(0.69))),
-        (
-            "plink2.glm.logistic.tsv",
-            None,
-            ("1:13273:G:C", "1", 13273, "C", "G", math.log(0.750168), None, -math.log10(0.305961)),
-        ),
-        ("PGS000001_hmPOS_GRCh38.txt", 77, ("rs78540526", "11", 69516650, "T", "C", 0.16220388, None, None)),
-        ("PGS000802_hmPOS_GRCh37.txt", 19, ("rs10936599", "3", 169492101, "T", "C", 0.123, 0.377, None)),
-        ("twosamplemr_bmi.txt", None, ("rs10767664", None, None, "A", "T", 0.19, 0.78, -math.log10(5e-26))),
+        ([(".", *INSERTION), (".", *DELETION)], "NA A AT 0.25", 1),
+        ([(".", *INSERTION), (".", *DELETION)], "NA AT A NA", 2),
+        ([("1:200:AT:A", *DELETION)], "NA A AT 0.75", None),
+        ([("1:200:A:AT", *INSERTION)], "NA AT A 0.75", None),
+        ([(".", *DELETION)], "NA A AT NA", None),
+        ([("rs1", *DELETION)], "rs1 A AT 0.25", None),
+        # PLINK 1 put the minor allele first, though it is the reference.
+        ([(".", *DELETION)], "NA A AT 0.75", -1),
+        ([("rs1", *DELETION)], "rs1 A AT NA", -1),
+        ([("1:200:A:AT", *DELETION)], "NA A AT NA", -1),
     ],
 )
-def test_real_files(cohort, file, rows, first):
-    path = SHARED / "formats" / file
-    findings = Findings()
-    frame = read_instruments(cohort.config(instruments={"x": str(path)}), findings).rows
-    assert not findings.problems
-    assert frame.height == (rows or len(path.read_text().splitlines()) - 1)
-    columns = ("variant", "chrom", "pos", "effect_allele", "other_allele", "beta", "eaf", "neg_log10_p")
-    assert frame.select(columns).row(0) == pytest.approx(first)
-    assert not frame.select((pl.col("effect_allele") == pl.col("other_allele")).any()).item()
-    if "802" in file:
-        flagged = sum("\tTrue" in line for line in path.read_text().splitlines())
-        assert (frame["reason"] == "not an additive weight").sum() == flagged > 0
+def test_an_insertion_is_not_its_mirror_image(cohort, records, row, used):
+    for j, (name, alt, ref) in enumerate(records, start=1):
+        cohort.variants[j] = (1, name, 200, alt, ref)
+    cohort.write_genotypes()
+    write("gwas", f"#chrom pos rsids ref alt af_alt beta sebeta pval\n1 200 {row} 1 0.1 1e-20\n")
+    catalog = cohort.genotypes(instruments={"x": "gwas"})
+    if used is None:
+        assert "opposite indel" in cohort.fates(catalog)["reason"].item()
+    else:
+        assert_array_equal(
+            cohort.calls(catalog)[0], cohort.counts[used] if used > 0 else 2 - cohort.counts[1]
+        )
+
+
+@needs("plink2")
+def test_either_allele_of_a_multiallelic_site_gives_one_score(cohort):
+    pairs = np.sort(np.random.default_rng(2).integers(0, 3, (41, 2)))
+    header = "\t".join(
+        ["##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *cohort.ids]
+    )
+    sites = [["1\t7\trs7\tG\tA,T\t.\t.\t.\tGT", *(f"{a}/{b}" for a, b in pairs)]]
+    sites += [["1\t9\trs9\tAT\tA\t.\t.\t.\tGT", *(f"0/{a % 2}" for a, _ in pairs)]]
+    plink(
+        "plink2",
+        "--vcf",
+        write("m.vcf", "\n".join([header, *map("\t".join, sites), ""])),
+        "--make-pgen",
+        "--out",
+        "m",
+    )
+    rows = [
+        "x rs7 A G 0.8 NA NA",
+        "y rs7 G A -0.8 NA NA",
+        "z rs7 A G 0.8 NA NA",
+        "z rs7 G A -0.8 NA NA",
+        "z rs9 AT A 1 A AT",
+    ]
+    write("i.tsv", "\n".join(["exposure variant effect_allele other_allele beta ref alt", *rows]))
+    catalog = cohort.genotypes(genotypes="m")
+    for name in "xyz":
+        score = cohort.store.array(catalog.exposures[name].score)
+        assert score + 1.6 * (name == "y") == pytest.approx(0.8 * (pairs == 1).sum(axis=1))
+    assert "opposite indel" in cohort.fates(catalog)["reason"][-1]

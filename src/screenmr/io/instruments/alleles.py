@@ -2,9 +2,7 @@
 
 import polars as pl
 
-from screenmr.io.instruments.allele_text import ALLELES_IN_ID, complement
-
-DIGITS = {"1": "A", "2": "C", "3": "G", "4": "T"}
+from screenmr.io.instruments.allele_text import ALLELES_IN_ID, DIGITS, complement
 
 
 def records(sites: pl.DataFrame) -> pl.DataFrame:
@@ -79,7 +77,6 @@ def aligned(found: pl.DataFrame) -> pl.DataFrame:
         .then(effect.replace(DIGITS))
         .otherwise(effect),
         other_allele=pl.when(decoded).then(other.replace(DIGITS)).otherwise(other),
-        decoded=decoded,
     )
     written, cohort = (effect, other), (ref, alt)
     ours = zip(_indel_spellings(effect, other), _indel_spellings(other, effect), strict=True)
@@ -101,10 +98,3 @@ def aligned(found: pl.DataFrame) -> pl.DataFrame:
             is_alt=is_alt, fit=code // 2, flipped=code // 2 == 2, mirrored=mirrored.fill_null(False)
         )
     )
-
-
-def coded_as_digits() -> pl.Expr:
-    """Whether a file writes A, C, G and T as 1 to 4. With 1 and 2 alone they are PLINK's minor and major."""
-    alleles = [pl.col(name) for name in ("effect_allele", "other_allele")]
-    only = pl.all_horizontal(allele.is_in(list(DIGITS)).all() for allele in alleles)
-    return (only & pl.any_horizontal(allele.is_in(["3", "4"]).any() for allele in alleles)).over("source")

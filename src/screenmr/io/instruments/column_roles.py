@@ -22,7 +22,19 @@ P_VALUES = ("p", "neg_log10_p", "log10_p")
 # A mapped column is the only source of its quantity.
 RIVALS = (WEIGHTS, P_VALUES)
 # Taking one of these from a column that a complete mapping leaves out would change its variants or weights.
-OPTIONAL = ("chrom", "pos", "alias", "other_allele", "ref", "alt", *WEIGHTS, "se", "eaf", "other_frequency")
+OPTIONAL = (
+    "variant",
+    "chrom",
+    "pos",
+    "alias",
+    "other_allele",
+    "ref",
+    "alt",
+    *WEIGHTS,
+    "se",
+    "eaf",
+    "other_frequency",
+)
 
 
 @dataclass

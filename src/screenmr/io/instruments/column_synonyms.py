@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+from screenmr.io.tables.layout import column_key
+
 # For each meaning, its names, best first. A format overrides these where its own names mean something else.
 SYNONYMS = {
     "exposure": "exposure phenotype",
@@ -140,4 +142,4 @@ class Header:
 
 
 def is_own(name: str) -> bool:
-    return bool(Header([name]).all(OWN))
+    return column_key(name) in OWN.split()

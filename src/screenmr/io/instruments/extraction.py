@@ -22,7 +22,7 @@ from screenmr.store import Store
 
 MAX_HELD_VARIANTS = 1000  # with more, only the score and its parts by chromosome are kept
 MAX_PARTS = 40  # the last takes every further scaffold of a draft genome
-MAX_UNSTORED_BYTES = 2**26
+MAX_UNSTORED_BYTES = 2**24
 
 
 def extract(

@@ -73,7 +73,7 @@ def _looks_whole(file: InstrumentFile, tested: int, weak: int) -> bool:
     """
     if "exposure" in file.columns and file.format is TABLE:
         return _has_p(file) and weak > max(tested / 2, LISTED_ROWS)
-    if tested > LISTED_ROWS or not file.has_own_names(*P_VALUES, "z"):
+    if tested > (20 if _has_p(file) else LISTED_ROWS) or not file.has_own_names(*P_VALUES, "z"):
         return weak > tested / 4
     enough = 10 if _has_p(file) else LISTED_ROWS if all(map(is_own, file.table.columns)) else 20
     return tested >= enough and weak > tested / 2

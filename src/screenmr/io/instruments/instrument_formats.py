@@ -30,6 +30,7 @@ EXPECTED = (
     "unusual names, set instruments.NAME.columns or instrument_columns"
 )
 NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
+RSID = re.compile(r"rs\d+")
 COMMON = " ".join(SYNONYMS[key] for key in ("variant", "chrom", "pos", "beta", "se", "p", "ref", "alt"))
 SHOWN = (
     *("exposure", "trait", "study", "variant", "alias", "chrom", "pos", "effect_allele", "other_allele"),
@@ -210,6 +211,8 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     mapping = {key: str(table.find(name)) for key, name in own.items()} or shared
     analysis = _analysis(opened, mapping, findings)
     usual = format_roles(header, known, "" if "keys" in known.columns else analysis)
+    if "variant" not in usual.columns and not is_own(usual.columns.get("effect_allele", "effect_allele")):
+        usual.columns |= _column_of_rsids(table)
     stands_alone = "effect_allele" in shared and ("variant" in shared or {"chrom", "pos"} <= set(shared))
     complete = stands_alone and not known.completes_mappings
     roles = apply_mapping(header, usual, mapping, complete=complete)
@@ -226,6 +229,16 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     _require_columns(file)
     _tell_choices(file, usual, roles, findings)
     return file
+
+
+def _column_of_rsids(table: Table) -> dict[str, str]:
+    rows = table.layout.rows
+    found = [
+        name
+        for i, name in enumerate(table.columns)
+        if 2 * sum(bool(row[i:] and RSID.fullmatch(row[i])) for row in rows) > len(rows)
+    ]
+    return {"variant": found[0]} if len(found) == 1 else {}
 
 
 def _analysis(file: _Opened, mapping: dict[str, str], findings: Findings) -> str:

@@ -8,7 +8,7 @@ import polars as pl
 from screenmr.contracts.settings import Config
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import upper_pair
-from screenmr.io.instruments.allele_text import ALLELES_IN_ID, from_ids, on_other_strand
+from screenmr.io.instruments.allele_text import ALLELES_IN_ID, coded_as_digits, from_ids, on_other_strand
 from screenmr.io.instruments.effect_sizes import numbers, require, weights
 from screenmr.io.instruments.gwas_stream import stream
 from screenmr.io.instruments.instrument_formats import InstrumentFile, open_instruments
@@ -27,6 +27,7 @@ SCHEMA = pl.Schema(
         "lifted": pl.Boolean(),
         **dict.fromkeys(("effect_allele", "other_allele"), pl.String()),
         "written": pl.String(),  # the effect allele in the file's own case
+        "digits": pl.Boolean(),  # whether the file writes A, C, G and T as 1 to 4
         "effect_is_ref": pl.Boolean(),  # null unless the file says which allele is the reference genome's
         **dict.fromkeys(("beta", "se", "eaf", "neg_log10_p"), pl.Float64()),
         "file": pl.String(),
@@ -61,6 +62,12 @@ def read_instruments(settings: Config, findings: Findings) -> InstrumentRows:
     if not frames:
         return InstrumentRows(pl.DataFrame(schema=SCHEMA), chosen, files)
     rows = _standardised(pl.concat(frames, how="diagonal").filter(pl.col("exposure").is_in(chosen)))
+    for path in rows.filter("digits")["file"].unique():
+        findings.warn(
+            "The alleles are coded 1 to 4. Where the genotypes have letters, these are read as A, C, G and "
+            "T, as PLINK codes them. If the study coded them otherwise, write the letters in:",
+            path,
+        )
     if any(file.listed.options.chain for file in files):
         parts = [rows.clear()]
         for part in rows.partition_by("source"):
@@ -229,6 +236,7 @@ def _standardised(frame: pl.DataFrame) -> pl.DataFrame:
             reason=reason,
             placed=pl.col("chrom").is_not_null() & pl.col("pos").is_not_null(),
             lifted=False,
+            digits=coded_as_digits(),
         )
         .select(list(SCHEMA))
         .cast(SCHEMA)

@@ -23,6 +23,7 @@ class Format:
     id_gives: Literal["alleles", "order", "nothing"] = "order"
     chromosomes: Mapping[str, str] = field(default_factory=dict)  # codes that are not PLINK's
     usual_analysis: str | None = None
+    not_variant: tuple[str, str] | None = None  # a meaning, and its text in the rows that are something else
     doubt: str | None = None  # why the header does not prove which allele has the effect
     # Whether its columns are added to an `instrument_columns` that could stand by itself.
     completes_mappings: bool = False
@@ -242,6 +243,7 @@ FORMATS = (
         "SAIGE",
         ("allele1 allele2 af_allele2", "allele1 allele2 ac_allele2", "allele1 allele2 tstat p.value.na"),
         _alleles("allele2", "allele1"),
+        not_variant=("effect_allele", "UR"),  # a gene's ultra-rare variants, collapsed
     ),
     # Also the Fenland study's, and most consortia's meta-analyses.
     Format(

@@ -5,7 +5,7 @@ import polars as pl
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.variant_index import Wanted, id_keys
 from screenmr.io.instruments.allele_text import POSITION_IN_ID, complement
-from screenmr.io.instruments.alleles import aligned, coded_as_digits, records
+from screenmr.io.instruments.alleles import aligned, records
 
 OWN = ("row", "source", "chrom", "pos", "effect_allele", "other_allele", "written", "effect_is_ref", "digits")
 MIRROR = "the cohort has the opposite indel, a deletion for an insertion or the reverse"
@@ -27,7 +27,7 @@ def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: 
     (strand), `mirrored doubtful` (an indel's direction), and `cohort_` + `id chrom pos effect other`.
     """
     instruments = _on_cohort_build(instruments.with_row_index("row"), sites, findings)
-    wanted = instruments.filter(pl.col("reason").is_null()).with_columns(digits=coded_as_digits())
+    wanted = instruments.filter(pl.col("reason").is_null())
     cohort, row = records(sites), pl.col("row")
     by_id = _by_id(wanted, cohort)
     other_build = _sources_of_another_build(by_id, instruments, findings)
@@ -45,7 +45,6 @@ def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: 
     )
     fits = pl.concat([fits, aligned(by_position)])
     best = _best(fits.filter(usable))
-    _tell_codes(best, instruments, findings)
 
     def among(*frames: pl.DataFrame) -> pl.Expr:
         return row.is_in(pl.concat([frame["row"] for frame in frames]).implode())
@@ -137,15 +136,6 @@ def _best(fits: pl.DataFrame) -> pl.DataFrame:
 
 def _paths(instruments: pl.DataFrame, sources: pl.DataFrame) -> pl.DataFrame:
     return sources.join(instruments.select("source", "file").unique(), on="source").sort("source")
-
-
-def _tell_codes(best: pl.DataFrame, instruments: pl.DataFrame, findings: Findings) -> None:
-    for path in _paths(instruments, best.filter("decoded").select("source").unique())["file"]:
-        findings.warn(
-            "The alleles are coded 1 to 4, and were read as A, C, G and T, as PLINK codes them. If the study "
-            "coded them otherwise, write the letters in:",
-            path,
-        )
 
 
 def _on_cohort_build(instruments: pl.DataFrame, sites: pl.DataFrame, findings: Findings) -> pl.DataFrame:

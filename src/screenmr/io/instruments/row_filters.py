@@ -55,6 +55,8 @@ class RowFilter:
             term = pl.col("term").str.strip_chars("`")
             named = term.str.starts_with(pl.col("variant")) if "variant" in frame.columns else pl.lit(False)
             frame = frame.filter(named | term.str.to_lowercase().is_in(GENOTYPE_TERMS))
+        if mark := self.file.format.not_variant:
+            frame = frame.filter(pl.col(mark[0]).ne_missing(mark[1]))
         self.additive += frame.height
         if not self.labels:
             return frame.with_columns(labelled=False)
@@ -115,7 +117,9 @@ class RowFilter:
             raise InputError(f"{key} is {self.wanted!r}, but no row of {file.path} is for that.{hint}")
         if len(names) < 2:
             return
-        if self.labels[0] == "trait" and file.format is TABLE and file.has_own_names("effect_allele"):
+        # Beside our own columns, or a tool's that has no such column, it may only annotate each variant.
+        annotates = file.fully_mapped or file.format.completes_mappings or file.has_own_names("effect_allele")
+        if self.labels[0] == "trait" and annotates:
             findings.warn(
                 f"The column {file.columns['trait']} names several traits, and the rows of all were used. To "
                 "choose one, set instruments.NAME.trait for:",
@@ -129,11 +133,11 @@ class RowFilter:
 
     def _tell_models(self, findings: Findings) -> None:
         path, columns = self.file.path, self.file.columns
-        model = "whose TEST is ADD, the additive model" if self.by_test else "whose term is the variant"
+        kind = "whose TEST is ADD, the additive model" if self.by_test else "that are one variant's effect"
         if not self.additive:
-            raise InputError(f"{path} has no rows{f' {model}' * bool(self.rows)}.")
+            raise InputError(f"{path} has no rows{f' {kind}' * bool(self.rows)}.")
         if self.additive < self.rows:
-            findings.note(f"{path}: {self.rows - self.additive:,} rows were left out, for those {model}.")
+            findings.note(f"{path}: only the {self.additive:,} of {self.rows:,} rows {kind} were read.")
         if self.joint:
             findings.warn(
                 "The ADD rows come from a model with an interaction or a dominance term, so they are not "
