@@ -15,7 +15,10 @@ import numpy as np
 import polars as pl
 import yaml
 
+from screenmr.pipeline.jobs import job_of
+from screenmr.pipeline.resources import memory_mb
 from screenmr.simulation.plink import pack_genotypes
+from screenmr.store import Store
 
 COVARIATES = 12
 
@@ -28,6 +31,7 @@ class Shape:
     instruments: int = 50  # for each exposure
     variants: int = 0  # in the .bed, if more than the instruments
     compressed: bool = False
+    diseases: int = 0  # of prevalence 0.2% to 10%. With any, every outcome shares the confounder
 
 
 def make_cohort(root: Path, shape: Shape) -> Path:
@@ -48,6 +52,9 @@ def make_cohort(root: Path, shape: Shape) -> Path:
 
     names = [f"x{j}" for j in range(shape.exposures)] + [f"y{j}" for j in range(shape.outcomes)]
     confounding = rng.normal(0, 0.2, len(names)) * (rng.random(len(names)) < 0.5)
+    if shape.diseases:
+        confounding = rng.uniform(0.1, 0.5, len(names))
+    prevalence, liability = np.geomspace(0.002, 0.1, shape.diseases), rng.uniform(0.1, 0.5, shape.diseases)
     confounding[: shape.exposures] = 0.7
     name = "traits.tsv.gz" if shape.compressed else "traits.tsv"
     with (
@@ -65,6 +72,9 @@ def make_cohort(root: Path, shape: Shape) -> Path:
             values[:, : shape.exposures] += genetic[rows]
             values[rng.random(values.shape) < 0.1] = np.nan
             table = ids[rows].hstack(pl.DataFrame(dict(zip(names, values.T, strict=True)), nan_to_null=True))
+            odds = prevalence / (1 - prevalence) * np.exp(u[rows] * liability + 0.2 * covariates[rows, :1])
+            cases = (rng.random(odds.shape) < odds / (1 + odds)).astype(np.int8)
+            table = table.with_columns(pl.Series(f"d{j}", column) for j, column in enumerate(cases.T))
             text = table.write_csv(
                 separator="\t", null_value="NA", float_precision=4, include_header=not start
             )
@@ -74,7 +84,7 @@ def make_cohort(root: Path, shape: Shape) -> Path:
         "phenotypes": name,
         "covariates": {"file": "covariates.tsv", "columns": ["c*"]},
         "instruments": "instruments.tsv",
-        "outcomes": ["y*"],
+        "outcomes": ["y*"] * bool(shape.outcomes) + ["d*"] * bool(shape.diseases),
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
     return folder
@@ -101,7 +111,7 @@ def _write_genotypes(folder: Path, shape: Shape, rng: np.random.Generator) -> np
                 genetic[owner[j]] += weight * calls
             bed.write(pack_genotypes(calls[:, None]) if j in owner else filler[j % len(filler)])
     (folder / "cohort.bim").write_text(
-        "".join(f"1\trs{j}\t0\t{1000 * (j + 1)}\tA\tG\n" for j in range(total))
+        "".join(f"{1 + 22 * j // total}\trs{j}\t0\t{1000 * (j + 1)}\tA\tG\n" for j in range(total))
     )
     rows = "".join(f"x{exposure}\trs{j}\tA\tG\t{weight}\n" for j, exposure in owner.items())
     (folder / "instruments.tsv").write_text("exposure\tvariant\teffect_allele\tother_allele\tbeta\n" + rows)
@@ -117,36 +127,33 @@ def timed(command: list[str], folder: Path) -> float:
     return time.perf_counter() - start
 
 
-def scan(folder: Path, *, cold: bool = True, **settings: object) -> float:
-    """Return the seconds from the input files to pairs.tsv on two cores; if `cold`, with no intermediate."""
+def scan(folder: Path, *, cold: bool = True, report: bool = False, **settings: object) -> float:
+    """Return the seconds from the input files to the results on two cores; if `cold`, with no intermediate."""
     for name in ("results", "results.work", ".snakemake") if cold else ():
         shutil.rmtree(folder / name, ignore_errors=True)
     (folder / "scan.json").write_text(
         json.dumps(yaml.safe_load((folder / "config.yaml").read_text()) | settings)
     )
-    return timed(
-        [sys.executable, "-m", "screenmr", "run", "--configfile", "scan.json", "--cores", "2", "--no-report"],
-        folder,
-    )
+    command = [sys.executable, "-m", "screenmr", "run", "--configfile", "scan.json", "--cores", "2"]
+    return timed(command + ["--no-report"] * (not report), folder)
 
 
 def job_costs(folder: Path) -> pl.DataFrame:
-    """Return each rule's jobs, their summed seconds, and the peak and requested memory of its largest job."""
-    from screenmr.pipeline.resources import memory_mb
-
-    work, rows = folder / "results.work", []
-    for log in work.glob("logs/*/*.log"):
-        seconds = pl.read_csv(work / "benchmarks" / log.parent.name / f"{log.stem}.tsv", separator="\t")["s"][
-            0
-        ]
+    """Return each rule's jobs and their summed seconds, and the job nearest to its request for memory."""
+    store, rows = Store(folder / "results.work"), []
+    for log in (store.work / "logs").rglob("*.log"):
+        job = log.relative_to(store.work / "logs")
+        seconds = pl.read_csv(store.work / "benchmarks" / job.with_suffix(".tsv"), separator="\t")["s"][0]
         peak = int(re.findall(r"Peak memory: (\d+)", log.read_text())[-1])
-        request = json.loads((work / "store" / f"{log.stem}.json").read_text())
-        rows.append((log.parent.name, seconds, peak, memory_mb(request, 1), log.stat().st_mtime))
+        rows.append((job.parts[0], seconds, peak, memory_mb(job_of(store, job), 1), log.stat().st_mtime))
     table = pl.DataFrame(rows, schema=["rule", "seconds", "peak_mb", "requested_mb", "ended"], orient="row")
     return (
         table.sort("ended")
         .group_by("rule", maintain_order=True)
         .agg(
-            pl.len().alias("jobs"), pl.col("seconds").sum().round(1), pl.col("peak_mb", "requested_mb").max()
+            pl.len().alias("jobs"),
+            pl.col("seconds").sum().round(1),
+            pl.col("peak_mb", "requested_mb").max(),
+            share=(pl.col("peak_mb") / pl.col("requested_mb")).max().round(2),
         )
     )

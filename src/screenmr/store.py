@@ -38,6 +38,7 @@ class Seal(msgspec.Struct):
 
     files: dict[str, str]
     objects: list[str]
+    needs: list[str]  # the jobs that it read
 
 
 def digest(value: object) -> str:
@@ -155,9 +156,9 @@ class Store:
         except (OSError, ValueError):
             return None
 
-    def seal(self, job: str | Path, written: Path) -> None:
+    def seal(self, job: str | Path, written: Path, needs: list[str]) -> None:
         """Sync and record what a job has written. `written` is about to become the job's output."""
-        seal, path = Seal(_checksums(written), sorted(self.written)), self.seal_path(job)
+        seal, path = Seal(_checksums(written), sorted(self.written), needs), self.seal_path(job)
         path.parent.mkdir(exist_ok=True)
         with atomic(path) as scratch:
             write_json(scratch, seal)

@@ -15,7 +15,6 @@ rule assess_sensitivity:
     input:
         traits=session.data_of("ingest_phenotypes"),
         variants=session.data_of("ingest_genotypes"),
-        nulls=session.outputs_of("fit_nulls"),
         estimates=session.outputs_of("estimate_pairs"),
     output:
         f"{WORK}/{{job,assess_sensitivity/.+}}.json",

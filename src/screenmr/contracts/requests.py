@@ -119,6 +119,7 @@ class PlanReport(Request, kw_only=True):
     """Writes a ReportPlan."""
 
     report: Reporting
+    quick: bool
     tables: str
     plan: str
 
@@ -133,8 +134,11 @@ class AssessSensitivity(Request, kw_only=True):
 
     adjustment: Adjustment
     pairs: list[tuple[Exposure, list[Outcome]]]
-    nulls: list[str]
     estimates: str
+    nulls: list[str] = []
+    quick: bool = (
+        False  # single precision and a binned mode, which `preset: paper` forgoes to keep its digits
+    )
 
 
 class WriteReport(Request, kw_only=True):

@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from screenmr.contracts.requests import AnyRequest
 from screenmr.pipeline.fingerprint import Signature, step_key
-from screenmr.store import Store, key_of
+from screenmr.store import DamagedError, Store, key_of
 
 # In the order of the data's flow. The step of each is screenmr.steps.<rule>.
 SUFFIXES = {
@@ -94,12 +94,12 @@ def rule_of(output: str) -> str:
 
 def reachable(store: Store, root: str) -> set[str]:
     """Return the keys of every job and stored object on which this job depends."""
-    found, pending = {key_of(root)}, [root]
+    jobs, objects, pending = {key_of(root)}, set(), job_of(store, root).needs
     while pending:
-        output = pending.pop()
-        new = [need for need in job_of(store, output).needs if key_of(need) not in found]
-        found.update(map(key_of, new))
-        pending += new
-    # Last, because a plan's objects are jobs too.
-    seals = [store.seal_of(key) for key in found]
-    return found | {key_of(name) for seal in seals if seal for name in seal.objects}
+        if (key := key_of(job := pending.pop())) not in jobs:
+            if (seal := store.seal_of(key)) is None:
+                raise DamagedError(job)
+            jobs.add(key)
+            objects.update(map(key_of, seal.objects))
+            pending += seal.needs
+    return jobs | objects

@@ -21,7 +21,9 @@ def planned_traits(store: Store, plan: Plan, config: Config | None = None) -> di
     return all_traits(config or Config(), store.result(plan.phenotypes, PhenotypeCatalogue), diagnoses)
 
 
-def sensitivity_requests(plan: Plan, pairs: Iterable[tuple[str, str]]) -> list[AssessSensitivity]:
+def sensitivity_requests(
+    plan: Plan, pairs: Iterable[tuple[str, str]], *, quick: bool
+) -> list[AssessSensitivity]:
     """Group estimated pairs by the tile that holds them."""
     place = {one.name: (i, one) for i, block in enumerate(plan.blocks) for one in block}
     wanted: dict[tuple[str, int], list[Outcome]] = {}
@@ -31,7 +33,7 @@ def sensitivity_requests(plan: Plan, pairs: Iterable[tuple[str, str]]) -> list[A
         AssessSensitivity(
             adjustment=plan.adjustment,
             pairs=[(plan.exposures[name], wanted[name, tile.block]) for name in names],
-            nulls=plan.nulls[tile.block],
+            quick=quick,
             estimates=tile.path,
         )
         for tile in plan.estimates
@@ -44,9 +46,9 @@ def find_pair(config: Config, exposure: str, outcome: str) -> tuple[Store, Asses
     manifest, store = read_manifest(Path(config.output)), Store(config.work_folder)
     try:
         if manifest and manifest.cache:
-            (request,) = sensitivity_requests(store.result(manifest.cache.plan, Plan), [(exposure, outcome)])
-            for job in (request.estimates, *request.nulls):
-                store.verified(job)
+            plan, quick = store.result(manifest.cache.plan, Plan), manifest.config.preset == "robust"
+            (request,) = sensitivity_requests(plan, [(exposure, outcome)], quick=quick)
+            store.verified(request.estimates)
             return store, request
     except DamagedError:
         pass

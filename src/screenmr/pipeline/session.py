@@ -146,9 +146,11 @@ class Session:
             self._begin(dry=not executing or self.workflow.output_settings.dryrun)
 
         def wait(job: str) -> None:
-            if not executing and (_WHOLE_WORKFLOW & {*sys.argv} or not (self.scan.store.work / job).exists()):
+            done = (self.scan.store.work / job).exists()
+            if not executing and (_WHOLE_WORKFLOW & {*sys.argv} or not done):
                 raise _NotYetKnownError
-            getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
+            if not done:
+                getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
 
         order = list(SUFFIXES)
         last = max(map(order.index, self.until), default=len(order))

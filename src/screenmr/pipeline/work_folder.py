@@ -34,7 +34,7 @@ def is_ours(work: Path) -> bool:
 
 
 def audit(store: Store, *, arrays: bool) -> int:
-    """Delete each output that is damaged or that lost an object, and return how many faults there were.
+    """Delete each output that is damaged, or lost an object or a job before it, and count the faults.
 
     Arrays, which are most of the bytes, are checked as they are read, and here only if `arrays`.
     """
@@ -57,7 +57,7 @@ def audit(store: Store, *, arrays: bool) -> int:
         try:
             store.verified(job)
             seal = store.seal_of(job)
-            if seal and present.issuperset(seal.objects):
+            if seal and present.issuperset(seal.objects) and sound.issuperset(map(key_of, seal.needs)):
                 sound.add(key_of(job))
                 continue
         except DamagedError:

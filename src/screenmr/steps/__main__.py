@@ -78,7 +78,7 @@ def _run(store: Store, output: str, log: Path) -> None:
                 store.verified(need)
         if rule != "publish_results":
             require_unchanged(job.files)
-        store.seal(output, scratch)
+        store.seal(output, scratch, job.needs)
     sync(out.parent)
     logging.info("Done. Peak memory: %d MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 

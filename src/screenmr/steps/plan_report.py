@@ -21,10 +21,10 @@ def run(request: PlanReport, store: Store, out: Path) -> None:
         add_job(
             store,
             one,
-            needs=[one.estimates, *one.nulls],
+            needs=[one.estimates],
             size=job_of(store, one.estimates).size,
             about=[exposure.trait.name for exposure, _ in one.pairs],
         )
-        for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows())
+        for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows(), quick=request.quick)
     ]
     write_json(out, ReportPlan(jobs, paged.height))
