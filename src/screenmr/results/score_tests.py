@@ -9,7 +9,7 @@ from screenmr.stats.inference.decorrelated import difference_variance
 from screenmr.stats.inference.random_effects import Spread, random_log_p, widened_at_level
 from screenmr.stats.inference.saddlepoint import Cumulants, Shapes
 from screenmr.stats.inference.saddlepoint_tests import Saddlepoint
-from screenmr.stats.inference.screened_estimate import ScreenedEstimate
+from screenmr.stats.inference.screened_estimate import ScreenedEstimate, either
 from screenmr.tiles.tile_file import load_tile
 
 Columns = Mapping[str, np.ndarray]
@@ -46,23 +46,18 @@ def score_tests(
     cumulants = Cumulants(laws, nodes, law_of, nodes_of, d["score_share"])
     saddlepoint = Saddlepoint(cumulants, beta_mr=d["beta_mr"], unit=d["score_unit"], f=d["score_f"])
 
-    def chosen(plain: ScreenedEstimate, decorrelated: ScreenedEstimate) -> ScreenedEstimate:
-        fields = zip(decorrelated[:3], plain[:3], strict=True)
-        value, variance, covariance = (np.select([by_u2, by_conditional], both, np.nan) for both in fields)
-        return plain._replace(value=value, variance=variance, covariance=covariance)
-
     variance, se_xy = d["score_inflation"] / d["score_unit"] ** 2, d["score_se_xy"]
     covariance = d["score_rho"] * np.sqrt(variance) * se_xy
     plain = ScreenedEstimate(d["beta_mr"], variance, covariance, d["t"], se_xy, threshold)
     decorrelated = _decorrelated(plain, d)
     null_plain, null_decorrelated = (saddlepoint.at_null(one, gamma0) for one in (plain, decorrelated))
-    own, null_own = chosen(plain, decorrelated), chosen(null_plain, null_decorrelated)
+    masks = [by_conditional, by_u2]
+    own, null_own = either(masks, [plain, decorrelated]), either(masks, [null_plain, null_decorrelated])
     found = {
         "u2": (null_decorrelated.value - gamma0) / np.sqrt(null_decorrelated.variance),
         "log_p_conditional": null_plain.log_p(gamma0),
         "relative_efficiency": plain.variance / decorrelated.variance,
         "beta": own.value,
-        "log_p": null_own.log_p(gamma0),
     }
     found["ci_low"], found["ci_high"] = saddlepoint.interval(own, alpha)
 
@@ -76,7 +71,7 @@ def score_tests(
         v12, v22 = d["tukey_omega12"] / d["n"], d["tukey_omega22"] / d["n"]
         robust = plain._replace(value=d["beta_tukey"], variance=v22, covariance=v12)
         spread = Spread(d["tukey_v_var"], d["tukey_df"], d["tukey_kappa"], v22)
-        found["log_p_tukey"] = random_log_p(chosen(robust, _decorrelated(robust, d)), spread, gamma0)
+        found["log_p_tukey"] = random_log_p(either(masks, [robust, _decorrelated(robust, d)]), spread, gamma0)
     return found
 
 

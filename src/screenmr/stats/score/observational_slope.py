@@ -22,8 +22,8 @@ from screenmr.stats.score.null_models import LONGEST_START, NullBatch
 from screenmr.stats.score.regressions import regress
 from screenmr.stats.score.score_inputs import chunks, columns_at
 
-# The error allowed, in standard errors. It is less below _LARGE people, where regressions are cheap.
-TOLERANCE, _LARGE = 0.1, 50_000
+# The error allowed, in standard errors. It grows with the number of people, as a regression's cost does.
+_PEOPLE, TOLERANCES = (15_000, 50_000), (0.03, 0.1)
 _SAMPLE, _BINS, _STEPS, _TOGETHER = 4096, 32, 3, 16
 
 
@@ -54,7 +54,7 @@ def observational_slopes(
     exact: np.ndarray,
 ) -> Iterator[Slopes]:
     """Yield each trait's slopes on the diseases `wanted` (E, B). Those marked `exact` take no shortcut."""
-    tolerance = np.array([TOLERANCE * min(trait.count / _LARGE, 1) for trait in traits])
+    tolerance = np.interp([trait.count for trait in traits], _PEOPLE, TOLERANCES)
     with np.errstate(all="ignore"):
         adjusted, dependence = _project(nulls, traits, sums, wanted, tolerance)
     shape = {name: nulls.stacked(name) for name in ("risk", "risk_variance", "roughness", "thinness")}
@@ -175,10 +175,10 @@ def _solve_on_law(
 
     # The weighted sums are exact up to x^3. The rest varies by chance with who has which weight.
     rest = v * ((fitted - observed[:, None]) / weight[:, None] - linear * (1 + lean[:, None] / 2 * linear))
-    squares = trait.x * trait.x
-    uneven = np.sum((trait.background.basis[1:] @ squares / max(trait.count, 1)) ** 2)
+    along = trait.background.basis @ (trait.x * trait.x - trait.present)
+    uneven = along @ trait.inverse @ along / max(trait.count, 1)  # how x^2 depends on the covariates
     relative = (
-        (beta**2 + (sums.residuals / sums.weights) ** 2) * risk_variance
+        (beta**2 + (sums.residuals / sums.weights) ** 2) * risk_variance * max(p @ v**4 - 2, 1)
         + beta**2 * uneven
         + 2 * np.abs(beta) * np.sqrt(dependence * uneven)
         + dependence * np.minimum(10 * dependence, 1)
