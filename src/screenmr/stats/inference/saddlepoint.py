@@ -24,7 +24,7 @@ _BATCH, _ITERATIONS = 2048, 200
 
 @dataclass(frozen=True)
 class Shapes:
-    """By name, each exposure's `binned_law` of its instrument and each disease's `residual_nodes`."""
+    """By name, each exposure's `binned_law` of its instrument and each disease's nodes."""
 
     laws: dict[str, np.ndarray] = field(default_factory=dict)
     nodes: dict[str, np.ndarray] = field(default_factory=dict)
@@ -56,6 +56,20 @@ def residual_nodes(residuals: np.ndarray) -> np.ndarray:
     filled = second > 1e-20
     values = np.divide(third, second, out=np.zeros(NODES), where=filled)
     return np.array([np.divide(second, values**2, out=np.zeros(NODES), where=filled), values])
+
+
+def martingale_nodes(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the nodes of a time to event: one, which has the statistic's skewness.
+
+    Whoever has the event early has a small weight, so the variance that divides the statistic falls as the
+    statistic rises. That adds skewness which R alone lacks: most of it, where events are common.
+    """
+    squares, nodes = residuals @ residuals, np.zeros((2, NODES))
+    third = (residuals * residuals) @ residuals - 3 * squares / weights.sum() * (weights @ residuals)
+    # Under the null model it is that of a Poisson count, one over the root of the events.
+    value = max(third / squares**1.5, 0.1 / np.sqrt(squares))
+    nodes[:, 0] = 1 / value**2, value
+    return nodes
 
 
 class Cumulants:

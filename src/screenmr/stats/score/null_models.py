@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screenmr.stats.inference.saddlepoint import NODES, residual_nodes
+from screenmr.stats.inference.saddlepoint import NODES, martingale_nodes, residual_nodes
 from screenmr.stats.score.regressions import regress
 from screenmr.stats.score.risk_sets import RiskSets, weighted_products
 from screenmr.stats.score.score_inputs import Background, Disease, Rows, columns_at, distinct_masks
@@ -121,7 +121,7 @@ def _describe(
     return NullFit(
         np.array("ok"),
         beta,
-        residual_nodes(residuals),
+        martingale_nodes(residuals, weights) if disease.timing else residual_nodes(residuals),
         np.array([total, squares]),
         background.families.sharing(residuals) if background.families else np.empty(0),
         (vectors[:, kept] / np.sqrt(values[kept])).T @ centring,

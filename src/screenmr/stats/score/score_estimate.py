@@ -6,7 +6,7 @@ from screenmr.stats.inference.saddlepoint import Cumulants
 from screenmr.stats.score.instrument_set import InstrumentSet
 from screenmr.stats.score.instrument_sums import InstrumentSums
 from screenmr.stats.score.null_models import NullBatch
-from screenmr.stats.score.score_screen import Screen
+from screenmr.stats.score.score_screen import Screen, first_reason
 from screenmr.stats.score.score_variants import Combined, variant_effects, variant_spread
 
 Arrays = dict[str, np.ndarray]
@@ -52,13 +52,13 @@ def estimate(
         identified = (
             (f > 1e-20) & (variance > 0) & np.isfinite(unit) & ((tx > 0) | (not instruments.debiased))
         )
-        reasons = [
+        reasons: list[tuple[np.ndarray, np.ndarray | str]] = [
             (screen.fit["status"] != "ok", screen.fit["status"]),
             (_adjusted_for_itself(nulls, instruments), "collinear_traits"),
             (~sums.used[:, : instruments.own].any(axis=1), "no_instruments"),
             (~identified, "degenerate_estimate"),
         ]
-        status = np.select(*zip(*reasons, strict=True), "ok").astype("U24")
+        status = first_reason(reasons)
         ok = status == "ok"
         share = screen.dispersion * screen.sums.weights / nulls.stacked("totals")[:, 1]
         saddle, curvature = _saddlepoints(nulls, instruments, tr / np.sqrt(variance), share, ok)

@@ -73,7 +73,7 @@ def screen(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> list[Screen]:
             ill = np.array([np.count_nonzero(trait.exposed[one.cases]) for one in nulls.diseases])
             cells = [ill, counts.cases[e] - ill, exposed - ill, n - exposed - counts.cases[e] + ill]
             scarce[e] = np.min(cells, axis=0) == 0
-        reasons = [
+        reasons: list[tuple[np.ndarray, np.ndarray | str]] = [
             (n < max(background.min_n, 3, trait.rank + 2), "too_few_samples"),
             (fewest < background.min_cases, "too_few_cases"),
             (n - clusters < _MIN_CLUSTERS, "too_few_clusters"),
@@ -82,7 +82,7 @@ def screen(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> list[Screen]:
         ]
         fits.append(
             {
-                "status": np.select(*zip(*reasons, strict=True), "ok").astype("U24"),
+                "status": first_reason(reasons),
                 "n": n.astype(np.int64),
                 "n_cases": counts.cases[e],
                 "n_clusters": n - clusters,
@@ -108,6 +108,11 @@ def screen(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> list[Screen]:
         fit |= {key: np.where(fit["status"] == "ok", values, np.nan) for key, values in numbers.items()}
         screens.append(Screen(fit, own, dispersion[e], relatives))
     return screens
+
+
+def first_reason(reasons: Sequence[tuple[np.ndarray, np.ndarray | str]]) -> np.ndarray:
+    """Return each pair's status: the first whose mask holds."""
+    return np.select([holds for holds, _ in reasons], [status for _, status in reasons], "ok").astype("U24")
 
 
 def _sums(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> tuple[_Counts, np.ndarray]:
