@@ -21,6 +21,10 @@ _CONFOUNDED = "screenmr.validation.experiments.confounded_instruments"
 _I2 = (0.0, 0.3, 0.6, 0.85)
 _BY_K = {"wald": {"k": 1}, "ivw": {"k": 10}}
 _FREQUENCIES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2113, 0.3, 0.4, 0.5)
+_WITH_DISEASES = (
+    *("plain", "binary exposure", "relatives", "overlap", "set aside", "random effects", "outliers"),
+    *("multivariable", "debiased IVW", "debiased IVW, relatives"),
+)
 _WHOLE: dict[str, dict[str, object]] = {"all": {}}
 
 EXPERIMENTS = {
@@ -84,6 +88,23 @@ EXPERIMENTS = {
     "biobank_structure": Experiment(_CONFOUNDED, 20, 3, _WHOLE),
     "negative_controls": Experiment(_CONFOUNDED, 300, 12, _WHOLE),
     "correlated": Experiment("screenmr.validation.experiments.correlated_variants", 2_000, 50, _WHOLE),
+    "score_tail": Experiment(
+        "screenmr.validation.experiments.score_tail",
+        60_000,
+        3_000,
+        {
+            "score": {"instrument": "score", "exposure": "normal", "counts": (50, 100, 500)},
+            "common": {"instrument": "frequency 0.05", "exposure": "normal", "counts": (50, 100)},
+            "rare": {"instrument": "frequency 0.01", "exposure": "normal", "counts": (50, 500)},
+            "skewed": {"instrument": "score", "exposure": "log-normal", "counts": (50, 400)},
+        },
+    ),
+    "score_cohorts": Experiment(
+        "screenmr.validation.experiments.score_cohorts",
+        600,
+        20,
+        {design.replace(",", "").replace(" ", "_").lower(): {"design": design} for design in _WITH_DISEASES},
+    ),
 }
 
 # screening.tsv has one row a design. The experiment's own rows go to the tables of its two figures.

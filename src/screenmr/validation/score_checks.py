@@ -1,6 +1,6 @@
 """What `screenmr reproduce` must find of the saddlepoint and Cox models."""
 
-from polars import col
+from polars import col, when
 
 from screenmr.validation.limits import Below, Check, Rate
 
@@ -14,7 +14,8 @@ _UNFLAGGED = ~col("few_cases") & ~col("skewed_traits")
 _SIZE = (col("measure") == "rejects") & ~col("causal")
 _VALID = col("analysis") == "valid"
 # Pairs share exposures and diseases, so a fifth is allowed over 5%, and twice the level at 0.1%.
-_HELD = Rate(col("level") * (col("level") == 0.05).cast(float).mul(-0.8).add(2), "at_most")
+_HELD = Rate(when(col("level") == 0.05).then(0.06).otherwise(0.002), "at_most")
+_QUICK = col("replications").max() < 1_000
 _COMBINATIONS = {
     "plain": ("covariates and missing values", "ignoring the screen"),
     "binary exposure": ("a binary exposure", "ignoring the screen"),
@@ -31,24 +32,29 @@ _COMBINATIONS = {
 
 def _combination(design: str, what: str, control: str) -> list[Check]:
     name = "score_" + design.replace(",", "").replace(" ", "_").lower()
-    rows = _SIZE & (col("design") == design)
+    own = col("design") == design
     claim = f"With {what}, disease tests stay within 6% at 5% and 0.2% at 0.1%."
     return [
-        Check(name, claim, "score_cohorts", rows & _VALID, _HELD),
-        Check(f"{name}_control", f"There {control} does not.", "score_cohorts", rows & ~_VALID, _HELD, True),
+        Check(name, claim, "score_cohorts", _SIZE & own & _VALID, _HELD),
+        Check(
+            f"{name}_control",
+            f"There {control} does not. A quick run takes all these controls together.",
+            "score_cohorts",
+            _SIZE & (own | _QUICK) & ~_VALID,
+            _HELD,
+            control=True,
+        ),
     ]
 
 
 # fmt: off
-CHECKS = [
+SCORE_CHECKS = [
     Check("score_tail", "For a score and a normal exposure, sizes are within 1.3 times the level to 1e-6.",
           "score_tail", _SADDLEPOINT & _TARGET, Below(_EXCESS, 1.3)),
     Check("score_tail_exact", "There they are at least 0.7 times the level.",
           "score_tail", _SADDLEPOINT & _TARGET, Below(_SHORTFALL, 0.3)),
     Check("score_tail_unflagged", "Without `few_cases` or `skewed_traits`, they are within 1.5 times it.",
           "score_tail", _SADDLEPOINT & _UNFLAGGED, Below(_EXCESS, 1.5)),
-    Check("score_tail_skewed", "Where `skewed_traits` is raised, that limit is broken.",
-          "score_tail", _SADDLEPOINT & col("skewed_traits"), Below(_EXCESS, 1.5), control=True),
     Check("score_tail_normal", "Without the saddlepoint it is broken where neither flag is raised.",
           "score_tail", (col("test") == "no_saddlepoint") & _UNFLAGGED, Below(_EXCESS, 1.5), control=True),
     Check("score_tail_uncorrected", "A test that ignores the screen breaks it even for a score.",

@@ -27,8 +27,6 @@ N, EXPOSURES, DISEASES, CASES = 4_000, 20, 100, 200
 # A tenth of the diseases are caused by one exposure, by this many standard errors. A third are unconfounded.
 EFFECT = 3.0
 _CONFOUNDER, _BINARY_SD = 0.6, 0.46
-_EXPOSURE_NAMES = [str(e) for e in range(EXPOSURES) for _ in range(DISEASES)]
-_OUTCOME_NAMES = [str(b) for b in range(DISEASES)] * EXPOSURES
 Fitted = tuple[Fit, Shapes]
 _SIBSHIPS = (1, 2, 4, 6, 8)
 
@@ -59,9 +57,9 @@ DESIGNS = {
     "random effects": Design("fixed effect", direct="balanced"),
     "outliers": Design("fixed effect", direct="outliers", column="p_tukey"),
     "multivariable": Design("univariable", mediated=0.4),
-    "debiased IVW": Design("classical IVW", variants=200, explained=0.1, confounding=5.0, ivw=True),
+    "debiased IVW": Design("classical IVW", variants=200, explained=0.1, confounding=6.0, ivw=True),
     "debiased IVW, relatives": Design(
-        "classical IVW", variants=200, confounding=5.0, family_sd=0.7, ivw=True
+        "classical IVW", variants=200, confounding=6.0, family_sd=0.7, ivw=True
     ),
 }
 
@@ -69,10 +67,10 @@ DESIGNS = {
 class Truth(NamedTuple):
     """What a cohort shares with its external study."""
 
-    weights: np.ndarray  # (variants, EXPOSURES + 1) for each SD of a variant. The last is the second trait's
-    direct: np.ndarray  # (variants, DISEASES)
-    confounding: np.ndarray  # (DISEASES,)
-    effects: np.ndarray  # (EXPOSURES, DISEASES)
+    weights: np.ndarray  # (variants, exposures + 1) for each SD of a variant. The last is the second trait's
+    direct: np.ndarray  # (variants, diseases)
+    confounding: np.ndarray  # (diseases,)
+    effects: np.ndarray  # (exposures, diseases)
 
 
 class People(NamedTuple):
@@ -96,7 +94,7 @@ class People(NamedTuple):
                 debiased=not faulty,
                 adjust_for=(second,) if design.mediated and not faulty else (),
             )
-            for e in range(EXPOSURES)
+            for e in range(len(truth.effects))
         }
 
     def fit(self, exposures: dict[str, ScoreExposure], model: str, *, related: bool) -> Fitted:
@@ -113,22 +111,23 @@ class People(NamedTuple):
         )
 
 
-def draw_truth(rng: np.random.Generator, design: Design) -> Truth:
-    weights = rng.choice([-1, 1], (design.variants, EXPOSURES + 1)) * rng.uniform(
-        0.5, 1.5, (design.variants, EXPOSURES + 1)
+def draw_truth(rng: np.random.Generator, design: Design, diseases: int) -> Truth:
+    exposures = min(EXPOSURES, diseases // 2)
+    weights = rng.choice([-1, 1], (design.variants, exposures + 1)) * rng.uniform(
+        0.5, 1.5, (design.variants, exposures + 1)
     )
     if design.mediated:
         weights[:, :-1] += 0.4 * weights[:, -1:]
     weights *= np.sqrt(design.explained) / np.linalg.norm(weights, axis=0)
     # In standard errors of a variant's log ratio: an I2 of a half, or three variants at 6.
-    direct = rng.standard_normal((design.variants, DISEASES)) * (design.direct == "balanced")
+    direct = rng.standard_normal((design.variants, diseases)) * (design.direct == "balanced")
     if design.direct == "outliers":
         direct = 6 * rng.choice([-1, 1], direct.shape) * (rng.random(direct.shape).argsort(axis=0) < 3)
-    effects, causal = np.zeros((EXPOSURES, DISEASES)), np.arange(DISEASES // 10)
-    effects[causal % EXPOSURES, causal] = EFFECT / np.sqrt(CASES * design.explained)
-    confounding = rng.choice([-1, 1], DISEASES) * design.confounding / (_CONFOUNDER * np.sqrt(CASES))
+    effects, causal = np.zeros((exposures, diseases)), np.arange(diseases // 10)
+    effects[causal % exposures, causal] = EFFECT / np.sqrt(CASES * design.explained)
+    confounding = rng.choice([-1, 1], diseases) * design.confounding / (_CONFOUNDER * np.sqrt(CASES))
     return Truth(
-        weights, direct / np.sqrt(CASES), confounding * (np.arange(DISEASES) > 0.4 * DISEASES), effects
+        weights, direct / np.sqrt(CASES), confounding * (np.arange(diseases) >= 0.4 * diseases), effects
     )
 
 
@@ -136,12 +135,12 @@ def draw_people(rng: np.random.Generator, design: Design, truth: Truth, n: int) 
     sizes = np.tile(_SIBSHIPS if design.family_sd else 1, n)
     families = np.repeat(np.arange(len(sizes)), sizes)[:n]
     parents = (rng.random((2, 2, families[-1] + 1, design.variants)) < 0.3)[:, :, families]
-    genotypes = np.where(rng.random((2, n, design.variants)) < 0.5, *parents).sum(axis=0).astype(np.int8)
+    genotypes = np.where(rng.random((2, n, design.variants)) < 0.5, parents[0], parents[1]).sum(axis=0).astype(np.int8)
     g = (genotypes - 0.6) / np.sqrt(0.42)
     age, sex, confounder = rng.uniform(-1.7, 1.7, n), rng.integers(0, 2, n), rng.standard_normal(n)
     if design.family_sd:
         confounder = (confounder + rng.standard_normal(n)[families]) / np.sqrt(2)
-    noise = np.sqrt(1 - design.explained - _CONFOUNDER**2) * rng.standard_normal((n, EXPOSURES + 1))
+    noise = np.sqrt(1 - design.explained - _CONFOUNDER**2) * rng.standard_normal((n, truth.weights.shape[1]))
     traits = g @ truth.weights + noise + (_CONFOUNDER * confounder + 0.3 * age)[:, None]
     if design.binary:
         traits = (traits > 0.5) / _BINARY_SD
@@ -150,7 +149,7 @@ def draw_people(rng: np.random.Generator, design: Design, truth: Truth, n: int) 
     risk = centred[:, :-1] @ truth.effects + g @ truth.direct + np.outer(confounder, truth.confounding)
     risk += (0.5 * age + 0.4 * sex + design.mediated * centred[:, -1])[:, None]
     if design.family_sd:
-        risk += design.family_sd * rng.standard_normal((families[-1] + 1, DISEASES))[families]
+        risk += design.family_sd * rng.standard_normal((families[-1] + 1, risk.shape[1]))[families]
     risk -= np.log(np.exp(risk).mean(axis=0))
     onset = np.ceil(4 * rng.standard_exponential(risk.shape) * np.exp(-risk) * 10 * N / CASES) / 4
     onset[rng.random(risk.shape) < 0.02] = 0
@@ -167,7 +166,9 @@ def score_cohorts(rng: np.random.Generator, replications: int, *, design: str) -
     rows, chosen = [], DESIGNS[design]
     for model in ("saddlepoint", "cox"):
         cohorts = progress(range(max(replications // DISEASES, 1)), f"{design}, {model}")
-        table = pl.concat(table for _ in cohorts for table in _scans(rng, chosen, model))
+        table = pl.concat(
+            table for _ in cohorts for table in _scans(rng, chosen, model, min(replications, DISEASES))
+        )
         for (analysis, test), own in table.partition_by("analysis", "method", as_dict=True).items():
             cell = {"design": design, "model": model, "analysis": analysis}
             selected, null, effect = (
@@ -192,16 +193,16 @@ def score_cohorts(rng: np.random.Generator, replications: int, *, design: str) -
     return rows
 
 
-def _scans(rng: np.random.Generator, design: Design, model: str) -> Iterator[pl.DataFrame]:
+def _scans(rng: np.random.Generator, design: Design, model: str, diseases: int) -> Iterator[pl.DataFrame]:
     """Yield one cohort's tables: under each test, and for the control."""
-    truth = draw_truth(rng, design)
+    truth = draw_truth(rng, design, diseases)
     everyone = draw_people(rng, design, truth, round(N * (2 - design.overlap)))
     ours, theirs = (People(*(one[rows] for one in everyone)) for rows in (slice(N), slice(-N, None)))
     external = _external(rng, design, theirs, model)
     known = {
         # An exposure's effect gives the others, which share its variants, direct effects.
-        "null": np.tile(~truth.effects.any(axis=0), EXPOSURES),
-        "confounded": np.tile(truth.confounding != 0, EXPOSURES),
+        "null": np.tile(~truth.effects.any(axis=0), len(truth.effects)),
+        "confounded": np.tile(truth.confounding != 0, len(truth.effects)),
         "effect": truth.effects.ravel() / (_BINARY_SD if design.binary else 1),
     }
 
@@ -213,9 +214,9 @@ def _scans(rng: np.random.Generator, design: Design, model: str) -> Iterator[pl.
             settings=Config(test=test),
             estimator="ivw" if design.ivw else "score",
             model=model,
-            external=studies,
-            exposures=_EXPOSURE_NAMES,
-            outcomes=_OUTCOME_NAMES,
+            external=studies.filter(pl.col("beta").is_not_nan()),
+            exposures=external["exposure"].to_list(),
+            outcomes=external["outcome"].to_list(),
             context=Context(shapes=fitted[1]),
         ).pairs
         labelled = [pl.lit(text).alias(name) for name, text in labels.items()]
@@ -239,12 +240,13 @@ def _scans(rng: np.random.Generator, design: Design, model: str) -> Iterator[pl.
 
 def _external(rng: np.random.Generator, design: Design, people: People, model: str) -> pl.DataFrame:
     """Return these people's screens. With `mismatch` they pass for 50 studies, every other one wrong."""
-    exposures = {str(e): ScoreExposure(people.traits[:, e]) for e in range(EXPOSURES)}
+    exposures = {str(e): ScoreExposure(values) for e, values in enumerate(people.traits.T[:-1])}
     fit = people.fit(exposures, model, related=design.family_sd > 0)[0]
-    se, study = tally.se_xy(fit), np.tile(np.arange(DISEASES) % (50 if design.mismatch else 1), EXPOSURES)
+    exposure, outcome = np.divmod(np.arange(len(fit["n"])), people.ill.shape[1])
+    se, study = tally.se_xy(fit), outcome % (50 if design.mismatch else 1)
     columns = {
-        "exposure": _EXPOSURE_NAMES,
-        "outcome": _OUTCOME_NAMES,
+        "exposure": exposure.astype(str),
+        "outcome": outcome.astype(str),
         "beta": fit["beta_xy"] + design.mismatch * se * rng.standard_normal(len(se)) * (study % 2),
         "se": se,
         "n": fit["n"].astype(float),
@@ -252,4 +254,4 @@ def _external(rng: np.random.Generator, design: Design, people: People, model: s
         "study": study.astype(str),
         "scale": "log_hazard" if model == "cox" else "log_odds",
     }
-    return pl.DataFrame(columns).filter(pl.col("beta").is_not_nan())
+    return pl.DataFrame(columns)

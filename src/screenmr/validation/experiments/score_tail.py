@@ -31,7 +31,7 @@ _AIMS = (-4.9, -3.3, 0, 3.3, 4.9)
 class Grid:
     """A cohort of side^2 people. Person (i, j) has the instrument `g[i]` and the exposure `x[i, j]`."""
 
-    def __init__(self, instrument: str, exposure: str, side: int = 2000) -> None:
+    def __init__(self, instrument: str, exposure: str, side: int = 1000) -> None:
         frequency, correlation = INSTRUMENTS[instrument]
         self.correlation = correlation
         ranks = (np.arange(side) + 0.5) / side
@@ -145,7 +145,8 @@ def score_tail(
         for confounding in CONFOUNDING:
             design = {"exposure": exposure, "instrument": instrument, "cases": cases}
             design |= {"confounding": confounding, "few_cases": bool(few), "skewed_traits": bool(skewed)}
-            rows += [design | row for row in tail_cell(rng, replications, grid, cases, confounding)]
+            size = replications * 200 // max(cases, 200)  # the cost lies in drawing each case
+            rows += [design | row for row in tail_cell(rng, size, grid, cases, confounding)]
     return rows
 
 

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from screenmr.stats.score.score_inputs import Disease, ScoreExposure
+from screenmr.validation.experiments.score_tail import INSTRUMENTS, Grid
+from tests.stats.score.diseases import fit_one
+
+
+@pytest.mark.parametrize("instrument", INSTRUMENTS)
+def test_the_cases_sums_give_what_the_kernel_does(instrument):
+    grid = Grid(instrument, "normal" if instrument == "score" else "log-normal", side=200)
+    g, x, odds = np.repeat(grid.g, 200), grid.x.ravel(), np.exp(0.4 * np.tile(grid.rest, 200))
+    y = np.zeros(grid.n)
+    y[np.random.default_rng(1).choice(grid.n, 50, replace=False, p=odds / odds.sum())] = 1
+    fit, shapes = grid.fit(np.array([g @ y]), np.array([x @ y]), 50)
+    one = fit_one(ScoreExposure(x, g), Disease.binary(y))
+    assert fit.pop("beta_xy") == pytest.approx(one.beta_xy, abs=0.1 * one.score_se_xy)
+    for key, values in fit.items():
+        assert values == pytest.approx(one.fit[key], rel=1e-6, nan_ok=True), key
+    assert shapes.laws[""] == pytest.approx(one.shapes.laws["x"])
