@@ -2,8 +2,8 @@
 
 An effect gamma tilts the law of the standardised statistic s by h = gamma * unit, and the estimate is the
 tilt H at which s is expected. The signed root r(h) = sign(H - h) sqrt(2 [(H - h) s - K(H) + K(h)]) is
-standard normal far into its tails, and takes the place of (estimate - gamma) * unit. No first stage divides it:
-that error enters as gamma^2 / F under each null, so these are Anderson-Rubin forms.
+standard normal far into its tails, and takes the place of (estimate - gamma) * unit. No first stage divides
+it: that error enters as gamma^2 / F under each null, so these are Anderson-Rubin forms.
 """
 
 import numpy as np

@@ -50,7 +50,7 @@ class InstrumentSet:
             np.divide(
                 variants.along[:, 0], self.gram.diagonal(), out=self.weights[:, 0], where=variants.usable
             )
-        # Variants whose variance is the same for everyone have the score's mean weight, and need no sums of it.
+        # Variants of even variance have the score's mean weight, and need no sums of their own against it.
         self.weighted = 0 if variants.scores(self.weights, scores) or self.k == 1 else self.k
         scales = np.sqrt(np.einsum("ln,ln->l", scores, scores) / max(trait.count, 1))
         # Copies of a variant with opposite weights leave only rounding.

@@ -12,7 +12,7 @@ from screenmr.stats.score.score_inputs import Disease, chunks, columns_at
 # The log-likelihoods, scores and informations of the diseases at these positions, at these coefficients.
 Likelihood = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
-_ITERATIONS = 100
+_ITERATIONS, _STRIDE = 100, 16
 # Squared lengths of the last step, in standard errors. That step is taken, and leaves far less.
 _CONVERGED, _NEAR = 1e-6, 1e-3
 # A direction with less information than this for each case is constant, or separates.
@@ -44,6 +44,7 @@ def regress(
     square, (converged, bounded) = (*start.shape, len(predictors)), np.zeros((2, count), dtype=bool)
     fit = Regression(start.copy(), np.zeros(square), np.full(count, np.nan), converged, bounded)
     best, step, active = np.full(count, -np.inf), start.copy(), np.arange(count)
+    previous = np.full(count, np.inf)
     for _ in range(_ITERATIONS):
         with np.errstate(all="ignore"):
             value, score, information = evaluate(active, fit.coefficients[active])
@@ -58,12 +59,17 @@ def regress(
         kept = values > floor[moving, None]
         inverse = pseudo_inverse(values, vectors, kept)
         step[moving] = np.einsum("bij,bj->bi", inverse, score)
-        fit.coefficients[moving] += step[moving]
         fit.variance[moving] = inverse[:, -1, -1]
         finite = np.where(kept, 0, vectors[:, -1] ** 2).sum(axis=1) < 1e-8
         fit.finite[moving] = finite = finite & (np.abs(step[moving, -1]) * reach < _SETTLED)
         length = np.einsum("bi,bi->b", step[moving], score)
-        fit.converged[moving] = length < np.where(finite & last_only, _NEAR, _CONVERGED)
+        fit.converged[moving] = done = length < np.where(finite & last_only, _NEAR, _CONVERGED)
+        # A group without cases, such as a small centre, loses a factor e of risk a step: take many at once.
+        step[moving[~done & (length < 1) & (np.abs(length - previous[moving] / np.e) < 0.1 * length)]] *= (
+            _STRIDE
+        )
+        previous[moving] = length
+        fit.coefficients[moving] += step[moving]
         if not len(active := active[~fit.converged[active]]):
             break
     return fit

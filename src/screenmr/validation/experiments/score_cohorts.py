@@ -135,7 +135,8 @@ def draw_people(rng: np.random.Generator, design: Design, truth: Truth, n: int) 
     sizes = np.tile(_SIBSHIPS if design.family_sd else 1, n)
     families = np.repeat(np.arange(len(sizes)), sizes)[:n]
     parents = (rng.random((2, 2, families[-1] + 1, design.variants)) < 0.3)[:, :, families]
-    genotypes = np.where(rng.random((2, n, design.variants)) < 0.5, parents[0], parents[1]).sum(axis=0).astype(np.int8)
+    passed = np.where(rng.random((2, n, design.variants)) < 0.5, parents[0], parents[1])
+    genotypes = passed.sum(axis=0).astype(np.int8)
     g = (genotypes - 0.6) / np.sqrt(0.42)
     age, sex, confounder = rng.uniform(-1.7, 1.7, n), rng.integers(0, 2, n), rng.standard_normal(n)
     if design.family_sd:

@@ -65,7 +65,7 @@ class Grid:
         return np.array([one.sum(axis=1) for one in (self.g[i], self.rest[j], self.x[i, j])])
 
     def tilts(self, cases: int, confounding: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return (T, 4) tilts of our cases' instrument and rest, then the external study's, and their log scales.
+        """Return (T, 4) tilts of the instrument and the rest, ours then the study's, and their log scales.
 
         Each moves one test's statistic to one of _AIMS, and the screen's to its threshold on either side.
         """
