@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from screenmr.stats.fit.kernel import Fit, empty_fit
+from screenmr.stats.fit.fit_fields import Fit, empty_fit
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
 from screenmr.stats.score.instrument_set import InstrumentSet

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from screenmr.stats.fit.design import EXPLAINED
+from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
 from screenmr.stats.score.score_inputs import Rows, chunks, columns_at
 
@@ -20,10 +21,9 @@ class VariantRows:
 
     def __init__(self, genotypes: Sequence[np.ndarray], trait: AdjustedTrait, columns: np.ndarray) -> None:
         """Take (n, any) arrays side by side, and the (L, n) residual `columns` that `along` is wanted for."""
-        self.trait, self._calls = trait, [np.ascontiguousarray(one.T) for one in genotypes]
-        self.counts = [len(calls) for calls in self._calls]
+        self.trait, self._calls = trait, [imputed(np.ascontiguousarray(one.T)) for one in genotypes]
+        self.counts = [len(calls.stored) for calls in self._calls]
         self.k = k = sum(self.counts)
-        self._means = [_means(calls) for calls in self._calls]
         basis = trait.background.basis
         gram, fitted, self.along = (np.zeros((k, size)) for size in (k, len(basis), len(columns)))
         for rows in self._chunks():
@@ -83,41 +83,19 @@ class VariantRows:
 
     def _variant(self, j: int) -> np.ndarray:
         owner = int(np.searchsorted(np.cumsum(self.counts), j, side="right"))
-        j -= sum(self.counts[:owner])
-        calls = self._calls[owner][j]
-        return np.where(_missing(calls), self._means[owner][0][j], calls.astype(float))
+        return self._calls[owner][:, np.array([j - sum(self.counts[:owner])])][:, 0]
 
     def _chunks(self) -> list[Rows]:
         return list(chunks(self.trait.present, int(np.clip(_CHUNK_CELLS // self.k, 512, 8192))))
 
     def _dosages(self, rows: Rows, out: np.ndarray | None = None) -> np.ndarray:
         """Return (K, rows) dosages, a missing call taking its variant's mean."""
-        parts = [columns_at(calls, rows) for calls in self._calls]
+        parts = [columns_at(calls.stored, rows) for calls in self._calls]
         out = np.empty((self.k, parts[0].shape[1])) if out is None else out
         end = 0
-        for part, (means, gaps) in zip(parts, self._means, strict=True):
+        for part, calls in zip(parts, self._calls, strict=True):
             start, end = end, end + len(part)
             out[start:end] = part
-            if gaps:
-                at = np.flatnonzero(_missing(part))
-                out[start:end].reshape(-1)[at] = means[at // part.shape[1]]
+            at = np.flatnonzero(part < 0 if calls.hard_calls else np.isnan(part))
+            out[start:end].reshape(-1)[at] = calls.means[at // part.shape[1]]
         return out
-
-
-def _missing(calls: np.ndarray) -> np.ndarray:
-    return calls < 0 if calls.dtype == np.int8 else np.isnan(calls)
-
-
-def _means(calls: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Return each variant's mean where it has missing calls, and whether any has."""
-    means, gaps = np.zeros(len(calls)), False
-    for j, row in enumerate(calls):
-        missing = _missing(row)
-        if absent := np.count_nonzero(missing):
-            total = (
-                row.sum(dtype=float) - row[missing].sum()
-                if row.dtype == np.int8
-                else row[~missing].sum(dtype=float)
-            )
-            means[j], gaps = total / max(len(row) - absent, 1), True
-    return means, gaps
