@@ -336,3 +336,24 @@ def test_public_results_have_the_effect_allele_that_their_sources_give(cohort):
             assert not rows["effect_is_ref"].any()
         else:
             assert files[0].columns["effect_allele"] == source["effect_allele"].removeprefix("suffix of ")
+
+
+def test_columns_of_words_are_not_taken_for_their_synonyms(cohort):
+    text = "chr_pos effect_allele location effect ref freq term b\n1:200 A intron up Locke 25% EFO_1 0.5"
+    rows, findings, _ = read(cohort, text)
+    assert rows.select("chrom", "pos", "other_allele", "beta", "eaf", "reason").row(0) == (
+        "1",
+        200,
+        None,
+        0.5,
+        None,
+        None,
+    )
+    assert "The column term" in said(findings)
+
+
+def test_a_recognised_column_can_be_left_out(cohort):
+    text = "SNP EA Freq protein\nrs1 A 25 IL6\nrs2 A 30 IL6R"
+    assert read(cohort, text)[1].problems
+    rows = read(cohort, text, columns={"eaf": "none", "exposure": "none"})[0]
+    assert rows.select("variant", "eaf").rows() == [("rs1", None), ("rs2", None)]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from screenmr.io.instruments.allele_text import POSITION_IN_ID
 from screenmr.io.instruments.column_synonyms import (
     BY_FREQUENCY,
     FREQUENCY_OF,
@@ -15,10 +16,13 @@ from screenmr.io.instruments.column_synonyms import (
     Header,
     is_own,
 )
-from screenmr.io.instruments.known_formats import HARMONISED, Format
+from screenmr.io.instruments.known_formats import HARMONISED, TABLE, Format
 
 WEIGHTS = ("beta", "odds_ratio", "hazard_ratio")
 P_VALUES = ("p", "neg_log10_p", "log10_p")
+NUMERIC = ("pos", *WEIGHTS, "se", "z", "chi_squared", "eaf", *P_VALUES)
+WORDS = re.compile(r"\D*$|.*[:|/%]|[A-Za-z]|\d+[pq]")
+RSID = re.compile(r"rs\d+$")
 # A mapped column is the only source of its quantity.
 RIVALS = (WEIGHTS, P_VALUES)
 # Taking one of these from a column that a complete mapping leaves out would change its variants or weights.
@@ -54,7 +58,13 @@ def analyses(header: Header, known: Format) -> list[str]:
 def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
     """Return the columns that a file has by its format, or else by their names."""
     names = SYNONYMS | {key: value.replace("{}", analysis) for key, value in known.columns.items()}
-    columns = {key: name for key, synonyms in names.items() if (name := header.first(synonyms))}
+    columns = {}
+    for key, synonyms in names.items():
+        # A "location" of intron, or an "effect" of missense, is not what those names mostly mean.
+        checked = key in NUMERIC and key not in known.columns and known is TABLE
+        found = (n for n in header.all(synonyms) if not checked or is_own(n) or not header.mostly(n, WORDS))
+        if name := next(found, None):
+            columns[key] = name
     ids = header.all(names["variant"] + " " + names.get("alias", "")) or header.all(SYNONYMS["variant"])
     # `id` and `name` are a variant's only for want of another: OpenGWAS has the study's there.
     ids = ids[:1] + [name for name in ids[1:] if name.lower() not in ("id", "name") or "alias" in names]
@@ -67,7 +77,7 @@ def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
             columns["beta"] = other
     if not set(P_VALUES) & set(columns) and not analysis:
         like = [name for name in header.names if LIKE_P.search(name) and not OTHER_TESTS.search(name)]
-        if len(like) == 1:
+        if len(like) == 1 and not header.mostly(like[0], WORDS):
             columns["p"] = like[0]
     roles = Roles(columns)
     if known.id_gives == "alleles":
@@ -75,6 +85,13 @@ def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
             columns.pop(key, None)
     elif "effect_allele" not in columns and "effect_allele" not in known.columns:
         _take_unlabelled(header, roles)
+    if "variant" not in columns:
+        # Beside a position and our own names, a column of rsIDs could be that of proxies.
+        placed = {"chrom", "pos"} <= set(columns) and is_own(columns.get("effect_allele", ""))
+        shapes = () if placed else (RSID, re.compile(POSITION_IN_ID))
+        for shape in shapes:
+            if len(like := [name for name in header.names if header.mostly(name, shape)]) == 1:
+                columns.setdefault("variant", like[0])
     if "eaf" not in known.columns:
         _take_frequency(header, columns, usual=columns.get("eaf"))
     return roles

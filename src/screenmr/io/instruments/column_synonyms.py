@@ -1,10 +1,11 @@
 """What GWAS files call each column. Names are compared by `squashed`; a final * stands for any ending."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from screenmr.io.tables.layout import column_key
+from screenmr.io.tables.numbers import MISSING, MISSING_AMONG_NUMBERS
 
 # For each meaning, its names, best first. A format overrides these where its own names mean something else.
 SYNONYMS = {
@@ -114,8 +115,8 @@ def squashed(name: str) -> str:
 class Header:
     """A file's column names, looked up by their synonyms."""
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self.names = list(names)
+    def __init__(self, names: Iterable[str], rows: Sequence[Sequence[str]] = ()) -> None:
+        self.names, self.rows = list(names), rows
         self._by_key = {squashed(name): name for name in reversed(self.names)}
 
     def all(self, synonyms: str) -> list[str]:
@@ -130,6 +131,13 @@ class Header:
 
     def first(self, synonyms: str) -> str | None:
         return next(iter(self.all(synonyms)), None)
+
+    def mostly(self, name: str, pattern: re.Pattern[str]) -> bool:
+        """Whether most of the column's first cells, missing ones aside, start with the pattern."""
+        column = self.names.index(name)
+        cells = [row[column].strip() for row in self.rows if row[column:]]
+        cells = [cell for cell in cells if cell.lower() not in (*MISSING, *MISSING_AMONG_NUMBERS)]
+        return 2 * sum(bool(pattern.match(cell)) for cell in cells) > len(cells)
 
     def has(self, synonyms: str) -> bool:
         """Whether every one of the names is there."""

@@ -9,7 +9,7 @@ import polars as pl
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.instruments.column_roles import WEIGHTS
-from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.instrument_file import InstrumentFile
 
 RATIO = r"(?i)(^|[^a-z])(or|hr|rr)s?($|[^a-z])|odds|ratio|relative.?risk"
 LOGGED = r"(?i)log|(^|[^a-z])ln|beta"
@@ -38,7 +38,8 @@ def given_significance(frame: pl.DataFrame, file: InstrumentFile) -> pl.Series:
         given = given.fill_null(numbers(frame, file, "log10_p", finite=False).abs())
     if "p" not in frame.columns:
         return given
-    frame = frame.with_columns(pl.col("p").str.strip_chars_start("< "))
+    if frame["p"].str.contains("<", literal=True).any():
+        frame = frame.with_columns(pl.col("p").str.strip_chars_start("< "))
     p = numbers(frame, file, "p")
     require(frame, file, "p", p.is_between(0, 1), f"a p-value. For -log10 p, set {file.key('neg_log10_p')}")
     logged = -p.log10()

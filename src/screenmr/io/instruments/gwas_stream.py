@@ -12,10 +12,11 @@ from screenmr.io.findings import Findings
 from screenmr.io.instruments.column_roles import P_VALUES
 from screenmr.io.instruments.column_synonyms import is_own
 from screenmr.io.instruments.effect_sizes import can_derive_p, given_significance, with_derived, z_sizes
-from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.instruments.known_formats import TABLE
 from screenmr.io.instruments.placement import outside_region
-from screenmr.io.instruments.row_filters import RowFilter
+from screenmr.io.instruments.row_filters import USED, RowFilter
+from screenmr.io.tables.numbers import trimmed
 
 LISTED_ROWS = 1000  # in a longer file, the rows above the p threshold are counted but not listed
 VCF_FIELDS = {"beta": "ES", "se": "SE", "neg_log10_p": "LP", "eaf": "AF", "z": "EZ"}
@@ -89,7 +90,7 @@ def _as_chosen(file: InstrumentFile, findings: Findings, *, question: bool) -> S
             tested, weak = tested + is_weak.count(), weak + int(is_weak.sum())
             if tested > LISTED_ROWS and _looks_whole(file, tested, weak):
                 return None
-        parts.append(frame.with_columns(neg_log10_p=strength, passes=True))
+        parts.append(_kept(frame.with_columns(neg_log10_p=strength, passes=True), wanted))
     if question and _looks_whole(file, tested, weak):
         return None
     if weak > max(tested / 2, 5) and (_has_p(file) or tested > LISTED_ROWS):
@@ -112,9 +113,7 @@ def _thresholded(file: InstrumentFile, threshold: float, findings: Findings) -> 
         strength = with_derived(given_significance(frame, file), frame, file)
         passes = (strength >= -math.log10(threshold) - 1e-12).fill_null(False)
         counted.append((frame.height, strength.null_count(), bool(frame["labelled"].any())))
-        marked = frame.with_columns(neg_log10_p=strength, passes=passes)
-        # Copied, since a filtered column of text keeps its whole block alive.
-        parts.append(marked if wanted.rows <= LISTED_ROWS else _compact(marked.filter(passes)))
+        parts.append(_kept(frame.with_columns(neg_log10_p=strength, passes=passes), wanted))
     found = _finished(parts, wanted, findings, clump=True)
     total, without = (sum(block[i] for block in counted if block[2] == wanted.found) for i in (0, 1))
     passed = found.rows.filter("passes", ~pl.col("outside")).height
@@ -127,21 +126,33 @@ def _thresholded(file: InstrumentFile, threshold: float, findings: Findings) -> 
     return found
 
 
-def _compact(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(pl.col(pl.String) + "")
+def _kept(block: pl.DataFrame, wanted: RowFilter) -> pl.DataFrame:
+    """Return the rows to list, tidied."""
+    every = wanted.rows <= LISTED_ROWS
+    frame = (block if every else block.filter("passes")).with_columns(_tidied(pl.col(pl.String)))
+    frame = frame.with_columns(outside=outside_region(frame, wanted.file))
+    frame = frame if every else frame.filter(~pl.col("outside"))
+    # Copied, since a filtered column of text keeps its whole block alive.
+    return frame if frame.height == block.height else frame.with_columns(pl.col(pl.String) + "")
+
+
+def _tidied(text: pl.Expr) -> pl.Expr:
+    return trimmed(text).replace("", None)
 
 
 def _finished(parts: list[pl.DataFrame], wanted: RowFilter, findings: Findings, *, clump: bool) -> Streamed:
     if not parts:
         raise InputError(f"{wanted.file.path} has no rows.")
     frame, studies = wanted.finish(pl.concat(parts, rechunk=True), findings)
-    frame = frame.with_columns(outside=outside_region(frame, wanted.file), clump=clump)
-    return Streamed(frame if wanted.rows <= LISTED_ROWS else frame.filter(~pl.col("outside")), studies)
+    return Streamed(frame.with_columns(clump=clump), studies)
 
 
 def _blocks(file: InstrumentFile, wanted: RowFilter) -> Iterator[pl.DataFrame]:
     columns = {key: name for key, name in file.columns.items() if key != "chi_squared" or not _has_p(file)}
-    for frame in file.table.frames(columns):
+    # Trimming every cell would take longer than parsing it, so most wait until their row has passed.
+    early = [key for key in (*USED, "keys", "sample", *["variant"] * ("term" in columns)) if key in columns]
+    for raw in file.table.frames(columns, trim=False):
+        frame = raw.with_columns(_tidied(pl.col(key)) for key in early)
         yield wanted(_vcf_fields(frame) if "sample" in columns else frame)
 
 

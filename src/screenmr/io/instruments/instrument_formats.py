@@ -1,7 +1,6 @@
 """Open the files of instruments: recognise each one's format, and settle what its columns mean."""
 
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import msgspec
@@ -13,13 +12,12 @@ from screenmr.io.findings import Findings
 from screenmr.io.instruments.allele_text import spells_alleles
 from screenmr.io.instruments.column_roles import (
     P_VALUES,
-    WEIGHTS,
-    Roles,
     analyses,
     apply_mapping,
     format_roles,
 )
-from screenmr.io.instruments.column_synonyms import SYNONYMS, Header, is_own, squashed
+from screenmr.io.instruments.column_synonyms import SYNONYMS, Header, squashed
+from screenmr.io.instruments.instrument_file import InstrumentFile, require_columns, tell_choices
 from screenmr.io.instruments.known_formats import ALIASES, FORMATS, TABLE, Format
 from screenmr.io.instruments.listing import Listed, listed_files
 from screenmr.io.tables.table import Table
@@ -30,48 +28,16 @@ EXPECTED = (
     "unusual names, set instruments.NAME.columns or instrument_columns"
 )
 NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
-RSID = re.compile(r"rs\d+")
+# Setting a key of `columns` to none leaves out these too.
+SAME_AS = {
+    "trait": "exposure",
+    "study": "exposure",
+    "alias": "variant",
+    "other_frequency": "eaf",
+    "hazard_ratio": "odds_ratio",
+    "log10_p": "neg_log10_p",
+}
 COMMON = " ".join(SYNONYMS[key] for key in ("variant", "chrom", "pos", "beta", "se", "p", "ref", "alt"))
-SHOWN = (
-    *("exposure", "trait", "study", "variant", "alias", "chrom", "pos", "effect_allele", "other_allele"),
-    *("ref", "alt", *WEIGHTS, "se", "z", "eaf", "other_frequency", *P_VALUES, "test", "term", "keep"),
-)
-
-
-@dataclass
-class InstrumentFile:
-    listed: Listed
-    table: Table
-    format: Format
-    columns: dict[str, str]  # meaning: the file's name for it
-    mapped: set[str]  # the meanings that the user named
-    fully_mapped: bool  # instrument_columns stands by itself, and the format adds no column to it
-    alleles_in_id: bool
-    analysis: str  # the one that is read, of a file with several side by side
-
-    @property
-    def path(self) -> str:
-        return self.listed.path
-
-    def key(self, meaning: str) -> str:
-        """Return the config's key that names a column of this file."""
-        return (
-            self.listed.key(f"columns.{meaning}") if self.listed.exposure else f"instrument_columns.{meaning}"
-        )
-
-    def has_own_names(self, *meanings: str) -> bool:
-        """Whether each of these that the file has is called what our own table calls it."""
-        return all(is_own(self.columns[key]) for key in meanings if key in self.columns)
-
-    def described(self) -> str:
-        parts = [f"{key} = {self.columns[key]}" for key in SHOWN if key in self.columns]
-        if self.alleles_in_id:
-            parts.append("effect_allele = the ID's last allele")
-        if "sample" in self.columns:
-            parts.append(f"beta, se, neg_log10_p and eaf = ES, SE, LP and AF of {self.analysis}")
-        elif "size" in self.columns:
-            parts.append(f"beta or odds_ratio = {self.columns['size']}")
-        return f"{self.path}: {self.format.name}; {', '.join(parts)}"
 
 
 class _Opened(NamedTuple):
@@ -133,7 +99,7 @@ def _open(listed: Listed, shared: dict[str, str], settings: Config, findings: Fi
         )
 
     table = Table(listed.path, settings=settings, findings=findings, recognise=recognise, expected=EXPECTED)
-    header = Header(table.columns)
+    header = Header(table.columns, table.layout.rows)
     found = {key: table.find(name) or "" for key, name in shared.items()}
     # A file with settings for its columns does not share the mapping.
     applies = all(found.values()) and not own and not listed.options.format
@@ -206,17 +172,18 @@ def _question_shared_alleles(files: list[_Opened], findings: Findings) -> None:
 def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     listed, table, header, known, shared = opened
     own = _given(listed.options.columns)
+    unset = [key for key, name in own.items() if name.lower() == "none" and not table.find(name)]
+    own = {key: name for key, name in own.items() if key not in unset}
     if absent := [key for key, name in own.items() if not table.find(name)]:
         raise InputError(*(_absent(listed.key(f"columns.{key}"), own[key], table) for key in absent))
     mapping = {key: str(table.find(name)) for key, name in own.items()} or shared
     analysis = _analysis(opened, mapping, findings)
     usual = format_roles(header, known, "" if "keys" in known.columns else analysis)
-    if "variant" not in usual.columns and not is_own(usual.columns.get("effect_allele", "effect_allele")):
-        usual.columns |= _column_of_rsids(table)
     stands_alone = "effect_allele" in shared and ("variant" in shared or {"chrom", "pos"} <= set(shared))
     complete = stands_alone and not known.completes_mappings
     roles = apply_mapping(header, usual, mapping, complete=complete)
-    columns = roles.columns | ({"sample": analysis} if "keys" in roles.columns else {})
+    columns = {key: name for key, name in roles.columns.items() if SAME_AS.get(key, key) not in unset}
+    columns |= {"sample": analysis} if "keys" in columns else {}
     ids = [table.position(columns[key]) for key in ("variant", "alias") if key in columns]
     in_id = "effect_allele" not in columns and (
         (known.id_gives == "alleles" and bool(ids))
@@ -226,19 +193,9 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
         )
     )
     file = InstrumentFile(listed, table, known, columns, set(mapping), complete, in_id, analysis)
-    _require_columns(file)
-    _tell_choices(file, usual, roles, findings)
+    require_columns(file)
+    tell_choices(file, usual, roles, findings)
     return file
-
-
-def _column_of_rsids(table: Table) -> dict[str, str]:
-    rows = table.layout.rows
-    found = [
-        name
-        for i, name in enumerate(table.columns)
-        if 2 * sum(bool(row[i:] and RSID.fullmatch(row[i])) for row in rows) > len(rows)
-    ]
-    return {"variant": found[0]} if len(found) == 1 else {}
 
 
 def _analysis(file: _Opened, mapping: dict[str, str], findings: Findings) -> str:
@@ -273,71 +230,3 @@ def _analysis(file: _Opened, mapping: dict[str, str], findings: Findings) -> str
         f"{listed.path} ({known.name}) has results for {examples(choices, 12)}. Set {listed.key('trait')} to "
         f"the one to use{column}."
     )
-
-
-def _require_columns(file: InstrumentFile) -> None:
-    has, start = set(file.columns), f"{file.path} ({file.format.name})"
-    listing = f"Its columns are {examples(file.table.columns, 20)}."
-    if "dosage_weight" in has and not has & set(WEIGHTS):
-        raise InputError(
-            f"{start} has per-dosage weights (dosage_0_weight, dosage_1_weight, dosage_2_weight) and no "
-            "effect_weight. An instrument needs one weight for each copy of an allele: use an additive score."
-        )
-    if "effect_allele" not in has and not file.alleles_in_id:
-        raise InputError(
-            f"{start} has no column known as the effect allele. Set {file.key('effect_allele')} (for every "
-            f"file, instrument_columns). {listing}"
-        )
-    if "variant" not in has and not {"chrom", "pos"} <= has:
-        raise InputError(
-            f"{start} has no variant ID, nor a chromosome and position. Set {file.key('variant')}. {listing}"
-        )
-    if file.listed.exposure is None and not has & {"exposure", "trait"}:
-        raise InputError(
-            f"{start} has no exposure column. Say which trait it is for: instruments: {{TRAIT: {file.path}}}"
-        )
-
-
-def _tell_choices(file: InstrumentFile, usual: Roles, roles: Roles, findings: Findings) -> None:
-    effect, known = file.columns.get("effect_allele"), file.format
-    key = (
-        "instruments.NAME.columns.effect_allele"
-        if file.listed.exposure
-        else "instrument_columns.effect_allele"
-    )
-    chosen = bool({"effect_allele", "other_allele"} & file.mapped) or file.listed.options.format is not None
-    if roles.unlabelled or (known.doubt and not chosen):
-        why = known.doubt or f"the header does not say whether it is that or {file.columns['other_allele']}"
-        findings.warn(
-            f"{effect} was taken as the effect allele: {why}. The other choice reverses every weight. Check "
-            f"the study's notes, and set {key} for:",
-            file.path,
-        )
-    elif file.alleles_in_id and known.id_gives != "alleles":
-        findings.warn(
-            "With no column of alleles, the last one of each ID (chr:pos:ref:alt) was taken as the effect "
-            "allele. If that is right, instruments.NAME.format: alleles-in-id settles it, for:",
-            file.path,
-        )
-    elif effect not in (usual.columns.get("effect_allele"), "hm_effect_allele") and not (
-        known is TABLE or known.doubt
-    ):
-        findings.warn(
-            f"{effect} is mapped as the effect allele, but that of {known.name} results is "
-            f"{usual.columns.get('effect_allele', 'the last in the ID')}. Check {key} for:",
-            file.path,
-        )
-    signed = [file.columns[k] for k in ("effect_allele", "beta", "odds_ratio", "eaf") if k in file.columns]
-    if len({name.lower().startswith("hm_") for name in signed}) > 1:
-        findings.warn(
-            "Harmonised (hm_) and unharmonised columns are mapped together, though they count different "
-            "alleles in some rows. Name only one kind in instruments.NAME.columns or instrument_columns for:",
-            file.path,
-        )
-    for meaning in roles.left_out:
-        if meaning in (*WEIGHTS, "eaf", "other_allele") and meaning in usual.columns:
-            (findings.warn if meaning in WEIGHTS else findings.note)(
-                f"{usual.columns[meaning]} is not used, since instrument_columns.{meaning} does not name it, "
-                "in:",
-                file.path,
-            )

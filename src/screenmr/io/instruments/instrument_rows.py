@@ -11,7 +11,8 @@ from screenmr.io.genotypes.filesets import upper_pair
 from screenmr.io.instruments.allele_text import ALLELES_IN_ID, coded_as_digits, from_ids, on_other_strand
 from screenmr.io.instruments.effect_sizes import numbers, require, weights
 from screenmr.io.instruments.gwas_stream import stream
-from screenmr.io.instruments.instrument_formats import InstrumentFile, open_instruments
+from screenmr.io.instruments.instrument_file import InstrumentFile
+from screenmr.io.instruments.instrument_formats import open_instruments
 from screenmr.io.instruments.known_formats import NOT_ADDITIVE
 from screenmr.io.instruments.placement import OUTSIDE, lift, places
 from screenmr.io.instruments.row_filters import not_kept
@@ -185,7 +186,12 @@ def _standardised(frame: pl.DataFrame) -> pl.DataFrame:
     is_ref = effect.str.to_uppercase() == ref.str.to_uppercase()
     by_case = ref.str.to_uppercase() == alt.str.to_uppercase()
     # PLINK 2's A1 is either allele. A list of several leaves the other allele to the cohort's record.
-    from_record = pl.when(pl.when(by_case).then(effect == ref).otherwise(is_ref)).then(alt).otherwise(ref)
+    from_record = (
+        pl.when(pl.when(by_case).then(effect == ref).otherwise(is_ref))
+        .then(alt)
+        .when(alt.is_not_null() | ref.str.contains("^[ACGTacgt]+$"))
+        .then(ref)
+    )
     other = pl.coalesce(_allele("other_allele"), from_record, _allele("inferred_allele"))
     ids = pl.coalesce("variant", "alias").str.split(",")
     frame = frame.with_columns(

@@ -11,7 +11,7 @@ from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import chromosome, position
 from screenmr.io.instruments.allele_text import POSITION_IN_ID, complement, from_ids, on_other_strand
 from screenmr.io.instruments.effect_sizes import numbers, require
-from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.tables.table import unless_missing
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import polars as pl
 
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.instrument_formats import InstrumentFile
+from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.instruments.known_formats import TABLE
 from screenmr.io.tables.table import canonical_names
 from screenmr.names import canonical, examples, suggestion
@@ -15,6 +15,7 @@ from screenmr.names import canonical, examples, suggestion
 ADDITIVE = "^ADD(-WGR.*)?$"
 MODELS = re.compile(r"ADD|(DOM|REC|GENO|HOM|HET|TREND|ALLELIC|DOMDEV)\b")
 GENOTYPE_TERMS = ("snp", "g", "geno", "genotype", "dosage", "dose", "variant", "add")
+TERMS = re.compile(rf"(?i)\(?intercept|const$|`?(rs|chr)?\d|({'|'.join(GENOTYPE_TERMS)})$")
 LABELS = ("exposure", "trait", "study")
 FALSE = ("false", "f", "0", "no")
 # The text columns that are looked at in every row, and not only in those that pass the threshold.
@@ -37,12 +38,23 @@ class RowFilter:
         self.wanted = canonical(file.listed.options.trait or file.listed.exposure or "")
         self.found = False  # whether any row is labelled as wanted
         self.joint = False  # whether the model has the genotype in other terms too
-        self.by_test = "test" in file.columns
-        if self.by_test and file.format is TABLE and not file.table.parquet:
-            column = file.table.position(file.columns["test"])
-            self.by_test = any(
-                MODELS.match(row[column].strip()) for row in file.table.layout.rows if row[column:]
-            )
+        self.by_test, self.by_term = self._has("test", MODELS), self._has("term", TERMS)
+        # Beside our own columns, or those of a tool that has none, a trait may only annotate each variant.
+        lenient = file.fully_mapped or file.format.completes_mappings or file.has_own_names("effect_allele")
+        self.annotated = self.labels[:1] == ["trait"] and lenient
+
+    def _has(self, meaning: str, values: re.Pattern[str]) -> bool:
+        """Whether the column is there, and is what its name suggests."""
+        table = self.file.table
+        if meaning not in self.file.columns:
+            return False
+        if table.parquet or (meaning == "test" and self.file.format is not TABLE):
+            return True
+        column = table.position(self.file.columns[meaning])
+        return any(values.match(row[column].strip()) for row in table.layout.rows if row[column:])
+
+    def _names(self) -> list[str]:
+        return sorted({values[0] for values in self.seen if values[0] and self.labels[0] != "study"})
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Return the rows that may be wanted, with `labelled` where one of their labels says so."""
@@ -51,7 +63,7 @@ class RowFilter:
             additive = frame["test"].str.contains(ADDITIVE).fill_null(False)
             self.joint |= frame["test"].filter(~additive).str.contains("^(ADDx|ADD-INT|DOMDEV)").any()
             frame = frame.filter(additive)
-        if "term" in frame.columns:
+        if self.by_term:
             term = pl.col("term").str.strip_chars("`")
             named = term.str.starts_with(pl.col("variant")) if "variant" in frame.columns else pl.lit(False)
             frame = frame.filter(named | term.str.to_lowercase().is_in(GENOTYPE_TERMS))
@@ -75,7 +87,8 @@ class RowFilter:
         )
         self.seen |= set(frame.filter(~not_kept(frame.columns)).select(self.labels).unique().rows())
         self.found |= frame["labelled"].any()
-        return frame.filter("labelled") if self.found or self.asked else frame
+        must_choose = self.wanted and not self.annotated and len(self._names()) > 1
+        return frame.filter("labelled") if self.found or self.asked or must_choose else frame
 
     @property
     def asked(self) -> bool:
@@ -110,16 +123,14 @@ class RowFilter:
             raise InputError(
                 f"{key} is set, but no column of {file.path} names traits. Set {file.key('exposure')}."
             )
-        names = sorted({values[0] for values in self.seen if values[0] and self.labels[0] != "study"})
+        names = self._names()
         if self.asked and not self.found:
             every = {value for values in self.seen for value in values if value}
             hint = suggestion(self.wanted, every) or f" Its rows are for {examples(sorted(every))}."
             raise InputError(f"{key} is {self.wanted!r}, but no row of {file.path} is for that.{hint}")
         if len(names) < 2:
             return
-        # Beside our own columns, or a tool's that has no such column, it may only annotate each variant.
-        annotates = file.fully_mapped or file.format.completes_mappings or file.has_own_names("effect_allele")
-        if self.labels[0] == "trait" and annotates:
+        if self.annotated:
             findings.warn(
                 f"The column {file.columns['trait']} names several traits, and the rows of all were used. To "
                 "choose one, set instruments.NAME.trait for:",
@@ -144,9 +155,11 @@ class RowFilter:
                 "average effects. Prefer additive results to those of:",
                 path,
             )
-        if "test" in columns and not self.by_test:
-            findings.warn(
-                f"The column {columns['test']} does not begin with a model such as ADD, so every row was "
-                "taken as a variant's additive effect. Remove any other rows from:",
-                path,
-            )
+        for meaning, used in (("test", self.by_test), ("term", self.by_term)):
+            if meaning in columns and not used:
+                findings.warn(
+                    f"The column {columns[meaning]} does not begin with a model's terms, such as ADD, so "
+                    "every row was taken as a variant's additive effect. Remove any other rows, or the "
+                    "column, from:",
+                    path,
+                )
