@@ -11,7 +11,8 @@ from screenmr.contracts.requests import IngestDiagnoses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import write_json
-from screenmr.io.cohort.ids import Ids
+from screenmr.io.cohort.ids import Ids, open_people
+from screenmr.io.cohort.ukb.dictionary import read_dictionary
 from screenmr.io.diagnoses.diagnosis_records import open_records
 from screenmr.io.diagnoses.disease_traits import DiseaseTraits, as_events
 from screenmr.io.diagnoses.follow_up import follow_up_columns
@@ -52,9 +53,10 @@ class DiagnosisIngest:
         names = filter(None, (samples, external_samples))
         self.roster = Roster([Ids.from_labels(self.store.get(name, list[str])) for name in names])
         records, others = self._open_tables()
+        dictionary = read_dictionary(settings, Findings())  # ingest_phenotypes reports on it
         survival = expand(settings.survival, [*others, *records])
         survival = {name: survival[name] for name in select(settings.outcomes, list(survival))[0]}
-        columns = PersonColumns([*others, *records], settings, self.roster)
+        columns = PersonColumns([*others, *records], settings, self.roster, dictionary, findings)
         columns.load(self._wanted_columns(survival))
 
         catalogue = DiagnosisCatalogue(traits={}, records=RecordFacts())
@@ -71,22 +73,19 @@ class DiagnosisIngest:
 
     def _open_tables(self) -> tuple[list[Table], list[Table]]:
         """Return the tables of records, and the other tables in which a column may be."""
-        named = diagnosis_files(self.settings)
-        seen: set[Path] = set()
-        records: list[Table] = []
-        others: list[Table] = []
-        # ingest_phenotypes says what there is to say of how the cohort's tables are written.
-        for roles, tables, findings in (
-            (("diagnoses",), records, self.findings),
-            (("phenotypes", "covariates"), others, Findings()),
-        ):
-            for role, path in named:
-                if role in roles and Path(path).resolve() not in seen:
-                    seen.add(Path(path).resolve())
-                    with self.findings.attempt():
-                        tables.append(open_records(path, self.settings, findings))
+        records: dict[Path, Table] = {}
+        others: dict[Path, Table] = {}
+        for role, path in diagnosis_files(self.settings):
+            with self.findings.attempt():
+                if role == "diagnoses":
+                    records[Path(path).resolve()] = open_records(path, self.settings, self.findings)
+                elif role in ("phenotypes", "covariates"):
+                    # ingest_phenotypes says how these are written, and whose IDs they hold.
+                    others[Path(path).resolve()] = open_people(
+                        path, settings=self.settings, findings=Findings()
+                    )
         self.findings.stop_if_problems()
-        return records, others
+        return list(records.values()), [table for path, table in others.items() if path not in records]
 
     def _wanted_columns(self, survival: dict[str, Survival]) -> list[tuple[str, str]]:
         rules, follow_up = self.settings.diagnoses, self.settings.follow_up

@@ -218,3 +218,16 @@ def test_only_selected_outcomes_are_stored_and_unchanged_ones_keep_their_names(c
     after = clinic.incident(records + "1,I21,2014-01-01\n2,I10,2019-01-01\n1,A00,2011-01-01\n", config=config)
     assert after.traits["icd10_I10"] == before.traits["icd10_I10"]
     assert after.traits["icd10_I21"].values != before.traits["icd10_I21"].values
+
+
+def test_titles_come_from_the_header_or_the_dictionary_and_never_from_a_cell(clinic):
+    records = (
+        "eid,Diagnoses - ICD10,Date I10 first reported (essential hypertension)\n1,E11 Ann|C61,2011-01-01\n"
+    )
+    write("coding19.tsv", "coding\tmeaning\nC61\tC61 Malignant neoplasm of prostate\n")
+    found = clinic.run(records, config={"dictionary": "coding19.tsv"})
+    assert [(trait.facts.label, trait.facts.category) for trait in found.traits.values()] == [
+        ("C61 Malignant neoplasm of prostate", "Neoplasms"),
+        ("E11", "Endocrine and metabolic"),
+        ("I10 Essential hypertension", "Circulatory"),
+    ]

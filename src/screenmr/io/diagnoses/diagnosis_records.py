@@ -8,11 +8,11 @@ import polars as pl
 from screenmr.contracts.disease_settings import Diagnoses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.cohort.ids import EXPECTED
+from screenmr.io.cohort.ids import EXPECTED, id_recogniser
 from screenmr.io.diagnoses.icd import Code
 from screenmr.io.diagnoses.long_records import is_positional, long_layout, read_long
 from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, UNDATED, Part, RecordFile
-from screenmr.io.diagnoses.roster import Roster, record_recogniser
+from screenmr.io.diagnoses.roster import Roster
 from screenmr.io.diagnoses.wide_records import BY_INSTANCE, read_wide, wide_layout
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
@@ -51,7 +51,7 @@ class Records:
 
 def open_records(path: str, settings: Config, findings: Findings) -> Table:
     try:
-        recognise = record_recogniser(settings)
+        recognise = id_recogniser(settings)
         return Table(path, settings=settings, findings=findings, recognise=recognise, expected=EXPECTED)
     except InputError as refusal:
         # R's PheWAS knows its four columns by their order, so their names may be any.

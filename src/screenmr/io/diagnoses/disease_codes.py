@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from screenmr.errors import InputError
+from screenmr.io.cohort.cells import FEW
+from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.diagnoses import icd
 from screenmr.io.diagnoses.diagnosis_records import Records
 from screenmr.io.diagnoses.icd import Code
@@ -14,8 +16,7 @@ from screenmr.io.diagnoses.phecode_map import PhecodeMap
 from screenmr.io.findings import Findings
 from screenmr.names import examples
 
-# A warning is published, so it names a code only if this many people have it.
-MANY_PEOPLE = 21
+ICD10_CODING = "19"  # UK Biobank's
 
 
 @dataclass
@@ -28,11 +29,12 @@ class Disease:
     male_only: bool | None = None  # None for a disease of both sexes
 
 
-def icd10_categories(records: Records, labels: dict[str, str]) -> dict[str, Disease]:
+def icd10_categories(records: Records, dictionary: Dictionary) -> dict[str, Disease]:
+    titles = records.labels | dictionary.codings.get(ICD10_CODING, {})
     diseases: dict[str, Disease] = {}
     for index, code in enumerate(records.codes):
         if category := icd.category_of(code):
-            label = f"{category} {labels.get(category, '')}".strip()
+            label = f"{category} {titles.get(category, '').removeprefix(category).strip()}".strip()
             disease = Disease(label, icd.chapter_of(category), f"an ICD-10 code of category {category}")
             diseases.setdefault(f"icd10_{category}", disease).codes.append(index)
     return dict(sorted(diseases.items()))
@@ -111,7 +113,7 @@ def report_unmatched(records: Records, diseases: dict[str, Disease], mapped: boo
             f"{examples(records.codes[index].text for index in order)}. "
             f"Give diagnoses.phecodes a map of that vocabulary."
         )
-    common = [records.codes[i].text for i in order if people[i] >= MANY_PEOPLE and _is_code(records.codes[i])]
+    common = [records.codes[i].text for i in order if people[i] > FEW and _is_code(records.codes[i])]
     findings.warn(
         f"{total:,} of {len(lost):,} diagnosis records ({len(order):,} distinct codes) are unmatched, "
         f"not being {where}: {shares}. They count towards no disease."

@@ -9,6 +9,7 @@ from screenmr.contracts.reading import Trait, TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Cases, Events
 from screenmr.errors import InputError
+from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.diagnoses import icd
 from screenmr.io.diagnoses.calendar_dates import year_of
 from screenmr.io.diagnoses.diagnosis_records import read_records
@@ -52,7 +53,7 @@ class DiseaseTraits:
             )
         self.min_count = self.rules.min_count or (2 if self.records.repeats else 1)
         self.facts = RecordFacts(min_count=self.min_count, records=len(self.records.code))
-        self.diseases = self._define()
+        self.diseases = self._define(columns.dictionary)
         self.names = list(self.diseases)
         self._count_people_without_records()
         self._question_count()
@@ -69,7 +70,7 @@ class DiseaseTraits:
             observation=self.observation,
         )
 
-    def _define(self) -> dict[str, Disease]:
+    def _define(self, dictionary: Dictionary) -> dict[str, Disease]:
         records, facts = self.records, self.facts
         ready_made = any(code.vocabulary == icd.PHECODE for code in records.codes)
         if self.rules.phecodes and not self.map.codes and not ready_made:
@@ -77,7 +78,7 @@ class DiseaseTraits:
                 f"diagnoses.phecodes: none of {', '.join(as_list(self.rules.phecodes))} maps ICD codes to "
                 "phecodes. Add the map itself."
             )
-        diseases = {} if self.map.codes else icd10_categories(records, records.labels)
+        diseases = {} if self.map.codes else icd10_categories(records, dictionary)
         codings = ["ICD-10 categories"] * bool(diseases)
         if self.map.codes or ready_made:
             made = phecodes(records, self.map, self.findings)
@@ -113,7 +114,7 @@ class DiseaseTraits:
         records = self.records
         self.findings.decide(
             "Diagnoses",
-            f"{self.facts.records:,} records make {self.facts.coding}; min_count {self.min_count}; "
+            f"{len(records.code):,} records make {self.facts.coding}; min_count {self.min_count}; "
             f"timing {self.rules.timing}",
         )
         if self.min_count > 1 and not records.shows_a_repeat():

@@ -8,10 +8,12 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.cohort.ukb.field_names import same_field
 from screenmr.io.diagnoses.calendar_dates import absent_words
 from screenmr.io.diagnoses.distinct_cells import DistinctCells, decode
 from screenmr.io.diagnoses.roster import PersonRows, Roster
+from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
 from screenmr.names import canonical, suggestion
 
@@ -30,9 +32,16 @@ class _Column:
 class PersonColumns:
     """Each table is read once, for all the columns that are wanted of it."""
 
-    def __init__(self, tables: list[Table], settings: Config, roster: Roster) -> None:
-        self.tables, self.settings, self.roster = tables, settings, roster
-        self.absent = absent_words(settings)
+    def __init__(
+        self,
+        tables: list[Table],
+        settings: Config,
+        roster: Roster,
+        dictionary: Dictionary,
+        findings: Findings,
+    ) -> None:
+        self.tables, self.settings, self.roster, self.dictionary = tables, settings, roster, dictionary
+        self.absent, self.findings = absent_words(settings), findings
         self._columns: dict[str, list[_Column]] = {}
 
     def load(self, wanted: Iterable[tuple[str, str]]) -> None:
@@ -42,7 +51,11 @@ class PersonColumns:
         for key, name in wanted:
             found = {table: canonical(name) for table in self.tables if canonical(name) in table.columns}
             # A field of UK Biobank is found in any style of header.
-            found = found or {t: same[0] for t in self.tables if (same := same_field(name, t.columns))}
+            found = found or {
+                t: same[0]
+                for t in self.tables
+                if (same := same_field(name, t.columns, self.dictionary.titles))
+            }
             for table, column in found.items():
                 places.setdefault(table, {})[name] = column
             if not found:
@@ -99,7 +112,7 @@ class PersonColumns:
                     f"{name!r} in another row or table ({len(differ):,} such rows). Keep one value a person."
                 )
             if len(differ):
-                column.table.findings.warn(
+                self.findings.warn(
                     f"{len(np.unique(column.people[differ])):,} people have several values of {name!r}. The "
                     "earliest counts."
                 )
