@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
-from screenmr.files import remove
 
 from screenmr.config import resolve_config
+from screenmr.files import remove
 from screenmr.steps.ingest_diagnoses import DiagnosisIngest
 from screenmr.store import Store
 

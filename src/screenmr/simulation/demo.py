@@ -7,10 +7,13 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit, ndtr
 
-from screenmr.simulation.demo_traits import CONFOUNDERS, EXPOSURES, TRAITS
+from screenmr.simulation.demo_diagnoses import DISEASES, draw_records
+from screenmr.simulation.demo_traits import CONFOUNDERS, DIRECT_EFFECT_SD, EXPOSURES, TRAITS
 from screenmr.simulation.plink import write_plink
 
-N_MAIN, N_DISCOVERY, N_EXTERNAL = 5_000, 10_000, 15_000
+N_MAIN, N_DISCOVERY, N_EXTERNAL, N_CLINIC = 5_000, 10_000, 15_000, 5_000
+# In a clinic's patients, illness moves every trait by this many SDs, so their slopes are not the cohort's.
+ILLNESS = 0.25
 N_VARIANTS = 500
 CENTRES = ("east", "north", "south", "west")
 N_PCS = 4
@@ -20,12 +23,13 @@ ALLELES = (("A", "G"), ("C", "T"), ("G", "A"), ("T", "C"), ("A", "C"), ("G", "T"
 
 @dataclass(frozen=True)
 class Population:
-    """What the three cohorts share. Effects are in SDs of the trait before covariates are added."""
+    """What the cohorts share. Effects are in SDs of the trait before covariates are added."""
 
     frequencies: np.ndarray  # (N_VARIANTS,)
     instruments: dict[str, np.ndarray]  # exposure: indices of its variants
     weights: dict[str, np.ndarray]  # exposure: their effects
     covariate_effects: dict[str, np.ndarray]  # trait: one for each column of the design
+    direct_effects: dict[str, np.ndarray]  # trait: those of the variants of its `pleiotropy`, per allele
 
 
 @dataclass(frozen=True)
@@ -34,14 +38,15 @@ class Cohort:
     covariates: pl.DataFrame
     design: np.ndarray  # (n, p) centred and scaled covariates
     traits: dict[str, np.ndarray]  # (n,) in the trait's units, NaN missing
-    scales: dict[str, float]  # change of the trait's mean for one unit of its linear predictor
+    standardised: dict[str, np.ndarray]  # (n,) continuous traits and hidden confounders, none missing
 
 
 def write_demo(folder: Path, *, seed: int = 1) -> None:
-    """Write cohort.bed/.bim/.fam, and phenotypes, covariates, instruments, external, truth, traits .tsv."""
+    """Write cohort.bed, .bim and .fam, and each table that config/config.yaml names."""
     rng = np.random.default_rng(seed)
     population = _draw_population(rng)
     main, discovery, external = (_draw_cohort(rng, population, n) for n in (N_MAIN, N_DISCOVERY, N_EXTERNAL))
+    clinic = _draw_cohort(rng, population, N_CLINIC, illness=ILLNESS)
     variants = _draw_variants(rng)
     samples = [f"P{i + 1:05d}" for i in range(N_MAIN)]
     write_plink(
@@ -58,14 +63,20 @@ def write_demo(folder: Path, *, seed: int = 1) -> None:
         pl.col(name).cast(pl.Int8) if trait.prevalence else pl.col(name).round_sig_figs(5)
         for name, trait in TRAITS.items()
     )
+    follow_up, diagnoses = draw_records(rng, samples, main.standardised, age=main.design[:, 0])
     tables = {
         "phenotypes": ids.hstack(phenotypes),
         "covariates": ids.hstack(main.covariates),
+        "follow_up": follow_up,
+        "diagnoses": diagnoses,
         "instruments": _instruments(rng, population, discovery, variants),
-        "external": _external(rng, external),
-        "truth": _truth(external),
+        "external": pl.concat(
+            [_external(rng, external, "second_cohort", 0.75), _external(rng, clinic, "clinic_patients", 0.3)]
+        ),
+        "truth": _truth(),
         "traits": _table(
-            [(name, trait.label, trait.unit, trait.category) for name, trait in TRAITS.items()],
+            [(name, trait.label, trait.unit, trait.category) for name, trait in TRAITS.items()]
+            + [(name, disease.label, None, None) for name, disease in DISEASES.items()],
             ["trait", "label", "unit", "category"],
         ),
     }
@@ -83,10 +94,17 @@ def _draw_population(rng: np.random.Generator) -> Population:
         variance = np.sum(effects**2 * 2 * frequencies[chosen] * (1 - frequencies[chosen]))
         instruments[name], weights[name] = chosen, effects * np.sqrt(trait.variance_explained / variance)
     spread = np.array([0.2, 0.2] + [0.05] * N_PCS + [0.08] * (len(CENTRES) - 1))
-    return Population(frequencies, instruments, weights, {name: rng.normal(0, spread) for name in TRAITS})
+    covariate_effects = {name: rng.normal(0, spread) for name in TRAITS}
+    sd = np.sqrt(2 * frequencies * (1 - frequencies))
+    direct = {
+        name: rng.normal(0, DIRECT_EFFECT_SD / sd[instruments[trait.pleiotropy]])
+        for name, trait in TRAITS.items()
+        if trait.pleiotropy
+    }
+    return Population(frequencies, instruments, weights, covariate_effects, direct)
 
 
-def _draw_cohort(rng: np.random.Generator, population: Population, n: int) -> Cohort:
+def _draw_cohort(rng: np.random.Generator, population: Population, n: int, *, illness: float = 0) -> Cohort:
     age, male, centre = rng.integers(40, 70, n), rng.integers(0, 2, n), rng.integers(0, len(CENTRES), n)
     pcs = rng.standard_normal((n, N_PCS)).round(4)
     covariates = pl.DataFrame(
@@ -98,30 +116,32 @@ def _draw_cohort(rng: np.random.Generator, population: Population, n: int) -> Co
     design = np.column_stack([(age - 54.5) / 8.7, 2 * male - 1, pcs, dummies - 1 / len(CENTRES)])
     alleles = rng.random((2, n, N_VARIANTS), dtype=np.float32) < population.frequencies
     genotypes = alleles.sum(axis=0, dtype=np.int8)
-    hidden = {name: rng.standard_normal(n) for name in CONFOUNDERS}
+    centred = {
+        name: genotypes[:, chosen] - 2 * population.frequencies[chosen]
+        for name, chosen in population.instruments.items()
+    }
+    standardised = {name: rng.standard_normal(n) for name in CONFOUNDERS}
+    unwell = illness * rng.standard_normal(n)
 
-    standardised: dict[str, np.ndarray] = {}
-    traits, scales = {}, {}
+    traits = {}
     for name, trait in TRAITS.items():
-        signal = np.zeros(n)
+        signal = unwell.copy()
         if name in EXPOSURES:
-            chosen = population.instruments[name]
-            signal += (genotypes[:, chosen] - 2 * population.frequencies[chosen]) @ population.weights[name]
-        for cause, effect in trait.causes.items():
+            signal += centred[name] @ population.weights[name]
+        if trait.pleiotropy:
+            signal += centred[trait.pleiotropy] @ population.direct_effects[name]
+        for cause, effect in (trait.causes | trait.confounders).items():
             signal += effect * standardised[cause]
-        for confounder, effect in trait.confounders.items():
-            signal += effect * hidden[confounder]
         signal += design @ population.covariate_effects[name]
         if trait.prevalence:
-            risk = expit(logit(trait.prevalence) + signal)
-            values, scales[name] = (rng.random(n) < risk).astype(float), float(np.mean(risk * (1 - risk)))
+            values = (rng.random(n) < expit(logit(trait.prevalence) + signal)).astype(float)
         else:
             loadings = [*trait.causes.values(), *trait.confounders.values()]
             noise = np.sqrt(1 - trait.variance_explained - sum(loading**2 for loading in loadings))
             standardised[name] = signal + noise * rng.standard_normal(n)
-            values, scales[name] = trait.mean + trait.sd * standardised[name], trait.sd
+            values = trait.mean + trait.sd * standardised[name]
         traits[name] = np.where(rng.random(n) < trait.missing, np.nan, values)
-    return Cohort(genotypes, covariates, design, traits, scales)
+    return Cohort(genotypes, covariates, design, traits, standardised)
 
 
 def _draw_variants(rng: np.random.Generator) -> pl.DataFrame:
@@ -183,18 +203,20 @@ def _pairs() -> list[tuple[str, str]]:
     return [(exposure, outcome) for exposure in EXPOSURES for outcome in TRAITS if outcome != exposure]
 
 
-def _external(rng: np.random.Generator, cohort: Cohort) -> pl.DataFrame:
+def _external(rng: np.random.Generator, cohort: Cohort, study: str, share: float) -> pl.DataFrame:
+    """The slopes of a share of the pairs with a continuous outcome."""
     rows = [
-        (x, y, *_adjusted_slope(cohort.traits[x], cohort.traits[y], cohort.design), "second_cohort", "raw")
+        (x, y, *_adjusted_slope(cohort.traits[x], cohort.traits[y], cohort.design), study, "raw")
         for x, y in _pairs()
-        if rng.random() < 0.75
+        if rng.random() < share and not TRAITS[y].prevalence
     ]
     return _table(rows, ["exposure", "outcome", "beta", "se", "n", "study", "scale"])
 
 
-def _truth(cohort: Cohort) -> pl.DataFrame:
-    """Effects in the traits' units. For a disease that is the risk difference, averaged over `cohort`."""
-    rows = [(x, y, TRAITS[y].causes.get(x, 0.0) * cohort.scales[y] / TRAITS[x].sd) for x, y in _pairs()]
+def _truth() -> pl.DataFrame:
+    """Effects of one unit of the exposure: in the outcome's units, or as log odds or log hazard ratios."""
+    rows = [(x, y, TRAITS[y].causes.get(x, 0.0) * TRAITS[y].sd / TRAITS[x].sd) for x, y in _pairs()]
+    rows += [(x, y, own.causes.get(x, 0.0) / TRAITS[x].sd) for x in EXPOSURES for y, own in DISEASES.items()]
     return _table(rows, ["exposure", "outcome", "effect"])
 
 

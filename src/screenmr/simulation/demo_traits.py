@@ -3,8 +3,12 @@
 Screening misleads most where instruments explain much of an exposure and the phenome is mostly unrelated
 to it: for an unconfounded null pair, rho^2 is the variance explained. So five exposures are biomarkers
 under strong genetic control, and most outcomes are imaging measures that nothing here affects.
+
+Some of those measures share a confounder with body mass index, whose variants also act on them directly, up
+as often as down. That balanced pleiotropy misleads the tests of `preset: paper`.
 """
 
+import re
 from dataclasses import dataclass, field
 
 
@@ -23,9 +27,12 @@ class Trait:
     confounders: dict[str, float] = field(default_factory=dict)
     prevalence: float | None = None
     missing: float = 0.03
+    pleiotropy: str | None = None  # the exposure whose variants also act on it directly
 
 
 CONFOUNDERS = ("lifestyle", "inflammation")
+# The SD of a variant's direct effect, in SDs of both. With 5,000 people, I2 is about 70%.
+DIRECT_EFFECT_SD = 0.024
 
 EXPOSURES = {
     "ace_activity": Trait("ACE activity", "Blood", "U/L", 45, 9, 4, 0.55),
@@ -62,7 +69,7 @@ _MEASURES: dict[str, tuple[str, str, str, float, float, dict[str, float], dict[s
     "waist": ("Waist circumference", "Body", "cm", 90, 11, {"bmi": 0.7}, {"lifestyle": 0.15}),
 }
 
-_DISEASES: dict[str, tuple[str, float, dict[str, float], dict[str, float]]] = {
+_HISTORY: dict[str, tuple[str, float, dict[str, float], dict[str, float]]] = {
     "coronary_disease": ("Coronary disease", 0.12, {"ldl": 0.6, "lipoprotein_a": 0.35}, {"lifestyle": 0.3}),
     "gallstones": ("Gallstones", 0.08, {"bilirubin": 0.45}, {"lifestyle": 0.4}),
     "gout": ("Gout", 0.06, {"urate": 1.0}, {}),
@@ -83,16 +90,25 @@ OUTCOMES = {
         for name, (label, category, unit, mean, sd, causes, confounders) in _MEASURES.items()
     },
     **{
-        name: Trait(label, "Disease", causes=causes, confounders=confounders, prevalence=prevalence)
-        for name, (label, prevalence, causes, confounders) in _DISEASES.items()
+        name: Trait(label, "Medical history", causes=causes, confounders=confounders, prevalence=prevalence)
+        for name, (label, prevalence, causes, confounders) in _HISTORY.items()
     },
+    "dark_hair": Trait("Dark hair", "Body", prevalence=0.4),  # the negative control
     **{
         f"{side}_{region}_{measure}": Trait(
-            f"{side} {region} {measure}".replace("_", " ").capitalize(), "Brain", unit, mean, sd, missing=0.2
+            f"{side} {region} {measure}".replace("_", " ").capitalize(),
+            "Brain",
+            unit,
+            mean,
+            sd,
+            missing=0.2,
+            confounders={"lifestyle": -0.12} if pleiotropic else {},
+            pleiotropy="bmi" if pleiotropic else None,
         )
         for region in _CORTEX.split()
         for side in ("left", "right")
         for measure, unit, mean, sd in (("thickness", "mm", 2.6, 0.15), ("area", "cm2", 25, 3))
+        for pleiotropic in [measure == "area" and re.search("frontal|pars|cingulate", region)]
     },
 }
 
