@@ -1,36 +1,42 @@
 PYTHON ?= python3
 CORES ?= all
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 
-.PHONY: run test lint test-install test-browser test-cluster
+.PHONY: run test lint test-install test-browser test-cluster test-statistics
 
-run: .venv/ready
-	$(BIN)/snakemake --cores $(CORES) --quiet rules host
+run: $(VENV)/ready
+	$(BIN)/screenmr run --cores $(CORES)
 
-test: .venv/ready
+test: $(VENV)/ready
 	$(BIN)/pytest --numprocesses auto --dist loadgroup
 
-lint: .venv/ready
+# What CI also runs on the newest Python, where NumPy is 2 and pgenlib decodes the .bed.
+test-statistics: $(VENV)/ready
+	$(BIN)/pytest --numprocesses auto tests/stats tests/results tests/io/genotypes
+
+lint: $(VENV)/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 	$(BIN)/snakemake --lint --snakefile workflow/reproduce.smk --directory .snakemake/lint
 
-test-install: .venv/ready
+test-install: $(VENV)/ready
 	$(BIN)/pytest -m install
 
-test-browser: .venv/ready
+test-browser: $(VENV)/ready
 	$(BIN)/pytest -m browser
 
 # The plugin stays out of .venv: with SLURM's client installed, it would call scontrol in every local run.
-test-cluster: .venv/ready
+test-cluster: $(VENV)/ready
 	$(BIN)/pip install --quiet --no-deps --upgrade --target .venv-slurm -r envs/requirements-slurm.txt
 	PYTHONPATH="$(CURDIR)/.venv-slurm" tests/cluster/with-slurm $(BIN)/pytest -m cluster
 
-.venv/ready: pyproject.toml envs/requirements.txt envs/requirements-dev.txt
-	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, 12) else "Python 3.11 or 3.12 is needed: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
+$(VENV)/ready: pyproject.toml envs/requirements.txt envs/requirements-dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -r envs/requirements.txt -r envs/requirements-dev.txt --editable .
 	touch $@

@@ -2,10 +2,12 @@
 
 import importlib
 import re
+import tomllib
 from collections import Counter
 from typing import get_args
 
 import pytest
+import yaml
 
 import screenmr
 from screenmr.bundle import PACKAGE, bundled
@@ -41,6 +43,15 @@ def test_all_keeps_its_released_names():
 def test_no_two_modules_share_a_name():
     names = Counter(path.stem for path in PACKAGE.rglob("*.py") if not path.stem.startswith("__"))
     assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_conda_environment_has_every_dependency_at_its_pin():
+    def names(lines):
+        return {re.match(r"[\w.-]+", line)[0].replace(".", "-") for line in lines}
+
+    listed = yaml.safe_load(bundled("envs/screenmr.yaml").read_text())["dependencies"][-1]["pip"]
+    assert names(listed) == names(tomllib.loads(bundled("pyproject.toml").read_text())["project"]["dependencies"])
+    assert set(listed) <= {line.split(" ;")[0] for line in bundled("envs/requirements.txt").read_text().splitlines()}
 
 
 def test_each_rule_has_a_step_and_a_request_of_its_name():

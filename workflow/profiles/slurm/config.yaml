@@ -6,16 +6,18 @@ local-cores: 2 # on this machine, for planning and publishing
 retries: 2 # memory and time requests double each time
 latency-wait: 60
 
-# A block of pairs takes seconds, so they are bundled into jobs of minutes. Use smaller bundles to spread
+# A tile of pairs takes seconds, so they are bundled into jobs of minutes. Use smaller bundles to spread
 # a scan over more nodes.
 groups:
+  fit_nulls: nulls
   screen_pairs: screen
   estimate_pairs: estimate
   assess_sensitivity: sensitivity
 group-components:
-  screen: 16
-  estimate: 48
-  sensitivity: 16
+  nulls: 8
+  screen: 8
+  estimate: 16
+  sensitivity: 8
 
 # Name these if your cluster has no defaults for you.
 # default-resources:
