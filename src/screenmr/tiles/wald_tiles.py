@@ -44,7 +44,7 @@ def estimate_tile(request: EstimatePairs, store: Store) -> TileFile:
 
 
 def _fit(
-    request: ScreenPairs | EstimatePairs, store: Store, designs: Sequence[Callable[[CovariateBasis], Design]]
+    request: ScreenPairs | EstimatePairs, store: Store, designs: Sequence[Callable[..., Design]]
 ) -> list[tuple[Fit, Fit]]:
     """Hold one batch of outcomes and one exposure at a time, so that memory does not grow with the tile."""
     block, limits = request.outcomes, request.adjustment
@@ -52,13 +52,16 @@ def _fit(
     count = -(-len(block) // batch_size(basis.n))
 
     def fits() -> Iterator[tuple[Fit, Fit, np.ndarray]]:
+        grams: dict[int, np.ndarray] = {}
         for index in np.array_split(np.arange(len(block)), count):
             batch = [block[i] for i in index]
             loaders = [partial(load_values, store, one.values) for one in batch]
             outcomes = Outcomes(loaders, binary=[one.binary for one in batch], basis=basis)
             logistic = np.array([one.model == "logistic" for one in batch])
-            for build in designs:
-                design = build(basis)
+            for e, build in enumerate(designs):
+                design = build(basis=basis, known=grams.get(e))
+                if design.buckets and count > 1:
+                    grams[e] = design.gram
                 found = fit_batch(
                     design, outcomes, logistic=logistic, min_n=limits.min_n, min_cases=limits.min_cases
                 )
@@ -80,13 +83,15 @@ def _basis(store: Store, adjustment: Adjustment) -> CovariateBasis:
     return CovariateBasis(len(covariates), covariates, clusters)
 
 
-def _screened(store: Store, trait: StoredTrait, basis: CovariateBasis) -> Design:
-    return Design(load_values(store, trait.values), binary=trait.binary, basis=basis)
+def _screened(store: Store, trait: StoredTrait, *, basis: CovariateBasis, known: np.ndarray | None) -> Design:
+    return Design(load_values(store, trait.values), binary=trait.binary, basis=basis, known=known)
 
 
-def _instrumented(store: Store, exposure: Exposure, basis: CovariateBasis) -> Design:
+def _instrumented(
+    store: Store, exposure: Exposure, *, basis: CovariateBasis, known: np.ndarray | None
+) -> Design:
     trait, genotypes = exposure.trait, exposure.instruments.genotypes
-    design = partial(Design, load_values(store, trait.values), binary=trait.binary, basis=basis)
+    design = partial(Design, load_values(store, trait.values), binary=trait.binary, basis=basis, known=known)
     if exposure.estimator == "ivw" and genotypes and not exposure.adjust_for:
         return design(instruments=imputed(store.array(genotypes)), debiased=exposure.debiased)
     return design(

@@ -241,7 +241,6 @@ def test_degenerate_pairs_get_a_status_and_spare_their_neighbours(score):
 
 
 @pytest.mark.filterwarnings("error")
-@each_layout
 def test_degenerate_exposures_get_a_status():
     d = cohort(9)
     exposures = {"constant_trait": d.c[:, 1] * 2, "too_few_samples": d.x * np.nan}

@@ -46,7 +46,8 @@ class Design:
     in for `covariates` and `clusters`.
 
     Many Imputed hard calls are held in `buckets` in place of z. They are own columns too, but neither
-    residuals nor scaled. `gram`, `squares` and `usable` cover them all.
+    residuals nor scaled. `gram`, `squares` and `usable` cover them all. To build such a design again, pass
+    its `gram` as `known`, which spares the K^2 products.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Design:
         debiased: bool = False,
         scores: Sequence[Score] = (),
         adjust_for: Sequence[np.ndarray] = (),
+        known: np.ndarray | None = None,
     ) -> None:
         n = len(exposure)
         present = ~np.isnan([exposure, *adjust_for]).any(axis=0)
@@ -82,7 +84,9 @@ class Design:
 
         traits = np.where(self.present, [self.exposure, *self.adjust_for], 0).T
         leading = [traits, self.instruments] if scores else [traits]
-        self.z, self.buckets, self.gram, self.scales = lay_out(basis, self.present, leading, self.variants)
+        self.z, self.buckets, self.gram, self.scales = lay_out(
+            basis, self.present, leading, self.variants, known
+        )
         self.scale, self.squares = float(self.scales[0]), self.gram.diagonal()
         self.usable = self.squares > 0
 

@@ -28,22 +28,34 @@ class Columns(NamedTuple):
 
 
 def lay_out(
-    basis: CovariateBasis, present: np.ndarray, leading: Sequence[Genotypes], variants: Sequence[Genotypes]
+    basis: CovariateBasis,
+    present: np.ndarray,
+    leading: Sequence[Genotypes],
+    variants: Sequence[Genotypes],
+    known: np.ndarray | None,
 ) -> Columns:
-    """Lay out groups (n, any) of columns after the basis. A column that the covariates explain is zero."""
+    """Lay out groups (n, any) of columns after the basis. A column that the covariates explain is zero.
+
+    `known` is the Gram matrix of an earlier call with the same columns, which gave buckets.
+    """
     calls = [one for one in variants if isinstance(one, Imputed) and one.hard_calls]
     if len(calls) == len(variants) and sum(one.shape[1] for one in calls) >= BUCKETS_FROM:
         z, _, gram, scales = _residuals(basis, present, leading)
         r, buckets = basis.rank, Buckets(calls)
         with_z = buckets.products(pack(present)[None], z)[0][0, :, : z.shape[1]]
-        own = np.zeros((buckets.k, buckets.k))
-        for values in buckets.chunks(np.flatnonzero(present)):
-            own += values.T @ values
+        own = _gram(buckets, present) if known is None else known[-buckets.k :, -buckets.k :]
         explained = np.einsum("kr,kr->k", with_z[:, :r] @ _inverse(gram[:r, :r]), with_z[:, :r])
         if (explained <= (1 - _MOSTLY_EXPLAINED) * own.diagonal()).all():
             whole = np.block([[gram, with_z.T], [with_z, own]])
             return Columns(z, buckets, whole, np.append(scales, np.ones(buckets.k)))
     return _residuals(basis, present, [*leading, *variants])
+
+
+def _gram(buckets: Buckets, present: np.ndarray) -> np.ndarray:
+    gram = np.zeros((buckets.k, buckets.k))
+    for values in buckets.chunks(np.flatnonzero(present)):
+        gram += values.T @ values
+    return gram
 
 
 class _Centred:
