@@ -22,7 +22,7 @@ def test_the_three_jobs_give_what_the_kernel_does_in_memory(tmp_path):
 
     def finish(name, tile):
         save_tile(tmp_path / name, tile)
-        store.seal(name, tmp_path / name)
+        store.seal(name, tmp_path / name, [])
         return name
 
     def trait(name, values):

@@ -103,6 +103,7 @@ def _nulls(store: Store, request: ScreenPairs | EstimatePairs) -> list[NullFit]:
 
 
 def _screens(store: Store, request: EstimatePairs) -> list[Screen]:
+    assert request.screen
     tile = load_tile(store.verified(request.screen))
     rows = {key: values.reshape(len(tile.exposures), -1) for key, values in tile.pairs.items()}
     screens = {

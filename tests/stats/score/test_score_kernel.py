@@ -18,6 +18,15 @@ def se_xy(one):
     return np.sqrt(one.omega11 / one.n)
 
 
+def robust_error(d, predictors, model):
+    """The sandwich. For Cox's model its filling is the events' squared Schoenfeld residuals."""
+    if model == "binary":
+        fit = logistic(d.y, predictors)
+        return np.linalg.norm(fit.model.exog @ fit.cov_params()[-1] * fit.resid_response)
+    fit = cox(d, predictors)
+    return np.sqrt(np.nansum((fit.schoenfeld_residuals @ fit.cov_params()[-1]) ** 2))
+
+
 def assert_same(first, second, rtol=1e-9):
     assert first.keys() == second.keys()
     assert first["status"].tolist() == second["status"].tolist()
@@ -55,7 +64,7 @@ EXPOSURES = {
 
 
 @pytest.mark.parametrize("shape", EXPOSURES)
-@pytest.mark.parametrize("confounding", [0.0, 0.3, 1.2])
+@pytest.mark.parametrize("confounding", [-0.6, 0.0, 0.3, 1.2])
 def test_the_slope_is_that_of_the_full_regression(shape, confounding):
     d = cohort(2, confounding=confounding)
     x = EXPOSURES[shape](d)
@@ -63,7 +72,26 @@ def test_the_slope_is_that_of_the_full_regression(shape, confounding):
     for model, full in (("binary", logistic(d.y, predictors)), ("timed", cox(d, predictors))):
         one = fit_one(ScoreExposure(x), both_models(d)[model], covariates=d.c)
         assert one.beta_xy == approx(full.params[-1], abs=0.05 * full.bse[-1])
-        assert se_xy(one) == approx(full.bse[-1], rel=0.02)
+        assert 0.98 * full.bse[-1] < se_xy(one) < 1.03 * max(full.bse[-1], robust_error(d, predictors, model))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_slopes_error_is_robust_where_the_model_is_wrong(model):
+    """Risk falls with the logarithm of a raw skewed exposure."""
+    rng, n = np.random.default_rng(1), 4000
+    latent = rng.normal(size=n)
+    onsets = rng.exponential(10 * np.exp(0.5 * latent), (200, n))
+    diseases = {
+        str(i): Disease.binary(one < 1) if model == "binary" else Disease.survival(one.clip(max=1), one < 1)
+        for i, one in enumerate(onsets)
+    }
+    fit = fit_score_pairs({"x": ScoreExposure(np.exp(latent))}, diseases)[0]
+    errors = np.sqrt(fit["omega11"] / n)
+    assert np.sqrt(np.mean(errors**2)) == approx(fit["beta_xy"].std(), rel=0.15)
+    for i in range(8 if model == "binary" else 0):
+        full = logistic(1.0 * (onsets[i] < 1), np.exp(latent)[:, None])
+        assert fit["beta_xy"][i] == approx(full.params[1], abs=0.05 * full.bse[1])
+        assert errors[i] > 1.2 * full.bse[1]
 
 
 def test_a_large_cohort_needs_no_regression_for_a_strong_slope(monkeypatch):
@@ -92,7 +120,7 @@ def test_cox_agrees_with_r_on_vitamin_d():
         covariates = age if row["covariate"] == "age" else None
         one = fit_one(ScoreExposure(traits["vitd"].to_numpy(), g), disease, covariates=covariates)
         assert one.beta_xy == approx(row["coef_vitd"], abs=0.04 * row["model_se_vitd"])
-        assert se_xy(one) == approx(row["model_se_vitd"], rel=0.01)
+        assert 0.99 * row["model_se_vitd"] < se_xy(one) < 1.01 * row["robust_se_vitd"]
         assert one.beta_mr == approx(row["beta_mr"], abs=0.1 * row["se_mr"])
         assert np.sqrt(one.omega22 / one.n) == approx(row["se_mr"], rel=0.1)
         assert (one.n_cases, one.person_years) == approx((traits["death"].sum(), time.sum()))

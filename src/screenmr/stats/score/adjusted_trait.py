@@ -7,6 +7,8 @@ import numpy as np
 from screenmr.stats.fit.design import EXPLAINED, is_binary
 from screenmr.stats.score.score_inputs import Background
 
+_BINS = 32
+
 
 class AdjustedTrait:
     """`x` is the (n,) residual in units of `scale`: of mean square 1 where `present`, and 0 elsewhere."""
@@ -37,6 +39,23 @@ class AdjustedTrait:
     @cached_property
     def sharing(self) -> np.ndarray:
         return self.background.families.sharing(self.x) if self.background.families else np.empty(0)
+
+    def law(self) -> np.ndarray:
+        """Return (3, points): shares and values that stand for x, and the SD of the bin behind each.
+
+        Bins are narrow in the bulk however long the tails are, and each gives two points with its variance.
+        """
+        x = self.x[self.rows] if self.scale else np.array([-1.0, 1.0])
+        low, middle, high = np.quantile(x[:: len(x) // 512 + 1], (0.1, 0.5, 0.9))
+        distance = x - middle
+        index = (_BINS / 2 * distance / (max(high - low, 1e-3) + np.abs(distance)) + _BINS / 2 + 0.5).astype(
+            np.intp
+        )
+        counts, first, second = (np.bincount(index, weights) for weights in (None, x, x * x))
+        counts, first, second = (one[counts > 0] for one in (counts, first, second))
+        means = first / counts
+        sds = np.sqrt(np.maximum(second / counts - means**2, 0))
+        return np.hstack([[counts / len(x) / 2, means + side * sds, sds] for side in (-1, 1)])
 
 
 def skewness(standardised: np.ndarray, count: int) -> float:

@@ -16,15 +16,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screenmr.stats.inference.saddlepoint import binned_law
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
-from screenmr.stats.score.null_models import LONGEST_START, NullBatch
+from screenmr.stats.score.null_models import LONGEST_START, NullBatch, expected_cases
 from screenmr.stats.score.regressions import regress
+from screenmr.stats.score.risk_sets import RiskSets
 from screenmr.stats.score.score_inputs import chunks, columns_at
 
 # The error allowed, in standard errors. It grows with the number of people, as a regression's cost does.
 _PEOPLE, TOLERANCES = (15_000, 50_000), (0.03, 0.1)
-_SAMPLE, _BINS, _STEPS, _TOGETHER = 4096, 32, 3, 16
+# The most by which a shortcut's slope may move anybody's log odds. Beyond it a few people decide the fit.
+_FURTHEST = 3
+_SAMPLE, _STEPS, _TOGETHER = 4096, 3, 16
 
 
 class ScreenSums(NamedTuple):
@@ -34,6 +36,7 @@ class ScreenSums(NamedTuple):
     residuals: np.ndarray
     score: np.ndarray  # x R
     information: np.ndarray  # w x^2
+    curved: np.ndarray  # x^2 R
     third: np.ndarray  # w x^3
 
 
@@ -150,15 +153,14 @@ def _solve_on_law(
     The cohort is replaced by `people` of one `risk` and the same total weight, whose exposure has the trait's
     law with the pair's weighted variance and skewness. A vanishing risk gives Cox's model.
     """
-    p, v = binned_law(trait.x[trait.rows], _BINS)
-    p, v = p[p > 0], v[p > 0]
+    p, v, blur = trait.law()
     moments = np.array([p, p * v, p * v * v]).T
     sd, people = np.sqrt(sums.information / sums.weights), sums.weights / (risk * (1 - risk))
     observed, target = risk + sums.residuals / people, sums.score / (sd * people)
     weight, lean = observed * (1 - observed), 1 - 2 * observed
     skew = weight * lean * (sums.third / (sums.weights * sd**3) - p @ v**3)
 
-    centre, most = np.log(observed / (1 - observed)), 2 * LONGEST_START / np.abs(v).max()
+    centre, most = np.log(observed / (1 - observed)), _FURTHEST / np.abs(v).max()
     beta = target / weight
     shift = -lean * beta**2 / 2
     for _ in range(_STEPS):
@@ -167,7 +169,7 @@ def _solve_on_law(
         odds = np.exp(linear + centre[:, None])
         spared = 1 / (1 + odds)
         fitted = odds * spared
-        (f0, f1, _), (w0, w1, w2) = (fitted @ moments).T, ((fitted * spared) @ moments).T
+        (f0, f1, f2), (w0, w1, w2) = (fitted @ moments).T, ((fitted * spared) @ moments).T
         information = w2 - w1**2 / w0 + skew * beta
         step = (target - f1 - skew * beta**2 / 2 - w1 / w0 * (observed - f0)) / information
         last_shift = (observed - f0 - w1 * step) / w0
@@ -186,8 +188,22 @@ def _solve_on_law(
     )
     root = np.sqrt(people * information)
     error = np.sqrt(rest**2 @ p * roughness) + np.maximum(np.abs(beta) * root, 4) * relative
+    # A wide bin's two points miss its third moment.
+    missed = (fitted * spared) @ (p * blur**3 * [np.ones(len(v)), np.abs(v)]).T * beta[:, None] ** 2 / 4
+    error += (missed[:, 0] + np.abs(beta) * missed[:, 1]) / information * root
     error += (np.abs(step) + np.abs(last_shift * beta)) * root
-    return beta / sd, 1 / (root * sd) ** 2, error
+    excess = (lean * (sums.curved / (people * sd**2) - f2 + risk) - skew * beta) / information
+    return beta / sd, _sandwich(excess, sums.weights) / (root * sd) ** 2, error
+
+
+def _sandwich(excess: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the factor on a slope's model variance, given by how much the robust one exceeds it.
+
+    Where risk is not log-linear in the exposure, as with a raw skewed one, the model's variance can be far
+    too small. With few cases the robust one is mostly noise. So it counts only beyond chance: from two of
+    its errors, and in full from three.
+    """
+    return 1 + excess * np.clip(excess * np.sqrt(weights / 2) - 2, 0, 1)
 
 
 def _regress(nulls: NullBatch, trait: AdjustedTrait, chosen: np.ndarray, slopes: Slopes) -> None:
@@ -199,7 +215,17 @@ def _regress(nulls: NullBatch, trait: AdjustedTrait, chosen: np.ndarray, slopes:
     start[:, -1] = np.clip(np.nan_to_num(slopes.beta[chosen]), -most, most)
     start[:, 0] -= (0.5 - np.array([nulls.fits[i].risk for i in chosen])) * start[:, -1] ** 2
     found = regress(predictors, diseases, start, last_only=True)
-    slopes.beta[chosen], slopes.variance[chosen] = found.coefficients[:, -1], found.variance
+    slopes.beta[chosen] = found.coefficients[:, -1]
+    for j in np.flatnonzero(found.converged & found.finite):
+        linear, influence = np.array([found.coefficients[j], found.covariance[j]]) @ predictors
+        disease, variance = diseases[j], found.covariance[j, -1]
+        if disease.timing:
+            parts = RiskSets(disease).score_residuals(linear, influence)
+        else:
+            parts = influence * (nulls.is_case[chosen[j]] * disease.present - expected_cases(disease, linear))
+        cases = len(disease.cases)
+        weight = cases if disease.timing else cases * (1 - cases / np.count_nonzero(disease.present))
+        slopes.variance[chosen[j]] = variance * _sandwich(parts @ parts / variance - 1, np.array(weight))
     for j in np.flatnonzero(~(found.converged & found.finite)):
         rows, i = diseases[j].present, chosen[j]
         x, y = (

@@ -25,7 +25,7 @@ _CHUNK_CELLS = 2**15
 class Regression(NamedTuple):
     coefficients: np.ndarray  # (B, p)
     information: np.ndarray  # (B, p, p) before the last step
-    variance: np.ndarray  # (B,) of the last coefficient
+    covariance: np.ndarray  # (B, p) of each coefficient with the last
     converged: np.ndarray  # (B,) in likelihood, which holds too where a predictor separates
     finite: np.ndarray  # (B,) whether the last coefficient has a finite estimate
 
@@ -42,7 +42,7 @@ def regress(
     count, reach = len(diseases), np.ptp(predictors[-1])
     floor = _NO_INFORMATION * np.array([len(disease.cases) for disease in diseases])
     square, (converged, bounded) = (*start.shape, len(predictors)), np.zeros((2, count), dtype=bool)
-    fit = Regression(start.copy(), np.zeros(square), np.full(count, np.nan), converged, bounded)
+    fit = Regression(start.copy(), np.zeros(square), np.full(start.shape, np.nan), converged, bounded)
     best, step, active = np.full(count, -np.inf), start.copy(), np.arange(count)
     previous = np.full(count, np.inf)
     for _ in range(_ITERATIONS):
@@ -59,7 +59,7 @@ def regress(
         kept = values > floor[moving, None]
         inverse = pseudo_inverse(values, vectors, kept)
         step[moving] = np.einsum("bij,bj->bi", inverse, score)
-        fit.variance[moving] = inverse[:, -1, -1]
+        fit.covariance[moving] = inverse[:, -1]
         finite = np.where(kept, 0, vectors[:, -1] ** 2).sum(axis=1) < 1e-8
         fit.finite[moving] = finite = finite & (np.abs(step[moving, -1]) * reach < _SETTLED)
         length = np.einsum("bi,bi->b", step[moving], score)

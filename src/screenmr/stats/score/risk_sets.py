@@ -47,6 +47,14 @@ class RiskSets:
         risk *= self.disease.present
         return risk, self.events / self.total(risk)
 
+    def score_residuals(self, linear: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return each person's part in the score of (n,) values, at this linear predictor (Lin and Wei)."""
+        cases, (risk, increments) = self.disease.cases, self.hazards(linear)
+        means = self.total(risk * values) * increments / self.events
+        parts = risk * (self.spread(means * increments) - values * self.spread(increments))
+        parts[cases] += values[cases] - means[self.last[cases] - 1]
+        return parts
+
     def likelihood(self, by_person: np.ndarray, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """Return the log-likelihood, the score and the information for (n, p) predictors."""
         from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay

@@ -25,7 +25,7 @@ class Screen(NamedTuple):
     relatives: np.ndarray  # the factor on the variance of sum x R
 
     def packed(self) -> np.ndarray:
-        """Return all but `fit` as one (B, 7) array."""
+        """Return all but `fit` as one (B, 8) array."""
         return np.column_stack([*self.sums, self.dispersion, self.relatives])
 
     @staticmethod
@@ -49,7 +49,7 @@ class _Counts(NamedTuple):
 
 def screen(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> list[Screen]:
     background, families = nulls.background, nulls.background.families
-    counts, (xr, wx, wx2, wx3) = _sums(nulls, traits)
+    counts, (xr, wx, wx2, wx3, x2r) = _sums(nulls, traits)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = wx / counts.weights
         sums = ScreenSums(
@@ -57,6 +57,7 @@ def screen(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> list[Screen]:
             residuals=counts.residuals,
             score=xr - mean * counts.residuals,
             information=wx2 - mean * wx,
+            curved=x2r - 2 * mean * xr + mean**2 * counts.residuals,
             third=wx3 - 3 * mean * wx2 + 2 * mean**2 * wx,
         )
         dispersion = counts.squares / counts.weights
@@ -116,9 +117,9 @@ def first_reason(reasons: Sequence[tuple[np.ndarray, np.ndarray | str]]) -> np.n
 
 
 def _sums(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> tuple[_Counts, np.ndarray]:
-    """Return the counts, and (4, E, B) sums of x R, w x, w x^2 and w x^3."""
+    """Return the counts, and (5, E, B) sums of x R, w x, w x^2, w x^3 and x^2 R."""
     masks, mask_of = distinct_masks(np.array([trait.present for trait in traits]))
-    products = np.zeros((4, len(traits), len(nulls.diseases)))
+    products = np.zeros((5, len(traits), len(nulls.diseases)))
     weights, squares, years = np.zeros((3, len(masks), len(nulls.diseases)))
     n = np.zeros((len(masks), len(nulls.masks)))
     timings = [(i, one.timing) for i, one in enumerate(nulls.diseases) if one.timing]
@@ -129,6 +130,7 @@ def _sums(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> tuple[_Counts, n
         products[1] += x @ w.T
         power = x * x
         products[2] += power @ w.T
+        products[4] += power @ r.T
         power *= x
         products[3] += power @ w.T
         has_x, has_y = columns_at(masks, rows), columns_at(nulls.masks, rows)
