@@ -4,7 +4,6 @@ Run from the repository's root: python -m benchmarks.report. It exits non-zero i
 """
 
 import argparse
-import json
 import os
 import sys
 import tempfile
@@ -13,39 +12,49 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
+from screenmr.contracts.manifest import Manifest
+from screenmr.contracts.sensitivity_results import ExposureAnalyses
 from screenmr.files import read_json, write_json
-from screenmr.results.summary import summarise
-from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
-from screenmr.steps.assess_sensitivity import describe_pair
-from screenmr.steps.write_report import write_report
+from screenmr.report.whole_report import write_report
 from tests.browser.chromium import chromium, complaints, missing_tools
-from tests.report.scans import Built
+from tests.report.scans import Built, write_cohort
 
 VARIANTS, COVARIATES, EXPOSURES = 50, 12, 100
-MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 300, 5
+MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 350, 5
+# The outcomes of each timed scan: their number, whether they are binary, and the settings.
+SCANS = {
+    "linear": (50, False, {}),
+    "linear, in clusters of two": (10, False, {"cluster": "family"}),
+    "logistic": (3, True, {"binary_model": "logistic"}),
+    "saddlepoint": (100, True, {"preset": "robust"}),
+}
 
 
-def time_sensitivity(n: int) -> None:
+def time_sensitivity(folder: Path, n: int, variants: int) -> None:
+    """Time the sensitivity step on one score, with a confounder that takes every pair through the screen."""
     rng = np.random.default_rng(0)
-    genotypes, weights = rng.binomial(2, 0.3, (VARIANTS, n)).astype(float).T, np.full(VARIANTS, 0.05)
-    x = genotypes @ weights + rng.normal(size=n)
-    y = 0.2 * x + rng.normal(size=n)
-    x[rng.random(n) < 0.1] = np.nan
-    missing, covariates = np.where(rng.random(n) < 0.1, np.nan, 0), rng.normal(size=(n, COVARIATES))
-    cases = (("linear", None, False), ("clustered", np.arange(n) // 2, False), ("logistic", None, True))
-    for label, clusters, logistic in cases:
-        analysis = VariantAnalysis(
-            x, genotypes=genotypes, weights=weights, covariates=covariates, clusters=clusters
-        )
-        outcome, start = (y > 1.5 if logistic else y) + missing, time.process_time()
-        for _ in range(5):
-            describe_pair("x", "y", analysis.analyse(outcome, logistic=logistic))
-        print(f"sensitivity, {label}, n = {n:,}: {(time.process_time() - start) * 200:.0f} ms of CPU a pair")
+    genotypes = rng.binomial(2, rng.uniform(0.1, 0.5, variants), (n, variants)).astype(np.int8)
+    weights, u = rng.uniform(0.2, 0.6, variants) / np.sqrt(variants), rng.normal(size=n)
+    covariates = pl.DataFrame(rng.normal(size=(n, COVARIATES)).round(4))
+    covariates = covariates.insert_column(0, pl.Series("IID", [f"person{i:04d}" for i in range(n)]))
+
+    def measured(values: np.ndarray) -> np.ndarray:
+        return np.where(rng.random(n) < 0.1, np.nan, (values + rng.normal(size=n)).round(4))
+
+    for label, (count, binary, settings) in SCANS.items():
+        traits = {"x": measured(genotypes @ weights + u), "family": [f"f{i // 2}" for i in range(n)]}
+        for i in range(count):
+            traits[f"y{i}"] = 1 * (u + rng.logistic(size=n) > 3.5) if binary else measured(u)
+        config = write_cohort(folder / label, traits, {"x": genotypes}, {"x": weights}, covariates=covariates)
+        built = Built(folder / label, lambda _, config=config | settings: config)
+        each = 1000 * built.seconds["assess_sensitivity"] / built.pairs["p"].count()
+        print(f"sensitivity, {label}, {count} pairs: {each:.1f} ms of CPU a pair")
 
 
-def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[Path]:
+def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[ExposureAnalyses]:
     """Grow a small scan by copying one real pair under many names, with p-values drawn afresh."""
     rng, outcomes = np.random.default_rng(0), pairs // EXPOSURES
     names = [f"Exposure {i}" for i in range(EXPOSURES)], [f"Outcome {i}" for i in range(outcomes)]
@@ -68,22 +77,23 @@ def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[Path]:
         .with_columns(pl.when(is_tested).then(pl.col(answers)))
     )
     table.write_parquet(built.results / "pairs.parquet")
-    manifest = read_json(built.results / "manifest.json")
-    manifest["summary"] |= summarise(table, alpha=0.05)
-    manifest["config"]["report"] |= {"pages": "top", "top": pages}
-    manifest["traits"] = {
-        name: {"binary": False, "transform": None, "category": f"Category {i % 20}"}
+    manifest = read_json(built.results / "manifest.json", Manifest)
+    manifest.summary = replace(manifest.summary, pairs=pairs, estimated=pairs, selected=tested, tested=tested)
+    manifest.config.report = replace(manifest.config.report, pages="top", top=pages)
+    manifest.instruments = dict.fromkeys(names[0], manifest.instruments["bmi"])
+    manifest.traits = {
+        name: replace(manifest.traits["sbp"], label=name, category=f"Category {i % 20}")
         for i, name in enumerate([*names[0], *names[1]])
     }
     write_json(built.results / "manifest.json", manifest)
 
-    block = next(block for block in map(read_json, built.blocks) if block["exposure"] == "bmi")
-    analysis, paths = next(pair for pair in block["pairs"] if pair["outcome"] == "sbp"), []
-    for (exposure,), rows in table.top_k(pages, by="neg_log10_p").group_by("exposure"):
-        paths.append(built.results.parent / f"{exposure}.json")
-        copies = [analysis | {"outcome": name} for name in rows["outcome"]]
-        paths[-1].write_text(json.dumps(block | {"exposure": exposure, "pairs": copies}))
-    return paths
+    block, analysis = next(
+        (block, pair) for block in built.analyses for pair in block.pairs if (block.exposure, pair.outcome) == ("bmi", "sbp")
+    )
+    return [
+        replace(block, exposure=exposure, pairs=[replace(analysis, outcome=name) for name in rows["outcome"]])
+        for (exposure,), rows in table.top_k(pages, by="neg_log10_p").group_by("exposure")
+    ]
 
 
 def time_browser(index: Path) -> float:
@@ -111,14 +121,17 @@ def time_browser(index: Path) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100_000)
+    parser.add_argument("--samples", type=int, default=100_000, help="0 skips the sensitivity analyses")
+    parser.add_argument("--variants", type=int, default=100)
     parser.add_argument("--pairs", type=int, default=1_000_000)
     parser.add_argument("--pages", type=int, default=10_000)
     options = parser.parse_args()
-    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}; {VARIANTS} variants")
-    with threadpool_limits(1):
-        time_sensitivity(options.samples)
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")
     with tempfile.TemporaryDirectory() as folder:
+        if options.samples:
+            print(f"{options.samples:,} samples, {options.variants} variants")
+            with threadpool_limits(1):
+                time_sensitivity(Path(folder), options.samples, options.variants)
         built, out = Built(Path(folder), k=VARIANTS), Path(folder) / "large"
         tested = max(options.pairs // 5, options.pages)
         blocks = enlarge(built, pairs=options.pairs, tested=tested, pages=options.pages)

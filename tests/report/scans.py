@@ -3,6 +3,8 @@
 import importlib
 import json
 import shutil
+import time
+from collections import Counter
 from html.parser import HTMLParser
 
 import msgspec
@@ -51,7 +53,7 @@ def write_cohort(folder, traits, genotypes, weights, *, prefix="rs", **tables):
     owners = [(name, w) for name, g in genotypes.items() for w in weights.get(name, np.ones(g.shape[1]))]
     listed = [(*owner, variant) for owner, variant in zip(owners, variants, strict=True)]
     instruments = pl.DataFrame(
-        [*listed, (owners[0][0], 1.0, "rs99")], ["exposure", "beta", "variant"], orient="row"
+        [*listed, (owners[0][0], 1.0, "absent")], ["exposure", "beta", "variant"], orient="row"
     )
     tables |= {
         "phenotypes": pl.DataFrame({"IID": samples} | traits, nan_to_null=True),
@@ -129,7 +131,7 @@ class Built:
     def __init__(self, folder, make=small_config, **config):
         self.results = folder / "results"
         self.config = resolve_config(make(folder, **config) | {"output": str(self.results)})
-        scan, done = ScanJobs(self.config), []
+        scan, done, self.seconds = ScanJobs(self.config), [], Counter()
         self.store = store = scan.store.create()
 
         def run(job):
@@ -138,7 +140,9 @@ class Built:
                 store.written.clear()
                 (store.work / job).parent.mkdir(parents=True, exist_ok=True)
                 step = importlib.import_module(f"screenmr.steps.{rule_of(job)}")
+                start = time.process_time()
                 step.run(job_of(store, job).request, store, store.work / job)
+                self.seconds[rule_of(job)] += time.process_time() - start
                 store.seal(job, store.work / job)
 
         for job in scan.jobs(run):

@@ -57,7 +57,7 @@ def test_changes_and_fates(built, extended):
     assert "first scan" in built.index().text("changes")
     assert "Newly significant (1) Body mass index → Blood pressure" in extended.index().text("changes")
     assert f"pairs/{page_name('bmi', 'sbp')}" in extended.index().targets()
-    assert "rs99 for Body mass index: " in built.index().text("instruments")
+    assert "absent for Body mass index: " in built.index().text("instruments")
 
 
 def test_the_qq_plot_holds_both_tests(built):

@@ -10,6 +10,7 @@ from screenmr.report import formats, wording
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import RATIOS
 from screenmr.report.site import LISTED, page_name
+from screenmr.stats.diagnostics import WEAK_F
 
 _CHANGES = {
     "input_changed": "Inputs that changed",
@@ -80,7 +81,7 @@ def fates(scan: Scan) -> Fates | None:
 def strengths(scan: Scan) -> dict[str, Strength]:
     sds = {name: trait.facts.sd for name, trait in scan.traits.items() if trait.facts.sd and not trait.binary}
     sd = pl.col("outcome").replace_strict(sds, default=None, return_dtype=pl.Float64)
-    least = pl.col("se_mr") * wording.detectable_errors(scan.alpha)
+    least = pl.when(pl.col("f_stat") >= WEAK_F).then("se_mr") * wording.detectable_errors(scan.alpha)
     medians = scan.pairs.group_by("exposure").agg(
         pl.col("f_stat", "f_conditional").median(),
         sd=(least / sd).median(),

@@ -45,7 +45,7 @@ SENSITIVITY_COLUMNS = {
     "note": Column("text", "Why the method does not apply to this pair. NA if it does."),
     "n_blocks": Column("integer", "Groups of those variants that are not correlated with each other."),
     "valid_after_screening": Column(
-        "boolean", "FALSE if passing the screen biases this result. Such a p is no evidence of an effect."
+        "boolean", "FALSE if passing the screen can bias this result, so that its p overstates the evidence."
     ),
     "caveat": Column("text", "That in words, and how LD or adjust_for bears on the result."),
 }

@@ -9,6 +9,7 @@ from screenmr.report import formats
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_tables import MethodRow
+from screenmr.stats.diagnostics import WEAK_F
 from screenmr.stats.normal import critical_value
 
 Interval = tuple[float, float, float]  # estimate, low, high
@@ -92,6 +93,9 @@ def _particulars(scan: Scan, pair: Pair) -> dict[str, str]:
         )
     elif "weak_instrument" in flags and pair.estimator == "ivw" and pair.n_variants != 1:
         details["weak_instrument"] = "The variants' mean F is low. Give weights and use the score."
+    elif "weak_instrument" in flags:
+        remedy = "The answer allows for that." if "anderson_rubin" in pair.made_of or pair.by_score_test else "Prefer the Anderson\N{EN DASH}Rubin p-values."
+        details["weak_instrument"] = f"F is {formats.number(pair.f_stat, 2)}. {remedy}"
     aside = [study for study in pair.studies if study.fate == "set_aside"]
     if "external_set_aside" in flags and aside:
         said = [
@@ -178,7 +182,10 @@ def detectable_errors(alpha: float) -> float:
     return critical_value(alpha) + critical_value(2 * (1 - _POWER))
 
 
-def detectable(scan: Scan, pair: Pair) -> str:
+def detectable(scan: Scan, pair: Pair) -> str | None:
+    """Return the smallest effect found with 80% power. A weak instrument's error says little about that."""
+    if (pair.f_stat or 0) < WEAK_F:
+        return None
     least = detectable_errors(scan.alpha) * pair.se_mr
     return formats.number(formats.exp(least)) if pair.ratio else f"±{formats.number(least, 2)}"
 

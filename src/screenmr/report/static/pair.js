@@ -80,7 +80,7 @@ function ellipse() {
         horizontalLine(-DATA.critical, "dash"), horizontalLine(DATA.critical, "dash"),
       ],
       annotations: [far
-        ? { ...note, text: `The screen's threshold, ±${number(threshold)}, is far to the ${t > 0 ? "left" : "right"}` }
+        ? { ...note, text: `The threshold is far ${t > 0 ? "left" : "right"}` }
         : { ...note, xref: "x", text: "Screened out" }],
     },
   };

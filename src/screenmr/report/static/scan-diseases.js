@@ -29,7 +29,7 @@ function diseaseForest(exposure, category, width) {
 
   // On a narrow screen the words stand above each interval, and on a wide one beside it.
   const narrow = width < 700;
-  const [pitch, domain] = narrow ? [44, [0, 1]] : [22, [0.29, 0.66]];
+  const [pitch, domain] = narrow ? [52, [0, 1]] : [22, [0.29, 0.66]];
   const words = (text, x, y, more = {}) => ({ text, xref: "paper", x, xanchor: "left", y, showarrow: false, align: "left", ...more });
   const [lines, places, annotations, shapes] = [[], [], [], []];
   let y = 0;
@@ -45,11 +45,11 @@ function diseaseForest(exposure, category, width) {
       y -= 1;
       const { label } = outcomeOf(row);
       lines.push({ row, label, beta: PAIRS.beta[row], low: PAIRS.ci_low[row], high: PAIRS.ci_high[row], text: `${effectOf(row)}, p ${pValue(PAIRS.neg_log10_p[row])}` });
-      places.push(narrow ? y - 0.28 : y);
+      places.push(narrow ? y - 0.24 : y);
       const effect = PAIRS.significant[row] ? `<b>${effectOf(row)}</b>` : effectOf(row);
       if (narrow) {
         const text = `${escaped(shortened(label, Math.floor(width / 6.5)))}<br>${effect} · ${followUp(row)}`;
-        annotations.push(words(text, 0, y + 0.17, { font: { size: 11 }, borderpad: 0, bgcolor: "rgba(255,255,255,0.8)" }));
+        annotations.push(words(text, 0, y + 0.19, { font: { size: 11 }, borderpad: 0, bgcolor: "rgba(255,255,255,0.8)" }));
       } else {
         annotations.push(words(escaped(shortened(label, Math.floor(width / 23))), 0.008, y), words(effect, 0.675, y), words(followUp(row), 1, y, { xanchor: "right" }));
       }
