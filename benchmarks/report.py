@@ -88,7 +88,10 @@ def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[Exposu
     write_json(built.results / "manifest.json", manifest)
 
     block, analysis = next(
-        (block, pair) for block in built.analyses for pair in block.pairs if (block.exposure, pair.outcome) == ("bmi", "sbp")
+        (block, pair)
+        for block in built.analyses
+        for pair in block.pairs
+        if (block.exposure, pair.outcome) == ("bmi", "sbp")
     )
     return [
         replace(block, exposure=exposure, pairs=[replace(analysis, outcome=name) for name in rows["outcome"]])

@@ -1,4 +1,5 @@
 import csv
+import math
 import shutil
 from xml.etree import ElementTree
 
@@ -11,7 +12,7 @@ from screenmr.report import formats
 from screenmr.report.site import page_name
 from tests.browser.chromium import complaints, resize
 from tests.browser.conftest import screenmr
-from tests.report.scans import HOSTILE
+from tests.report.scans import HOSTILE, Built, disease_config
 
 pytestmark = pytest.mark.browser
 PAIR_PLOTS = {"forest-plot", "ellipse-plot", "scatter-plot", "loo-plot", "sensitivity-plot"}
@@ -57,7 +58,7 @@ def open_pair(browser, project, exposure, outcome):
 
 
 def test_the_scan_page_draws_every_tested_pair(browser, pairs):
-    assert drawn(browser) == {"phenome-plot", "comparison-plot", "qq-plot"}
+    assert drawn(browser) == {"phenome-plot", "disease-plot", "comparison-plot", "qq-plot"}
     assert len(texts(browser, "#comparison-plot .point")) == pairs["p"].count()
     assert "<a href=x>Heart</a>" in texts(browser, "#phenome-plot .xtick")
     menu = Select(find(browser, "#phenome-exposure"))
@@ -159,6 +160,59 @@ def test_nothing_overflows_a_phone(browser, project):
     assert until(browser, lambda: browser.execute_script(fits))
     open_pair(browser, project, "bmi", "sbp")
     assert browser.execute_script(fits)
+
+
+@pytest.fixture(scope="module")
+def diseased(tmp_path_factory):
+    return Built(tmp_path_factory.mktemp("diseased"), disease_config)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_diseases_are_grouped_by_category_on_a_log_axis(browser, diseased, width):
+    resize(browser, width, 800)
+    browser.get((diseased.out / "report" / "index.html").as_uri())
+    words, pair = " ".join(texts(browser, "#disease-plot .annotation-text")), diseased.row("ldl", "icd10_I21")
+    assert words.index("Circulatory") < words.index("I21") < words.index("Joints") < words.index("gout")
+    assert (
+        f"HR {pair['hazard_ratio']:.2f} (" in words
+        and f"{pair['n_cases']} in {pair['person_years']:,.0f} py" in words
+    )
+    plot = "const plot = byId('disease-plot'), axis = plot.layout.xaxis;"
+    at, labels, significant = browser.execute_script(
+        f"{plot} return [axis.tickvals, axis.ticktext, plot.data.at(-1).x]"
+    )
+    assert at == pytest.approx([math.log(float(label)) for label in labels]) and len(at) > 1
+    assert significant == pytest.approx([pair["beta"]])
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
+    Select(find(browser, "#disease-category")).select_by_visible_text("Joints")
+    assert len(texts(browser, "#disease-plot .point")) == 1
+    assert texts(browser, "#disease-plot .xtitle") == ["Odds ratio per mmol/L"]
+
+
+def test_outliers_unbounded_intervals_and_controls_are_drawn(browser, diseased):
+    site = diseased.out / "report"
+    browser.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
+    assert drawn(browser) == PAIR_PLOTS and texts(browser, "#scatter-plot .textpoint") == ["rs0"]
+    browser.get((site / "pairs" / page_name("crp", "icd10_I21")).as_uri())
+    arrows = browser.execute_script("return byId('forest-plot').data.at(-1).marker.symbol")
+    assert arrows == ["triangle-left", "triangle-right"]
+    browser.get((site / "index.html").as_uri())
+    Select(find(browser, "#filter-result")).select_by_visible_text("Negative controls")
+    assert column(browser, "q") == [formats.MISSING] * 4 and "∞" in column(browser, "Effect (95% CI)")[-1]
+
+
+def test_withheld_numbers_break_no_script(browser, diseased, tmp_path):
+    kept = (pl.col("exposure") != "ldl") | (pl.col("outcome") != "sbp")
+    pairs = diseased.pairs.with_columns(pl.when(kept).then(pl.selectors.numeric()))
+    pairs = pairs.with_columns(pl.when(pl.col("outcome") != "gout").then(pl.col("n", "n_cases")))
+    site = diseased.altered(tmp_path, pairs=pairs).out / "report"
+    browser.get((site / "index.html").as_uri())
+    assert "withheld of withheld" in texts(browser, "#disease-plot .annotation-text")
+    find(browser, "#search").send_keys("sbp")
+    assert column(browser, "Result")[-1].startswith("withheld") and column(browser, "n")[-1] == "withheld"
+    assert "NaN" not in find(browser, "main").text
+    browser.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
+    assert drawn(browser) == PAIR_PLOTS
 
 
 def test_no_sample_is_named(project):

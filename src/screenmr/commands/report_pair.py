@@ -19,9 +19,9 @@ from screenmr.report.pair_page import PairPages
 from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
 from screenmr.report.sensitivity_tables import effects_frame, sensitivity_rows
 from screenmr.report.site import page_name
-from screenmr.steps.assess_sensitivity import analyse
+from screenmr.steps.assess_sensitivity import analyse, read_tile
 from screenmr.store import DamagedError
-from screenmr.tiles.tile_file import TileFile, load_tile
+from screenmr.tiles.tile_file import TileFile
 
 
 def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | None = None) -> Path:
@@ -58,7 +58,7 @@ def _analyses(config: Config, scan: Scan, exposure: str, outcome: str) -> Exposu
             first = FirstStore(config.work_folder)
             return analyse(first.request(manifest.cache.plan, exposure, outcome), first, TileFile())[0]
         store, request = find_pair(config, exposure, outcome)
-        return analyse(request, store, load_tile(store.work / request.estimates))[0]
+        return analyse(request, store, read_tile(request, store))[0]
     except (DamagedError, OSError, json.JSONDecodeError, msgspec.DecodeError) as error:
         raise InputError(
             f"{config.work_folder} lacks the data behind {config.output}, or they are damaged. "

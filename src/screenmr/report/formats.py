@@ -15,10 +15,10 @@ def number(value: float | None, digits: int = 3) -> str:
         return MISSING
     if value == 0 or math.isinf(value):
         return "0" if value == 0 else f"{MINUS if value < 0 else ''}∞"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if -4 <= int(exponent) < 7:
-        return f"{value:,.{max(digits - 1 - int(exponent), 0)}f}".replace("-", MINUS)
-    return _power(mantissa, int(exponent))
+    mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
+    if -4 <= (exponent := int(power)) < 7:
+        return f"{value:,.{max(digits - 1 - exponent, 0)}f}".replace("-", MINUS)
+    return _power(mantissa, exponent)
 
 
 def count(value: float | None) -> str:

@@ -11,7 +11,7 @@ from screenmr.report.finished_scan import Scan
 from screenmr.report.methods_facts import methods_facts
 from screenmr.report.pair_row import RATIOS
 from screenmr.report.pairs_data import naive_log_p
-from screenmr.report.site import INDEX_ASSETS, templates
+from screenmr.report.site import INDEX_ASSETS, PAIR_DATA, templates
 
 _QQ_POINTS = 400
 
@@ -36,7 +36,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
         .render(
             scan=scan,
             facts=methods_facts(scan),
-            assets=INDEX_ASSETS,
+            assets=(PAIR_DATA, *INDEX_ASSETS),
             root="",
             n_exposures=pairs["exposure"].n_unique(),
             n_outcomes=pairs["outcome"].n_unique(),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import msgspec
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2.runtime import Macro
 from markupsafe import Markup
 
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
@@ -18,6 +19,7 @@ from screenmr.report.wording import ANSWER_TESTS, listed
 _HERE = Path(__file__).parent
 # Longer lists are cut, with their length and the file that holds the rest.
 LISTED = 200
+PAIR_DATA = "pair-data.js"
 PAIR_ASSETS = ("report.css", "plotly.js", "common.js", "forest.js", "pair.js")
 INDEX_ASSETS = (
     "datatables.css",
@@ -70,6 +72,8 @@ def templates() -> Environment:
         "ANSWER_TESTS": ANSWER_TESTS,
         "LISTED": LISTED,
     }
+    parts = vars(environment.get_template("parts.html").module)
+    environment.globals |= {name: macro for name, macro in parts.items() if isinstance(macro, Macro)}
     return environment
 
 

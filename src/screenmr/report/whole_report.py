@@ -17,7 +17,7 @@ from screenmr.report.sensitivity_tables import (
     sensitivity_rows,
     write_exports,
 )
-from screenmr.report.site import page_name, write_assets
+from screenmr.report.site import PAIR_DATA, page_name, write_assets
 
 
 def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) -> None:
@@ -51,5 +51,5 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
         )
 
     write_exports(out, methods, harmonised)
-    (site / "assets" / "pair-data.js").write_text(pairs_script(scan, paged), encoding="utf-8")
+    (site / "assets" / PAIR_DATA).write_text(pairs_script(scan, paged), encoding="utf-8")
     (site / "index.html").write_text(render_scan(scan, paged), encoding="utf-8")

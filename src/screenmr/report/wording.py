@@ -94,7 +94,11 @@ def _particulars(scan: Scan, pair: Pair) -> dict[str, str]:
     elif "weak_instrument" in flags and pair.estimator == "ivw" and pair.n_variants != 1:
         details["weak_instrument"] = "The variants' mean F is low. Give weights and use the score."
     elif "weak_instrument" in flags:
-        remedy = "The answer allows for that." if "anderson_rubin" in pair.made_of or pair.by_score_test else "Prefer the Anderson\N{EN DASH}Rubin p-values."
+        remedy = (
+            "The answer allows for that."
+            if "anderson_rubin" in pair.made_of or pair.by_score_test
+            else "Prefer the Anderson\N{EN DASH}Rubin p-values."
+        )
         details["weak_instrument"] = f"F is {formats.number(pair.f_stat, 2)}. {remedy}"
     aside = [study for study in pair.studies if study.fate == "set_aside"]
     if "external_set_aside" in flags and aside:

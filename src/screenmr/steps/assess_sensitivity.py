@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome
+from screenmr.contracts.fitting import SCORE_MODELS, Exposure, Outcome
 from screenmr.contracts.genotype_catalogue import Variant
 from screenmr.contracts.requests import AssessSensitivity
 from screenmr.contracts.sensitivity_results import ExposureAnalyses, NamedVariant, PairAnalysis
@@ -27,7 +27,13 @@ MAX_GENOTYPES = 80_000_000
 
 def run(request: AssessSensitivity, store: Store, out: Path) -> None:
     keep_freed_memory()
-    out.write_bytes(msgspec.json.encode(analyse(request, store, load_tile(store.work / request.estimates))))
+    out.write_bytes(msgspec.json.encode(analyse(request, store, read_tile(request, store))))
+
+
+def read_tile(request: AssessSensitivity, store: Store) -> TileFile:
+    return load_tile(
+        store.work / request.estimates, keys=(*Effects._fields, "used", "outlier", "gram", "xx", "rows")
+    )
 
 
 def analyse(request: AssessSensitivity, store: Store, tile: TileFile) -> list[ExposureAnalyses]:
@@ -47,7 +53,7 @@ def analyse(request: AssessSensitivity, store: Store, tile: TileFile) -> list[Ex
                 _from_tile(exposure, weights, stored, fits, {one.name: row_of[one.name] for one in outcomes})
             )
         else:
-            pairs = list(_from_people(store, request.adjustment, exposure, weights, outcomes))
+            pairs = list(_from_people(store, request, exposure, weights, outcomes))
         if "outlier" in stored and exposure.instruments.genotypes:
             for pair in pairs:
                 pair.outliers = [
@@ -76,8 +82,7 @@ def _from_tile(
         weights=weights,
         debiased=exposure.debiased,
     )
-    # Drawing the noise anew would cost a third as much as all the rest of a pair.
-    noise = bootstrap_noise(len(stored["gram"]), names=[exposure.trait.name]).astype(np.float32)
+    noise = _shared_noise(exposure, len(stored["gram"]))
     for outcome, i in rows.items():
         n, clusters = int(fits["n"][i]), fits["n_clusters"][i]
         effects = Effects(*(stored[key][i] for key in Effects._fields))
@@ -89,12 +94,13 @@ def _from_tile(
 
 def _from_people(
     store: Store,
-    adjustment: Adjustment,
+    request: AssessSensitivity,
     exposure: Exposure,
     weights: np.ndarray | None,
     outcomes: list[Outcome],
 ) -> Iterator[PairAnalysis]:
     values, instruments, why = load_values(store, exposure.trait.values), exposure.instruments, None
+    adjustment, quick = request.adjustment, getattr(request, "quick", False)
     for other in exposure.adjust_for:
         values = np.where(np.isnan(load_values(store, other.trait.values)), np.nan, values)
     if instruments.genotypes and len(values) * instruments.n_variants <= MAX_GENOTYPES:
@@ -114,7 +120,9 @@ def _from_people(
         covariates=store.array(adjustment.covariates),
         clusters=store.array(adjustment.clusters) if adjustment.clusters else None,
         debiased=exposure.debiased,
+        quick=quick,
     )
+    shared = _shared_noise(exposure, genotypes.shape[1]) if quick else None
     for logistic in (False, True):
         some = [outcome for outcome in outcomes if (outcome.model == "logistic" and not why) == logistic]
         count = -(-len(some) // (1 if logistic else analysis.batch_size))
@@ -125,6 +133,13 @@ def _from_people(
             for outcome, found in zip(batch, results, strict=True):
                 if why:
                     yield describe_unavailable(outcome.name, why, found.direction)
+                elif shared is not None:
+                    yield describe_pair(outcome.name, found, shared)
                 else:
                     noise = bootstrap_noise(len(found.used), names=[exposure.trait.name, outcome.name])
                     yield describe_pair(outcome.name, found, noise)
+
+
+def _shared_noise(exposure: Exposure, count: int) -> np.ndarray:
+    """Return noise in single precision for all of an exposure's pairs: drawing it costs half a pair."""
+    return bootstrap_noise(count, names=[exposure.trait.name]).astype(np.float32)

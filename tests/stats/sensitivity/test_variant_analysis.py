@@ -205,10 +205,13 @@ def test_missing_calls_take_their_variants_mean():
 @pytest.mark.parametrize("clustered", [False, True])
 def test_debiased_leave_one_out_follows_the_scan(clustered):
     x, y, g, c, clusters, _ = cohort(k=8)
-    shared = {"covariates": c, "clusters": clusters if clustered else None, "debiased": True}
-    found = VariantAnalysis(x, genotypes=g, **shared).analyse(y).left_out
+    shared = {
+        "covariates": c,
+        "clusters": clusters if clustered else None,
+    }
+    found = VariantAnalysis(x, genotypes=g, debiased=True, **shared).analyse(y).left_out
     for k in range(g.shape[1]):
-        fit = fit_pairs(x, y, genotypes=np.delete(g, k, axis=1), **shared)
+        fit = fit_pairs(x, y, genotypes=np.delete(g, k, axis=1), ivw="debiased", **shared)
         assert found.beta[k] == pytest.approx(fit["beta_mr"][0], rel=1e-8)
         assert found.se[k] == pytest.approx(np.sqrt(fit["omega22"] / fit["n"])[0], rel=0.03)
 
@@ -226,3 +229,19 @@ def test_j_holds_its_size_after_screening_and_ivw_does_not():
         effective += abs(found.left_out.whole[0]) > 1.96 * found.left_out.whole[1]
     low, high = stats.binom.interval(0.999, selected, 0.05)
     assert low <= heterogeneous <= high < effective / 2
+
+
+@pytest.mark.parametrize("score", [False, True])
+def test_quick_analyses_keep_five_digits_and_the_same_variants(monkeypatch, score):
+    monkeypatch.setattr(linear_pairs, "_FEW_CELLS", 0)
+    x, y, g, c, _, weights = cohort(n=10_000, k=12)
+    few = np.arange(len(x)) < 900
+    # Without those few, the second outcome loses a covariate and a variant.
+    g[~few, 0], outcomes = 0, [y, np.where(few, np.nan, y)]
+    shared = {"genotypes": g, "weights": weights if score else None, "covariates": np.column_stack([c, few])}
+    both = (VariantAnalysis(x, quick=quick, **shared).analyse_batch(outcomes) for quick in (True, False))
+    for found, expected, count in zip(*both, (12, 11), strict=True):
+        assert len(found.used) == len(expected.used) == count
+        np.testing.assert_allclose(found.effects, expected.effects, rtol=1e-5)
+        for part in ("heterogeneity", "direction"):
+            assert getattr(found, part) == pytest.approx(getattr(expected, part), rel=1e-5)

@@ -17,7 +17,7 @@ from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
 
 _CHUNK_CELLS = 2**17
 # The share of J that may be left for the last, approximate step of conjugate gradients.
-_CONVERGED = 1e-10
+_CONVERGED, _QUICKLY_CONVERGED = 1e-10, 1e-5
 # A design of no more cells than this is worth a pass for each pair, in double precision.
 _FEW_CELLS = 2**21
 # The largest bound on the relative error of a leave-one-out variance at which that pass is spared.
@@ -66,7 +66,11 @@ def fit_linear(pairs: Sequence[PairSample], weights: np.ndarray | None, *, debia
             products = np.concatenate([ec * ec, ec * xc, xc * xc])
             diagonal += (products @ np.square(z[chunk])).reshape(diagonal.shape)
     units = np.stack([unit**2, unit, np.ones_like(unit)])
-    times_q, diagonal, tests = times_q * units * size, diagonal * units, _hansen(pairs, z, errors, e)
+    times_q, diagonal, tests = (
+        times_q * units * size,
+        diagonal * units,
+        _hansen(pairs, z, errors, e, unit[:, 0]),
+    )
     return [one.finish(times_q[:, i], diagonal[:, i], tests[i]) for i, one in enumerate(own)]
 
 
@@ -127,16 +131,17 @@ class _Pair:
 
 
 def _hansen(
-    pairs: Sequence[PairSample], z: np.ndarray, errors: np.ndarray, e: np.ndarray
+    pairs: Sequence[PairSample], z: np.ndarray, errors: np.ndarray, e: np.ndarray, unit: np.ndarray
 ) -> list[Heterogeneity]:
     """Return the two-step GMM criterion at its minimum: m' (C'SC)^-1 m, with m = C'gy.
 
     C spans the combinations of variants that are unrelated to the exposure, and C'G'GC = I. So C'SC is
     nearly a multiple of I, and conjugate gradients solve for v = (C'SC)^-1 m in about four steps. They use
-    `z` and `errors`, which may be rough and scaled, since the error of (m'v)^2 / v'C'SCv is of second order.
+    `z` and `errors`, which are `e` over `unit`. Those may be rough, as the error of (m'v)^2 / v'C'SCv is of second order.
     """
     design, bases = pairs[0].design, [_contrasts(pair) for pair in pairs]
     targets = [pair.gy @ basis for pair, basis in zip(pairs, bases, strict=True)]
+    tolerance = _QUICKLY_CONVERGED if design.quick else _CONVERGED
     left = [m / np.linalg.norm(m) for m in targets]
     heading, solutions, total = list(left), [np.zeros_like(m) for m in left], np.zeros(len(pairs))
     # With fewer clusters than this, S may be singular and J could never reject.
@@ -146,8 +151,9 @@ def _hansen(
             break
         coefficients = np.array([pairs[i].on_design(bases[i] @ heading[i]) for i in active], dtype=z.dtype)
         products, going = np.zeros(coefficients.shape), []
+        some = active if len(active) < len(pairs) else slice(None)
         for chunk, starts in _chunks(design):
-            ec = errors[active, chunk]
+            ec = errors[some, chunk]
             products += (ec * _shared((coefficients @ z[chunk].T) * ec, starts)) @ z[chunk]
         for i, product in zip(active, products, strict=True):
             image, size = pairs[i].on_variants(product) @ bases[i], left[i] @ left[i]
@@ -156,18 +162,24 @@ def _hansen(
             solutions[i] += step * heading[i]
             left[i] = left[i] - step * image
             heading[i] = left[i] + (left[i] @ left[i]) / size * heading[i]
-            if step * (left[i] @ left[i]) > _CONVERGED * total[i]:
+            if step * (left[i] @ left[i]) > tolerance * total[i]:
                 going.append(i)
             else:
-                solutions[i] += step * heading[i]  # the next step is about as long, and needs no pass
+                # The next step is about as long as this one, which is near enough to spare its pass.
+                total[i] += step * (left[i] @ left[i])
+                solutions[i] += step * heading[i]
         active = going
+    total[active], total[total == 0] = np.nan, np.nan
+    if design.quick:
+        total *= [(m @ m) / scale**2 for m, scale in zip(targets, unit, strict=True)]
+        return [Heterogeneity(float(j), len(m)) for j, m in zip(total, targets, strict=True)]
 
     coefficients = np.array([pair.on_design(bases[i] @ solutions[i]) for i, pair in enumerate(pairs)])
     squares = np.zeros(len(pairs))
     for chunk, starts in _chunks(design):
         terms = by_cluster(((coefficients @ design.z[chunk].T) * e[:, chunk]).T, starts)
         squares += column_products(terms, terms)
-    squares[active] = np.nan
+    squares[np.isnan(total)] = np.nan
     return [
         Heterogeneity(float((m @ v) ** 2 / square), len(m))
         for m, v, square in zip(targets, solutions, squares, strict=True)

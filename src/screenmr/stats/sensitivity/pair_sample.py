@@ -30,7 +30,11 @@ class PairSample:
         self.rows = design.present & ~np.isnan(outcome)
         self.n = int(np.count_nonzero(self.rows))
         if 2 * self.n > np.count_nonzero(design.present):
-            own = gram - _gram(z, np.flatnonzero(design.present & ~self.rows))
+            lost = np.flatnonzero(design.present & ~self.rows)
+            own = gram - _gram(design.single if design.quick else z, lost)
+            # Where a direction is lost with those rows, only double precision shows that nothing is left.
+            if design.quick and not _keeps_every_direction(own, gram):
+                own = gram - _gram(z, lost)
         else:
             own = _gram(z, np.flatnonzero(self.rows))
 
@@ -113,6 +117,14 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     kept = values > NEGLIGIBLE * values.max(initial=0)
     return vectors[:, kept] / np.sqrt(values[kept])
+
+
+def _keeps_every_direction(part: np.ndarray, whole: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(part - 0.1 * whole - 1e-4 * np.diag(np.diag(whole)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _gram(z: np.ndarray, index: np.ndarray) -> np.ndarray:

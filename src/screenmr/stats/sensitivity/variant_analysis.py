@@ -13,14 +13,15 @@ from screenmr.stats.sensitivity.pair_sample import PairSample, by_cluster, pair_
 from screenmr.stats.sensitivity.summary_mr import Effects
 from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
 
-# Samples times outcomes in one batch, which holds about eight such arrays of float64.
-_BATCH_CELLS = 2**22
+# Samples times outcomes in one batch, which holds about six such arrays of float64.
+_BATCH_CELLS = 5 * 2**20
 
 
 class VariantAnalysis:
     """An exposure (n,) and its `genotypes` (n, K), prepared once for any number of outcomes.
 
-    With `weights` (K,) the pair's estimator is the score, else IVW. The rest is as in `fit_pairs`.
+    With `weights` (K,) the pair's estimator is the score, else IVW. `quick` gives five digits in place of
+    eleven, in two thirds of the time. The rest is as in `fit_pairs`.
     """
 
     def __init__(
@@ -32,8 +33,11 @@ class VariantAnalysis:
         covariates: np.ndarray | None = None,
         clusters: np.ndarray | None = None,
         debiased: bool = False,
+        quick: bool = False,
     ) -> None:
-        self.design = VariantMatrix(exposure, genotypes=genotypes, covariates=covariates, clusters=clusters)
+        self.design = VariantMatrix(
+            exposure, genotypes=genotypes, covariates=covariates, clusters=clusters, quick=quick
+        )
         self.weights, self.debiased = None if weights is None else weights * self.design.scales, debiased
         self.batch_size = min(max(_BATCH_CELLS // len(exposure), 1), 64)
 
@@ -79,7 +83,10 @@ def _directions(pairs: Sequence[PairSample], weights: np.ndarray | None) -> list
         projections.append(np.stack([pair.gx, pair.gy]) @ root)
         # Both traits' fitted values are multiples of a score, so it is formed once.
         coefficients += [pair.on_design(one) for one in (projections[-1] @ root.T if own is None else root.T)]
-    instruments = (np.array(coefficients) @ design.z.T).reshape(len(pairs), -1, len(design.z))
+    z = design.single if design.quick else design.z
+    stacked = np.array(coefficients)
+    sizes = np.abs(stacked).max(axis=1, keepdims=True) + np.finfo(float).tiny
+    instruments = ((stacked / sizes).astype(z.dtype) @ z.T * sizes).reshape(len(pairs), -1, len(design.z))
 
     found = []
     for pair, projection, fitted in zip(pairs, projections, instruments, strict=True):

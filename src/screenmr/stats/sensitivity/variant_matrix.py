@@ -14,7 +14,7 @@ class VariantMatrix:
 
     The exposure and the variants are residuals on the basis, in units of `scale` and of `scales` (K,). Rows
     that lack the exposure are zero. In `genotypes` (n, K), NaN or a negative integer is a missing call, which
-    takes its variant's mean. They are never copied whole.
+    takes its variant's mean. They are never copied whole. If `quick`, five digits are enough in what is made of it.
     """
 
     def __init__(
@@ -24,8 +24,10 @@ class VariantMatrix:
         genotypes: np.ndarray,
         covariates: np.ndarray | None,
         clusters: np.ndarray | None,
+        quick: bool = False,
     ) -> None:
         base = Design(exposure, binary=False, covariates=covariates, clusters=clusters)
+        self.quick = quick
         self.rank, self.scale, self.present = base.rank, base.scale, base.present
         self.cluster_starts, self.chunks, self.order = (
             base.cluster_starts,
