@@ -81,7 +81,7 @@ def small_config(folder, *, k=6, **config):
 
 
 def disease_config(folder):
-    """Hospital records and a binary disease under the robust preset, with one of everything that can go wrong.
+    """Hospital records and a binary disease under the robust preset, with one of each kind of trouble.
 
     ldl causes I21 and gout. rs0 is an outlier for gout and for hair, a negative control. crp has one weak
     variant, and hdl two pairs of near copies. The external study of sbp is far off.

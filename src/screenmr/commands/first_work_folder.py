@@ -67,7 +67,7 @@ class FirstStore(Store):
             Exposure(trait=own, instruments=entry, estimator=entry.estimator),
             [Outcome(outcome, Dense(trait.values), trait.binary, "logistic" if logistic else "linear")],
         )
-        return AssessSensitivity(adjustment=entry.model, pairs=[pair], nulls=[], estimates="")
+        return AssessSensitivity(adjustment=entry.model, pairs=[pair], estimates="")
 
     def _check(self, name: str, content: bytes) -> None:
         if not hashlib.sha256(content).hexdigest().startswith(key_of(name)):

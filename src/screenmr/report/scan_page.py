@@ -41,7 +41,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
             n_exposures=pairs["exposure"].n_unique(),
             n_outcomes=pairs["outcome"].n_unique(),
             n_answered=len(answered),
-            n_withheld=len(tested) - len(answered),
+            n_withheld=len(tested) - len(answered) + (pairs["status"] == "withheld").sum(),
             n_pages=len(paged.filter(status="tested")),
             n_flagged=pairs.select(flagged.sum()).item(),
             n_unbounded=tested.select(unbounded.sum()).item(),

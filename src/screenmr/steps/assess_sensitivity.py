@@ -100,7 +100,7 @@ def _from_people(
     outcomes: list[Outcome],
 ) -> Iterator[PairAnalysis]:
     values, instruments, why = load_values(store, exposure.trait.values), exposure.instruments, None
-    adjustment, quick = request.adjustment, getattr(request, "quick", False)
+    adjustment, quick = request.adjustment, request.quick
     for other in exposure.adjust_for:
         values = np.where(np.isnan(load_values(store, other.trait.values)), np.nan, values)
     if instruments.genotypes and len(values) * instruments.n_variants <= MAX_GENOTYPES:

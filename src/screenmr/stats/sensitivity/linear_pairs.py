@@ -137,7 +137,8 @@ def _hansen(
 
     C spans the combinations of variants that are unrelated to the exposure, and C'G'GC = I. So C'SC is
     nearly a multiple of I, and conjugate gradients solve for v = (C'SC)^-1 m in about four steps. They use
-    `z` and `errors`, which are `e` over `unit`. Those may be rough, as the error of (m'v)^2 / v'C'SCv is of second order.
+    `z` and `errors`, which are `e` over `unit`. Those may be rough, as the error of (m'v)^2 / v'C'SCv is of
+    second order.
     """
     design, bases = pairs[0].design, [_contrasts(pair) for pair in pairs]
     targets = [pair.gy @ basis for pair, basis in zip(pairs, bases, strict=True)]

@@ -14,7 +14,7 @@ class VariantMatrix:
 
     The exposure and the variants are residuals on the basis, in units of `scale` and of `scales` (K,). Rows
     that lack the exposure are zero. In `genotypes` (n, K), NaN or a negative integer is a missing call, which
-    takes its variant's mean. They are never copied whole. If `quick`, five digits are enough in what is made of it.
+    takes its variant's mean. They are never copied whole. If `quick`, five digits of any result are enough.
     """
 
     def __init__(
