@@ -209,11 +209,14 @@ def random_effects(p, weights, ge, noise, *, scores=None):
     scores = weights[:, None] if scores is None else scores
     basis = np.linalg.qr(parts @ p.within @ scores / np.sqrt(squares)[:, None])[0]
     h = (basis**2).sum(axis=1)
-    q = shares / (1 - h)
+    # A block that fixes its own residual has no term, and the others are scaled up for its share.
+    free = h < 1 - 1e-9
+    inflation = np.divide(1 / shares[free].sum(), 1 - h, out=np.zeros_like(h), where=free)
+    q = shares * inflation
     a, b = parts @ p.g.T @ p.traits / np.sqrt(squares)[:, None], parts @ ge / np.sqrt(squares)
     cochran, df = np.linalg.lstsq(a, b, rcond=None)[1][0] / noise, len(a) - a.shape[1]
     return {
-        "v_var": np.sum(m**2 / (1 - h)),
+        "v_var": np.sum(m**2 * inflation),
         "df_random": 1 / (np.sum(q**2 * (1 - 2 * h)) + np.sum((basis.T * q @ basis) ** 2)),
         "i2": max(0, 1 - df / cochran),
         "p_heterogeneity": stats.chi2.sf(cochran, df),

@@ -109,7 +109,7 @@ def _score(store: Store, one: Instrumented) -> Score:
         raise InputError(f"{one.trait.name} has several variants and no weights, so it has no score.")
     values = store.array(stored.score)
     if stored.genotypes:
-        weights = np.array([variant.weight for variant in store.get(stored.variants, list[Variant])])
+        weights = np.array([variant.weight or 0.0 for variant in store.get(stored.variants, list[Variant])])
         return Score(values, imputed(store.array(stored.genotypes)), weights)
     parts = store.array(stored.parts).T if stored.parts else values[:, None]
     return Score(values, parts, np.ones(parts.shape[1]), independent=True)

@@ -65,8 +65,15 @@ def test_debiased_ivw_matches_the_reference(linked, clustered):
 
 def test_multivariable_mr_is_two_stage_least_squares():
     d = pleiotropic(4, outcomes=1)
-    third = (d.g[:, 0] - d.other[1][:, 3] + d.rng.normal(size=1500), d.other[1][:, 3], None)
+    variant = d.rng.binomial(2, 0.3, 1500)
+    third = (d.g[:, 0] - variant + d.rng.normal(size=1500), variant, None)
     found = fit(d, weights=d.weights, adjust_for=[d.other, third])
+    others = [d.other, (third[0], third[1][:, None], np.ones(1))]
+    assert_matches(
+        found,
+        d.y,
+        lambda y: reference.score_pair(d.x, y, d.g, d.weights, covariates=d.c, adjust_for=others, gamma0=0.3),
+    )
     traits = np.column_stack([d.x, d.other[0], third[0]])
     scores = np.column_stack([d.g @ d.weights, d.other[1] @ d.other[2], third[1]])
     rows = ~np.isnan(traits.sum(axis=1) + d.y[:, 0])
