@@ -63,6 +63,11 @@ FORMS = {
     "sep line": lambda t: "sep=;\n" + t.replace("\t", ";"),
     "comments": lambda t: "# note\n" + t + "# the end\n",
     "repeated header": lambda t: t.replace("s0020", "IID\tx\ty\ns0020"),
+    "stray quote in the title": lambda t: '"Traits\n' + t,
+    "Participant ID": lambda t: t.replace("IID", "Participant ID"),
+    "Oxford": lambda t: re.sub(r"(?m)^(s\d+)", r"\1 \1 0", t).replace(
+        "IID\tx\ty", "ID_1 ID_2 missing x y\n0 0 0 P C"
+    ),
     "trailing separators": lambda t: t.replace("\n", "\t\n"),
     "trailing separators on rows": lambda t: t.replace("\n", "\t\n").replace("y\t\n", "y\n"),
     "padded cells": lambda t: t.replace("\t", " \t\u00a0"),
@@ -90,10 +95,11 @@ FORMS = {
 
 @pytest.fixture(params=["whole", "in pieces"])
 def pieces(request, monkeypatch):
-    """Run again with chunks of a few lines, blocks of a few rows, and every block spilled to disk."""
+    """Run again with chunks of a few lines, blocks of a few rows, the compiled loop, and every block on disk."""
     if request.param == "in pieces":
         monkeypatch.setattr(table, "CHUNK_BYTES", (260, 260))
         monkeypatch.setattr(table, "BLOCK_CELLS", 30)
+        monkeypatch.setattr(parsed, "COMPILED_BYTES", 0)
         monkeypatch.setattr(spill, "MEMORY_BYTES", 0)
 
 
@@ -127,6 +133,52 @@ def test_quotes_inside_cells(cohort, pieces):
     assert_array_equal(cohort.values(cohort.phenotypes(), "x"), cohort.x)
     cohort.write_table("p.tsv", note=['"two\nlines"', "b", "c"], x=[*cohort.x[:-1], "oops"])
     assert "line 56: 'x'" in refusal(cohort.phenotypes)
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", " "])
+@pytest.mark.parametrize("place", [0, 1, 3])
+@pytest.mark.parametrize("closes", [None, 11, 30])
+def test_a_stray_quote_swallows_no_row(cohort, separator, place, closes):
+    rows = [["IID", "x", "y"], *([i, str(x), "1.5"] for i, x in zip(cohort.ids, cohort.x, strict=True))]
+    notes = ["note", *(f"n{i}" for i in range(41))]
+    notes[10] = '"scar'
+    if closes:
+        notes[closes] = '69"'
+    text = "".join(
+        separator.join([*row[:place], note, *row[place:]]) + "\n"
+        for row, note in zip(rows, notes, strict=True)
+    )
+    catalog = cohort.phenotypes(phenotypes=write("q", text))
+    assert_array_equal(cohort.values(catalog, "x"), cohort.x)
+    assert "line 11" in said(catalog)
+
+
+def test_a_stray_quote_in_the_header_takes_no_row_for_a_name(cohort):
+    cohort.write_table("p.tsv", **{'"note': ["a", "b", '69"', "c"]}, x=cohort.x)
+    catalog = cohort.phenotypes()
+    assert_array_equal(cohort.values(catalog, "x"), cohort.x)
+    assert [column.name for column in catalog.skipped] == ['"note']
+
+
+def test_a_header_cell_may_have_two_lines(cohort):
+    catalog = cohort.phenotypes(
+        phenotypes=write("h", Path("p.tsv").read_text().replace("\tx", '\t"x\n(kg)"'))
+    )
+    assert_array_equal(cohort.values(catalog, "x (kg)"), cohort.x)
+
+
+@pytest.mark.parametrize("x", [[1.5, 2.5, 3.5], ["NA", "NA", 3.5], ["u", "v"]])
+def test_a_row_is_never_the_header(cohort, x):
+    cohort.write_table("p.tsv", x=x, ace=["II", "ID", "DD"])
+    text = Path("p.tsv").read_text()
+    assert cohort.phenotypes(phenotypes=write("a", text.replace("IID", "id"))).cohort.n == 41
+    assert "needs a header" in refusal(cohort.phenotypes, phenotypes=write("a", text.replace("IID", "who")))
+
+
+def test_a_decimal_comma_never_moves_cells_into_an_empty_last_column(cohort):
+    rows = "".join(f"{i},{x},1.5,\n" for i, x in zip(cohort.ids, cohort.x, strict=True))
+    text = "IID,x,y,z\n" + rows.replace(str(cohort.x[4]), "9,5")
+    assert "line 6: 5 fields" in refusal(cohort.phenotypes, phenotypes=write("a", text))
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, matching, select, suggestion
 
+NAN_BITS = np.float64(np.nan).view(np.uint64)
 ROW_NUMBERS = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
 
 
@@ -234,7 +235,7 @@ class CohortTables:
         if absent == 0:
             gathered[rows < 0] = 0
         # One bit pattern for NaN and one for zero, so that equal data gets an equal name in the store.
-        gathered[np.flatnonzero(np.isnan(gathered))] = np.nan
+        gathered[np.flatnonzero(np.isnan(gathered) & (gathered.view(np.uint64) != NAN_BITS))] = np.nan
         gathered += 0.0
         return gathered, rows
 

@@ -109,21 +109,18 @@ def _store(
 
 def _moments(values: np.ndarray) -> tuple[int, float | None, float | None]:
     """Return the number, mean and SD of the values that are not NaN."""
-    n = len(values) - np.count_nonzero(np.isnan(values))
+    present = ~np.isnan(values)
+    n = int(np.count_nonzero(present))
     if n < 2:
         return n, None, None
-
-    def zero_filled(x: np.ndarray) -> np.ndarray:
-        # Selecting by a mask takes five times as long: the processor cannot predict its branches.
-        filled = np.fmax(x, 0)
-        filled += np.fmin(x, 0)
-        return filled
-
+    # Zeroing the bits of each NaN takes no branch, as selecting by the mask would.
+    filled = (values.view(np.int64) * present).view(np.float64)
     with np.errstate(over="ignore", invalid="ignore"):
-        mean = zero_filled(values).sum() / n
-        centred = zero_filled(values - mean)
-        centred *= centred
-        return n, float(mean), float(np.sqrt(centred.sum() / (n - 1)))
+        mean = filled.sum() / n
+        filled -= mean
+        filled *= present
+        filled *= filled
+        return n, float(mean), float(np.sqrt(filled.sum() / (n - 1)))
 
 
 def _transformed(column: Column, values: np.ndarray, rows: np.ndarray, transform: str | None) -> np.ndarray:

@@ -80,7 +80,7 @@ def requote(text: str, separator: str, width: int, *, path: str, first_line: int
     while i < len(lines):
         record, length = lines[i], 1
         if '"' in record and not fields.regular.fullmatch(record):
-            if record.startswith("# "):
+            if record.startswith("# ") or (record.startswith("#") and fields.count(record) != width):
                 cells, is_stray = [record.replace('"', "")], False
             else:
                 cells, length, is_stray = fields.record(lines, i, width)

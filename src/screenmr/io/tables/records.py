@@ -13,6 +13,7 @@ from screenmr.io.tables.layout import Layout, single_spaced
 from screenmr.io.tables.quotes import requote
 
 NEWLINE, QUOTE = ord("\n"), ord('"')
+PIECE_BYTES = 2**19
 
 
 @dataclass
@@ -105,23 +106,35 @@ def _ragged(path: str, line: int, width: int, extra: int, layout: Layout) -> str
 def _split(chunk: bytes, separator: bytes) -> Records | None:
     """Count each record's fields. Return None if a quote stands anywhere but around a whole field."""
     raw = np.frombuffer(chunk, np.uint8)
+    if b'"' not in chunk:
+        return _split_unquoted(chunk, separator)
     newlines = np.flatnonzero(raw == NEWLINE)
-    is_separator = raw == separator[0]
-    last = np.arange(len(newlines))
-    if b'"' in chunk:
-        is_quote = raw == QUOTE
-        quotes = np.flatnonzero(is_quote)
-        if len(quotes) % 2:
-            return None
-        outside = np.concatenate([raw[quotes[0::2] - 1], raw[quotes[1::2] + 1]])  # raw[-1] is a line feed
-        if not np.isin(outside, (separator[0], NEWLINE, QUOTE)).all():
-            return None
-        quoted = np.logical_xor.accumulate(is_quote)
-        is_separator &= ~quoted
-        last = last[~quoted[newlines]]
+    is_quote = raw == QUOTE
+    quotes = np.flatnonzero(is_quote)
+    if len(quotes) % 2:
+        return None
+    outside = np.concatenate([raw[quotes[0::2] - 1], raw[quotes[1::2] + 1]])  # raw[-1] is a line feed
+    if not np.isin(outside, (separator[0], NEWLINE, QUOTE)).all():
+        return None
+    quoted = np.logical_xor.accumulate(is_quote)
+    last = np.flatnonzero(~quoted[newlines])
     ends = newlines[last] + 1
-    fields = np.diff(_count_before(is_separator, ends), prepend=0) + 1
+    fields = np.diff(_count_before((raw == separator[0]) & ~quoted, ends), prepend=0) + 1
     return Records(chunk, ends, fields, np.concatenate([[0], last[:-1] + 1]), len(newlines))
+
+
+def _split_unquoted(chunk: bytes, separator: bytes) -> Records:
+    """Works through pieces small enough for their masks to stay in the processor's cache."""
+    raw, ends, counts, before = np.frombuffer(chunk, np.uint8), [], [], 0
+    for start in range(0, len(raw), PIECE_BYTES):
+        piece = raw[start : start + PIECE_BYTES]
+        own = np.flatnonzero(piece == NEWLINE) + 1
+        running = _count_before(piece == separator[0], np.append(own, len(piece))) + before
+        ends.append(own + start)
+        counts.append(running[:-1])
+        before = running[-1]
+    fields = np.diff(np.concatenate(counts), prepend=0) + 1
+    return Records(chunk, np.concatenate(ends), fields, np.arange(len(fields)), len(fields))
 
 
 def _count_before(mask: np.ndarray, offsets: np.ndarray) -> np.ndarray:

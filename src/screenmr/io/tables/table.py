@@ -33,7 +33,7 @@ from screenmr.progress import progress
 
 HEAD_BYTES = 2**18
 MAX_HEAD_BYTES = 64 * 2**20
-CHUNK_BYTES = (8 * 2**20, 64 * 2**20)  # for a narrow table and for a wide one
+CHUNK_BYTES = (8 * 2**20, 24 * 2**20)  # for a narrow table and for a wide one
 BLOCK_CELLS = 12_000_000
 MAX_COLUMNS = 200_000
 SEPARATED = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
@@ -41,20 +41,22 @@ SEPARATED = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "spac
 
 @dataclass
 class Block:
-    """Whole rows of a text table, under a header that names each column by its position."""
+    """Whole rows of a text table, each with a field for every one of `positions`."""
 
-    data: bytes
+    body: memoryview
     lines: np.ndarray  # (rows,) line numbers in the file
     separator: str
-    width: int
+    positions: Sequence[int]  # of its columns in the table
 
-    def read(self, types: Mapping[int, Any], **options: Any) -> pl.DataFrame:
+    def read(self, types: Mapping[int, type[pl.DataType]], **options: Any) -> pl.DataFrame:
         """Parse the columns at the given positions. The frame's columns are named by position."""
+        header = (self.separator.join(map(str, self.positions)) + "\n").encode()
+        wanted = [i for i, position in enumerate(self.positions) if position in types]
         frame = pl.read_csv(
-            self.data,
+            b"".join((header, self.body)),
             separator=self.separator,
-            schema={str(i): types.get(i, pl.String) for i in range(self.width)},
-            columns=sorted(types) if len(types) < self.width else None,
+            schema={str(i): types.get(i, pl.String) for i in self.positions},
+            columns=wanted if len(wanted) < len(self.positions) else None,
             **options,
         )
         assert frame.height == len(self.lines)
@@ -213,20 +215,19 @@ class Table:
 
     def _blocks(self) -> Iterator[Block]:
         width, separator = len(self.columns), self.layout.separator
-        header = (separator.join(map(str, range(width))) + "\n").encode()
         line, step = self.layout.skip + 1, max(BLOCK_CELLS // width, 1)
         for chunk in self._body():
             rows = clean_records(chunk, self.layout, path=self.path, first_line=line, findings=self.findings)
             line += rows.n_lines
             for i in range(0, len(rows.ends), step):
                 start, ends = rows.ends[i - 1] if i else 0, rows.ends[i : i + step]
-                data = b"".join((header, memoryview(rows.data)[start : ends[-1]]))
-                yield Block(data, rows.lines[i : i + step], separator, width)
+                body = memoryview(rows.data)[start : ends[-1]]
+                yield Block(body, rows.lines[i : i + step], separator, range(width))
 
     def _body(self) -> Iterator[bytes]:
         """Yield the text below the header, not cutting it inside a quoted cell."""
         # polars pays for each column of each block, so a wide table gets larger blocks.
-        size = min(max(len(self.columns) * 2**16, CHUNK_BYTES[0]), CHUNK_BYTES[1])
+        size = min(max(len(self.columns) * 2**14, CHUNK_BYTES[0]), CHUNK_BYTES[1])
         skip, held = self.layout.skip, b""
         for chunk in self._chunks(size):
             if skip:
