@@ -26,7 +26,7 @@ class TraitFacts(Struct, kw_only=True):
 
     binary: bool  # also a time to event, whose cases are its events
     case_level: str | None = None
-    n: int
+    n: int | None  # None only in an export
     sd: float | None = None
     transform: str | None = None
     label: str

@@ -153,3 +153,118 @@ def test_real_layouts(cohort, file, name, first, binary, skipped):
     assert catalog.traits[binary].facts.binary
     assert skipped <= {column.name for column in catalog.skipped}
     assert ("UK Biobank" in said(catalog)) or not file.startswith("ukb")
+
+
+@pytest.mark.parametrize(
+    ("cells", "rules", "values", "case"),
+    [
+        ([3, -10, -1], {"recode": {-10: 0.5}, "missing": [-1]}, [3, 0.5, NAN], None),
+        ([3, "hardly any", -9], {"recode": {"Hardly any": 0.5, -9: 0}}, [3, 0.5, 0], None),
+        ([3, 4.5, "Do not know"], {}, [3, 4.5, NAN], None),
+        ([1, 2, 0], {"recode": {1: 0, 2: 1}, "missing": [0]}, [0, 1, NAN], "1"),
+        ([1, 2], {"recode": {1: 2, 2: 1}}, [1, 0], "2"),
+        (["Good", "poor", "Fair", "NA"], {"levels": ["Poor", "Fair", "Good"]}, [2, 0, 1, NAN], None),
+        (["None", "Mild", "Refused"], {"levels": ["None", "Mild", "Severe"]}, [0, 1, NAN], None),
+        ([3, 1, 2], {"levels": [1, 3, 2]}, [1, 0, 2], None),
+        (["low", "high"], {"levels": ["low", "high"]}, [0, 1], "high"),
+    ],
+)
+def test_recode_and_levels(cohort, cells, rules, values, case):
+    cohort.write_table("p.tsv", x=cohort.x, t=cells)
+    catalog = cohort.phenotypes(traits={"t": rules})
+    assert_array_equal(cohort.values(catalog, "t")[: len(values)], values)
+    assert (catalog.traits["t"].facts.case_level, catalog.warnings) == (case, [])
+    if case is None and len(set(values) - {NAN}) > 1:
+        design = cohort.phenotypes(traits={"t": rules}, covariates={"columns": ["t"]}).cohort.covariates
+        present = [value for value in values if value is not NAN]
+        assert_array_equal(cohort.store.array(design)[: len(present), 0], present)
+
+
+@pytest.mark.parametrize(
+    ("rules", "message"),
+    [
+        ({"type": "continuous"}, "traits.NAME.levels"),
+        (
+            {"levels": ["Poor", "Fair", "God"]},
+            "line 4: 't' has 'Good', which is not among its levels. Did you",
+        ),
+        ({"recode": {"Poor": 1, "Fair": 2}}, "line 4: 't' is numeric, but has 'Good'"),
+        ({"levels": ["Poor", "poor"]}, "given twice"),
+        ({"recode": {"NA": 0}}, "always missing"),
+    ],
+)
+def test_words_without_a_number_are_refused(cohort, rules, message):
+    cohort.write_table("p.tsv", t=["Poor", "Fair", "Good"])
+    assert message in refusal(cohort.phenotypes, traits={"t": rules})
+
+
+@pytest.mark.parametrize(
+    ("cells", "warning", "settles"),
+    [
+        (["F", "M"], "was guessed", {"case": "M"}),
+        ([1, 2], "higher of two numbers", {"case": 2}),
+        ([0, 1, 2], "as in PLINK", {"type": "continuous"}),
+        ([0, 1, 2], "as in PLINK", {"missing": [0]}),
+        ([0, 5, 3, -10], "UK Biobank", {"recode": {-10: 0.5}}),
+        ([0, 5, 3, -1], "UK Biobank", {"not_missing": [-1]}),
+        ([1, 2, 3, 4, 5, 7, 9], "lies far", {"missing": [7, 9]}),
+        ([1, 2, 3, 4, 5, 6, 7, 9], "lies far", {"not_missing": [9]}),
+        ([0, 12, 30, 77, 88, 99], "lies far", {"missing": [77, 88, 99]}),
+        ([21.5, 48.2, 99.9], "lies far", {"missing": [99.9]}),
+        ([*range(62, 92), *[99] * 11], "lies far", {"missing": [99]}),
+        ([120, 180, 7777, 9999], "lies far", {"missing": [7777, 9999]}),
+    ],
+)
+def test_a_doubt_is_a_warning_until_a_key_settles_it(cohort, cells, warning, settles):
+    cohort.write_table("p.tsv", t=cells)
+    assert warning in said(cohort.phenotypes())
+    assert not cohort.phenotypes(traits={"t": settles}).warnings
+
+
+@pytest.mark.parametrize(
+    "cells", [range(10), range(59, 100), [-3, -2, -1, 0, -4, 2], [1.5, 2.5, 3.5, 9], [40, 90, 99.9]]
+)
+def test_ordinary_extremes_pass(cohort, cells):
+    cohort.write_table("p.tsv", t=list(cells) if len(cells) > 3 else [*np.linspace(40, 90, 40), 99.9])
+    assert not cohort.phenotypes().warnings
+
+
+def test_a_slip_in_recode_is_reported(cohort):
+    assert "'x = hardly'" in said(cohort.phenotypes(traits={"x": {"recode": {"hardly": 0}}}))
+    assert not cohort.phenotypes(traits={"*": {"recode": {"hardly": 0}}}).warnings
+
+
+def test_facts(cohort):
+    few = [1.25] * 20 + ["NA"] * 21
+    cohort.write_table("p.tsv", y=cohort.y + 1e6, few=few, ill=["Non-diabetic"] * 11 + ["Diabetic"] * 30)
+    y, few, ill = (trait.facts for trait in cohort.phenotypes().traits.values())
+    assert (y.n, y.n_cases, few.mean) == (40, None, None)
+    assert_allclose(
+        [y.mean, y.sd], [np.nanmean(cohort.y + 1e6), np.nanstd(cohort.y + 1e6, ddof=1)], rtol=1e-13
+    )
+    assert (ill.case_level, ill.n_cases, ill.mean) == ("Diabetic", 30, None)
+
+
+def test_a_covariate_of_dressed_numbers_names_its_cell(cohort):
+    pc = [f"({abs(y)})" if y < 0.5 else y for y in np.nan_to_num(cohort.y)]
+    assert "'PC1' is numeric, but has '(" in refusal(
+        cohort.phenotypes, covariates=cohort.write_table("c", PC1=pc)
+    )
+
+
+def test_columns_of_follow_up_are_no_outcomes(cohort):
+    cohort.write_table("p.tsv", x=cohort.x, years=[1, 2, "soon"], death=[0, 1, 2])
+    survival = {"death": {"time": "years", "event": "death"}}
+    assert cohort.phenotypes(survival=survival).outcomes == ["x"]
+    write("d.csv", "trait,label\ndeath,Died\nicd10_E11,Diabetes\n")
+    keys = {
+        "outcomes": ["death", "icd10_*"],
+        "traits": {"icd10_*": {"category": "A"}},
+        "trait_table": "d.csv",
+    }
+    catalog = cohort.phenotypes(survival=survival, **keys)
+    assert (catalog.outcomes, list(catalog.traits), catalog.warnings) == ([], ["x"], [])
+    assert {name: own.label for name, own in catalog.described.items()} == {
+        "death": "Died",
+        "icd10_E11": "Diabetes",
+    }

@@ -9,7 +9,7 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.cohort.rewritten_ids import restored, rounded_onto
+from screenmr.io.cohort.rewritten_ids import GROUPED, restored, rounded_onto
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
 from screenmr.io.tables.numbers import trimmed
@@ -191,6 +191,10 @@ def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
     ]
     if table.layout.header:
         columns = id_columns(table, settings)
+    elif len(filled) > 2 and all(re.fullmatch(GROUPED, ",".join(row)) for row in table.layout.rows):
+        raise InputError(
+            f"{path} seems to hold numbers with thousands separators. Write the IDs without them."
+        )
     elif len(filled) > 1:
         columns = {"fid": filled[0], "iid": filled[1]}
     else:
@@ -247,7 +251,7 @@ def _match_rewritten(people: Ids, table: Ids, keys: list[str], rows: np.ndarray)
         else [sides]
     )
     for i, (ids, other) in enumerate(((people, table), (table, people))):
-        if ids.has_fid and other.frame["iid"].str.contains("_", literal=True).any():
+        if ids.real_fids and other.frame["iid"].str.contains("_", literal=True).any():
             pair = [ids.original.select(iid=pl.col("fid") + "_" + pl.col("iid")), other.frame.select("iid")]
             attempts.append(pair[::-1] if i else pair)
     for left, right in attempts:

@@ -47,9 +47,15 @@ def check_numbers(column: Column, rule: Rule, findings: Findings) -> None:
     )
     if low in LOW_CODES:
         warn(isolated, _low_codes(values))
-    if high in HIGH_CODES:
+    if high in HIGH_CODES and not rule.coding:
         warn(isolated, _high_codes(values))
-    if (low, high) == (0, 2) and rule.type == "auto" and not {0, 2} & settled and _is_012(values):
+    if (
+        (low, high) == (0, 2)
+        and rule.type == "auto"
+        and not rule.kind
+        and not {0, 2} & settled
+        and _is_012(values)
+    ):
         findings.warn(
             "Coded 0, 1 and 2, and read as continuous. If 0 means missing, as in PLINK, set "
             "traits.NAME.missing to [0]; if not, set traits.NAME.type to continuous, for:",

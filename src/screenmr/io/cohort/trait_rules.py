@@ -122,7 +122,7 @@ def _describe(
         if descriptions.setdefault(name, description) != description and name in rules:
             raise InputError(f"{table.place(row['line'])}: {name!r} is described twice. Keep one row.")
     given = {name: convert(description, TraitSettings) for name, description in descriptions.items()}
-    for name in given.keys() & rules.keys():
+    for name in given.keys() & rules.keys() - settings.survival.keys():
         _apply(given.pop(name), rules[name], exact=False)
     if given and not (settings.diagnoses or settings.survival):
         # Given the wrong file, these would be people's names, so only `screenmr check` shows them.
