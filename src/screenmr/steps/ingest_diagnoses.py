@@ -27,6 +27,7 @@ from screenmr.store import Store
 from screenmr.trait_store import put_cases
 
 PREFIXES = ("icd10_", "phecode_")
+SURVIVAL_CELLS = 40_000_000  # people times outcomes, read in one pass
 NO_CASE = "no case among the analysed samples"
 
 
@@ -56,13 +57,17 @@ class DiagnosisIngest:
         dictionary = read_dictionary(settings, Findings())  # ingest_phenotypes reports on it
         survival = expand(settings.survival, [*others, *records])
         survival = {name: survival[name] for name in select(settings.outcomes, list(survival))[0]}
+        for_diseases = self._disease_columns()
         columns = PersonColumns([*others, *records], settings, self.roster, dictionary, findings)
-        columns.load(self._wanted_columns(survival))
 
         catalogue = DiagnosisCatalogue(traits={}, records=RecordFacts())
-        for name, own in survival.items():
-            with findings.attempt():
-                self._add(catalogue, name, self._survival_trait(name, own, columns))
+        entries, step = list(survival.items()), max(SURVIVAL_CELLS // self.roster.n, 1)
+        for start in range(0, max(len(entries), 1), step):
+            batch = entries[start : start + step]
+            columns.load([*(c for entry in batch for c in survival_columns(*entry)), *for_diseases])
+            for name, own in batch:
+                with findings.attempt():
+                    self._add(catalogue, name, self._survival_trait(name, own, columns))
         if settings.diagnoses:
             with findings.attempt():
                 self._add_diseases(catalogue, DiseaseTraits(settings, records, columns, findings))
@@ -87,9 +92,9 @@ class DiagnosisIngest:
         self.findings.stop_if_problems()
         return list(records.values()), [table for path, table in others.items() if path not in records]
 
-    def _wanted_columns(self, survival: dict[str, Survival]) -> list[tuple[str, str]]:
+    def _disease_columns(self) -> list[tuple[str, str]]:
         rules, follow_up = self.settings.diagnoses, self.settings.follow_up
-        wanted = [column for name, own in survival.items() for column in survival_columns(name, own)]
+        wanted = []
         if rules and rules.sex:
             wanted.append(("diagnoses.sex.column", rules.sex.column))
         if rules and rules.timing == "incident":

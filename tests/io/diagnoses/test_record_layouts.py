@@ -137,6 +137,8 @@ def test_a_case_needs_two_dates_where_records_can_repeat(clinic):
     assert clinic.statuses() == {"E11": ".100"}
     clinic.run("eid,code,count\n1,E119,1\n2,E119,2\n3,E119,1\n3,E110,1\n")
     assert clinic.statuses() == {"E11": ".110"}
+    clinic.run("eid,code,event_age\n1,E119,50.1\n1,E110,50.1\n2,E119,50.1\n2,E119,50.2\n")
+    assert clinic.statuses() == {"E11": ".100"}
     clinic.run("eid,code,date\n1,E119,2011-01-01\n")
     assert "set diagnoses.min_count to 1" in clinic.warnings
 

@@ -73,6 +73,16 @@ def test_impossible_dates_are_counted_and_named(clinic):
     assert (found.records.first_year, found.records.last_year) == (2010, 2020)
 
 
+def test_the_far_future_means_alive_and_is_no_date_of_a_record(clinic):
+    people(clinic, "start,died,born", *["2010-01-01,9999-12-31,1950"] * 5)
+    rows = "1,E119,2015-01-01\n2,E119,9999-12-31\n3,E119,2085-01-01\n4,E119,1930-01-01\n"
+    clinic.incident("eid,code,date\n" + rows, follow_up={"birth": "born"})
+    assert clinic.status("icd10_E11") == "1.0.0"
+    assert_allclose(np.array(clinic.times("icd10_E11"))[:, 4], [59.5, 69.5], atol=0.01)
+    assert "1 dates of d.csv lie in the future" in clinic.warnings
+    assert "1 diagnosis records are dated over a year before birth" in clinic.warnings
+
+
 def test_follow_up_ends_at_the_earliest_of_several(clinic):
     people(
         clinic,
@@ -181,7 +191,9 @@ def test_doubtful_times_are_said_or_refused(clinic):
     assert "p.csv, line 3: 't' is 'long'" in refusal(survive, clinic, "2,0, long,1,")
 
 
-def test_a_pattern_names_all_of_finngens_endpoints(clinic):
+@pytest.mark.parametrize("cells", [2, 100])
+def test_a_pattern_names_all_of_finngens_endpoints(clinic, monkeypatch, cells):
+    monkeypatch.setattr("screenmr.steps.ingest_diagnoses.SURVIVAL_CELLS", cells)
     people(clinic, "BL_AGE,T2D,T2D_FU_AGE,GOUT,GOUT_FU_AGE", "50,1,55,NA,70", "60,0,65,1,61")
     pattern = {"time": "{name}_FU_AGE", "event": "{name}", "entry": "BL_AGE"}
     clinic.run(config={"survival": {"incident_{name}": pattern}})

@@ -16,6 +16,8 @@ from screenmr.names import quoted
 DAYS_A_YEAR = 365.25
 # A placeholder says that something happened, but not when. It sorts before every date.
 PLACEHOLDER = -np.inf
+# As a date of death or an end of follow-up, 9999-12-31 says that there has been none.
+NEVER = np.inf
 # UK Biobank's coding 819: no date, before birth, on the day or in the year of birth, and two for the future.
 BIOBANK_PLACEHOLDERS = {(1900, 1, 1), (1901, 1, 1), (1902, 2, 2), (1903, 3, 3), (1909, 9, 9), (2037, 7, 7)}
 # Outside these years lie other systems' placeholders, such as 1800-01-01 and 9999-12-31.
@@ -45,7 +47,7 @@ def absent_words(settings: Config) -> set[str]:
 def read_dates(
     cells: Sequence[tuple[str, int]], table: Table, settings: Config, *, british: bool = False
 ) -> np.ndarray:
-    """Return the day of each distinct (text, line) of one file: NaN if missing, or PLACEHOLDER.
+    """Return the day of each distinct (text, line) of one file: NaN if missing, PLACEHOLDER or NEVER.
 
     `british` marks a layout that is known to put the day first.
     """
@@ -72,6 +74,10 @@ def iso_day(text: str) -> float:
     return day
 
 
+def today() -> int:
+    return date.today().toordinal() - EPOCH
+
+
 def year_of(day: float) -> int:
     return date.fromordinal(int(day) + EPOCH).year
 
@@ -91,7 +97,9 @@ def _day(text: str, day_first: bool) -> float:
     else:
         raise ValueError(text)
     parts = int(found["y"]), int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1, int(day)
-    if parts in BIOBANK_PLACEHOLDERS or parts[0] not in YEARS:
+    if parts[0] >= YEARS.stop:
+        return NEVER
+    if parts in BIOBANK_PLACEHOLDERS or parts[0] < YEARS.start:
         return PLACEHOLDER
     return date(*parts).toordinal() - EPOCH
 

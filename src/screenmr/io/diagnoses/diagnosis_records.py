@@ -9,6 +9,7 @@ from screenmr.contracts.disease_settings import Diagnoses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import EXPECTED, id_recogniser
+from screenmr.io.diagnoses.calendar_dates import today
 from screenmr.io.diagnoses.icd import Code
 from screenmr.io.diagnoses.long_records import is_positional, long_layout, read_long
 from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, UNDATED, Part, RecordFile
@@ -79,13 +80,14 @@ def read_records(
         with findings.attempt():
             file = RecordFile(table, settings, ages=ages)
             _read(file, settings.diagnoses)
-            parts += file.parts(roster, book)
+            parts += (own := file.parts(roster, book))
             labels |= file.labels
+            _question_future(file, own)
             if file.others:
                 findings.note(f"{file.others:,} records of {table.path} are of people who are not analysed.")
     findings.stop_if_problems()
     coded, dates = [p for p in parts if "code" in p.rows], [p for p in parts if "code" not in p.rows]
-    del parts
+    del parts, own
     if not coded:
         raise InputError(
             f"diagnoses.files: {', '.join(table.path for table in tables)} holds dates but no codes. Add the "
@@ -114,6 +116,12 @@ def _read(file: RecordFile, diagnoses: Diagnoses) -> None:
             f"Biobank's field 41270. Its columns are {examples(file.table.columns, 8)}. If one of them holds "
             "the codes, set diagnoses.columns.code."
         )
+
+
+def _question_future(file: RecordFile, parts: list[Part]) -> None:
+    future = sum(int((part.rows["day"] > today()).sum()) for part in parts if "day" in part.rows)
+    if future and not file.ages:
+        file.findings.warn(f"{future:,} dates of {file.table.path} lie in the future, which is impossible.")
 
 
 def _give_dates(part: Part, sources: list[Part], findings: Findings) -> None:

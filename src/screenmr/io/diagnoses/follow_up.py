@@ -90,15 +90,15 @@ def observe(follow_up: FollowUp, columns: PersonColumns, findings: Findings) -> 
         np.full(n, _fixed_day("end", name)) if _is_fixed(name) else columns.values(name, read)
         for name in as_list(follow_up.end)
     ]
-    # As an end, a placeholder such as 9999-12-31 says that there is none.
     ends = [np.where(days == PLACEHOLDER, np.nan, days) for days in ends]
     end = earliest([*ends, death, *_ends_by_group(follow_up, columns)])
     origin = np.zeros(n) if ages else _births(follow_up.birth, columns) if follow_up.birth else None
 
     faults = {
         f"have no start of follow-up in {follow_up.start!r}": ~np.isfinite(start),
-        "died on a date that is a placeholder": death == PLACEHOLDER,
-        "have no end of follow-up": np.isnan(end),
+        "died on a date that is a placeholder (if it means alive, list it under missing)": death
+        == PLACEHOLDER,
+        "have no end of follow-up": ~np.isfinite(end),
         "died before their follow-up starts, which is impossible": death < start,
         "have an end of follow-up before its start, which is impossible": end < start,
         "have follow-up that ends on the day it starts": end == start,
@@ -155,6 +155,15 @@ def end_records(records: Records, observation: Observation, findings: Findings) 
             "Follow-up ends more than two years after the last diagnosis record. If the records stop sooner, "
             "person-years are overstated: set follow_up.end to the date up to which they are complete."
         )
+    if observation.origin is not None and not observation.ages:
+        unborn = (records.day > PLACEHOLDER_DAY) & (
+            records.day < observation.origin[records.person] - DAYS_A_YEAR
+        )
+        if unborn.any():
+            findings.warn(
+                f"{unborn.sum():,} diagnosis records are dated over a year before birth, which is "
+                "impossible. They count as prevalent."
+            )
     late = records.day > np.where(observation.unobserved, np.inf, observation.end)[records.person]
     after_death = records.day[late] > observation.death[records.person[late]]
     if after_death.any():

@@ -91,6 +91,8 @@ def long_layout(file: RecordFile, given: RecordColumns) -> LongLayout | None:
         return next((keys[key] for key in known if key in keys), None)
 
     vocabulary, count = find(given.vocabulary, VOCABULARIES), find(given.count, COUNTS)
+    if file.timeless and not find(given.date, DATES) and find(None, AGES):
+        file.ages = True  # distinct ages are distinct dates
     date = find(given.date, AGES if file.ages else DATES)
     dates = [date] if date else [keys[key] for key in (*EPISODE_DATES, "dateofdeath") if key in keys]
     codes: dict[str, str | None] = {keys[k]: name for k, name in CODES_OF_ONE_VOCABULARY.items() if k in keys}

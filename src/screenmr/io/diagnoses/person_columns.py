@@ -23,10 +23,14 @@ Cells = list[tuple[str, int]]  # distinct texts, each with its first line
 @dataclass
 class _Column:
     table: Table
-    cells: Cells
-    index: np.ndarray  # (rows,) into `cells`, -1 if empty
+    distinct: DistinctCells
+    index: np.ndarray  # (rows,) into `distinct`, -1 if empty
     people: np.ndarray  # (rows,) the roster's numbers
     lines: np.ndarray  # (rows,)
+
+    @property
+    def cells(self) -> Cells:
+        return self.distinct.items()
 
 
 class PersonColumns:
@@ -45,7 +49,8 @@ class PersonColumns:
         self._columns: dict[str, list[_Column]] = {}
 
     def load(self, wanted: Iterable[tuple[str, str]]) -> None:
-        """Read the columns of each (config key, name)."""
+        """Read the columns of each (config key, name), in place of those read before."""
+        self._columns.clear()
         places: dict[Table, dict[str, str]] = {}
         problems = []
         for key, name in wanted:
@@ -83,7 +88,7 @@ class PersonColumns:
         whole, people = whole.filter(people >= 0), people[people >= 0]
         lines = whole["line"].to_numpy()
         for i, name in enumerate(columns):
-            column = _Column(table, distinct[i].items(), whole[str(i)].to_numpy(), people, lines)
+            column = _Column(table, distinct[i], whole[str(i)].to_numpy(), people, lines)
             self._columns.setdefault(name, []).append(column)
 
     def texts(self, name: str) -> list[str]:

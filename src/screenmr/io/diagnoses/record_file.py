@@ -9,7 +9,7 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import PLACEHOLDER, absent_words, read_dates
+from screenmr.io.diagnoses.calendar_dates import absent_words, read_dates
 from screenmr.io.diagnoses.distinct_cells import DistinctCells, decode
 from screenmr.io.diagnoses.icd import Code, infer_vocabularies, spelled, vocabulary_of
 from screenmr.io.diagnoses.roster import PersonRows, Roster
@@ -48,6 +48,7 @@ class RecordFile(PersonRows):
     def __init__(self, table: Table, settings: Config, *, ages: bool) -> None:
         super().__init__(table, settings)
         self.settings, self.findings, self.ages = settings, table.findings, ages
+        self.timeless = not (settings.diagnoses and settings.diagnoses.timing == "incident")
         self.british = False
         self.labels: dict[str, str] = {}  # of ICD-10 categories, from the header
         self.others = 0  # records of people who are not on the roster
@@ -129,7 +130,7 @@ class RecordFile(PersonRows):
             days = np.rint(read_ages(cells, self.table, self.settings) * TICKS_A_YEAR)
         else:
             days = read_dates(cells, self.table, self.settings, british=self.british)
-        days = np.where(days == PLACEHOLDER, PLACEHOLDER_DAY, days)
+        days = np.where(np.isinf(days), PLACEHOLDER_DAY, days)
         return np.nan_to_num(days, nan=UNDATED).astype(np.int32)
 
 

@@ -51,9 +51,9 @@ class PersonRows:
         if table.find(*as_list(settings.id_column)) == self.keys["iid"]:
             self.keys.pop("fid", None)
 
-    def frames(self, columns: Mapping[str, str]) -> Iterator[pl.DataFrame]:
+    def frames(self, columns: Mapping[str, str], *, trim: bool = True) -> Iterator[pl.DataFrame]:
         both = pl.col("iid") + "\t" + pl.col("fid").fill_null("0")
-        for frame in self.table.frames({**self.keys, **columns}):
+        for frame in self.table.frames({**self.keys, **columns}, trim=trim):
             if frame["iid"].has_nulls():
                 cleaned(frame, self.table)  # which raises at that line
             labels = frame.select(both if "fid" in self.keys else "iid").to_series()

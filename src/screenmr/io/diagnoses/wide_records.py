@@ -11,7 +11,7 @@ from screenmr.errors import InputError
 from screenmr.io.cohort.ukb.field_names import FIRST_OCCURRENCE, FieldName, parse_field
 from screenmr.io.diagnoses.icd import first_occurrence_fields
 from screenmr.io.diagnoses.record_file import Kind, RecordFile
-from screenmr.io.tables.numbers import MISSING
+from screenmr.io.tables.numbers import MISSING, trimmed
 
 
 class CodeField(NamedTuple):
@@ -85,7 +85,7 @@ def read_wide(file: RecordFile, layout: WideLayout) -> None:
     found = [f"field {number}" for number in sorted(layout.fields)]
     found += [f"{len(layout.first_occurrences):,} first occurrences"] * bool(layout.first_occurrences)
     file.findings.decide("Diagnoses", f"{file.table.path}: UK Biobank's {', '.join(found)}")
-    for frame in file.frames({alias: name for name, alias in aliases.items()}):
+    for frame in file.frames({alias: name for name, alias in aliases.items()}, trim=False):
         for number, slots in layout.fields.items():
             own = CODE_FIELDS.get(number)
             dates = own.dates if own else number
@@ -104,10 +104,13 @@ def read_wide(file: RecordFile, layout: WideLayout) -> None:
 
 def _cells(frame: pl.DataFrame, meanings: dict[str, int] | dict[str, str], name: str) -> pl.DataFrame:
     """Return a row for each filled `cell` of some columns, with what its column means as `name`."""
-    rows = frame.unpivot(list(meanings), index=["person", "line"], variable_name=name, value_name="cell")
-    rows = rows.drop_nulls("cell").filter(~pl.col("cell").str.to_lowercase().is_in([*MISSING, "none", "nat"]))
-    kind = pl.String if name == "code" else pl.Int64
-    return rows.with_columns(pl.col(name).replace_strict(meanings, return_dtype=kind))
+    # Most cells are empty, so they go before anything is done to the rest.
+    filled = (
+        frame.lazy().select("person", "line", pl.lit(meaning).alias(name), cell=column).drop_nulls("cell")
+        for column, meaning in meanings.items()
+    )
+    rows = pl.concat(filled, rechunk=True).collect().with_columns(trimmed(pl.col("cell")))
+    return rows.filter(~pl.col("cell").str.to_lowercase().is_in([*MISSING, "none", "nat"]))
 
 
 def _items(rows: pl.DataFrame) -> pl.DataFrame:
