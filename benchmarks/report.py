@@ -23,7 +23,7 @@ from tests.browser.chromium import chromium, complaints, missing_tools
 from tests.report.scans import Built, write_cohort
 
 VARIANTS, COVARIATES, EXPOSURES = 50, 12, 100
-MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 350, 5
+MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 300, 5
 # The outcomes of each timed scan: their number, whether they are binary, and the settings.
 SCANS = {
     "linear": (50, False, {}),
