@@ -169,13 +169,13 @@ def absolute_risk(exposure: ShownTrait, outcome: ShownTrait, pair: Pair, interva
     base = pair.n_cases / total
     ratios = [formats.exp(value) for value in interval]
     if pair.ratio == "odds":
-        what, values = "people are cases", [1 - (1 - base) / (1 - base + base * ratio) for ratio in ratios]
+        what, values = "cases in 1,000 people", [1 - (1 - base) / (1 - base + base * ratio) for ratio in ratios]
     else:
         time = "person-years" if outcome.in_years else "units of time at risk"
-        what, values = f"{time} end in an event", [base * ratio for ratio in ratios]
+        what, values = f"events in 1,000 {time}", [base * ratio for ratio in ratios]
     now, then, low, high = (formats.number(1000 * value, 3) for value in (base, *values))
     return (
-        f"In absolute terms, {now} of every 1,000 {what} here. From that level, {_cause(exposure)} would "
+        f"In absolute terms, there are {now} {what} here. From that level, {_cause(exposure)} would "
         f"give {then} ({low} to {high}), if the estimate is causal."
     )
 
@@ -218,4 +218,4 @@ def _cause(exposure: ShownTrait) -> str:
 
 def _event(trait: ShownTrait) -> str:
     level = trait.facts.case_level
-    return trait.label if level in (None, "1") else f"{trait.label} = {level}"
+    return trait.label if level in (None, "1", "case") or trait.facts.definition else f"{trait.label} = {level}"

@@ -11,11 +11,13 @@ function followUp(row) {
     : `${cases} of ${integer(PAIRS.n[row])}`;
 }
 
-// Every estimate and most limits: one very wide interval should not squeeze the rest to a point.
+// Every estimate, and every limit but those so far out that they would squeeze the rest to a point.
 function diseaseRange(lines) {
-  const [lows, highs] = [lines.map((line) => line.low).sort((a, b) => a - b), lines.map((line) => line.high).sort((a, b) => b - a)];
-  const cut = Math.floor(lines.length / 10);
-  const range = effectRange([PAIR_DATA.null, lows[cut], highs[cut], ...lines.map((line) => line.beta)]);
+  const margins = lines.map((line) => (line.high - line.low) / 2).sort((a, b) => a - b);
+  const estimates = [PAIR_DATA.null, ...lines.map((line) => line.beta)];
+  const reach = 3 * margins[Math.floor((margins.length - 1) / 2)];
+  const [from, to] = [Math.min(...estimates) - reach, Math.max(...estimates) + reach];
+  const range = effectRange([...estimates, ...lines.flatMap((line) => [line.low < from ? -Infinity : line.low, line.high > to ? Infinity : line.high])]);
   return [Math.max(range[0], PAIR_DATA.null - Math.log(1000)), Math.min(range[1], PAIR_DATA.null + Math.log(1000))];
 }
 

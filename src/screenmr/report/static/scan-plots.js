@@ -111,15 +111,16 @@ function phenome(exposure, { position, bands }, width) {
   const ticks = named
     ? OUTCOMES.map((trait) => [position[trait.code], trait.label])
     : bands.map((band) => [(band.from + band.to) / 2, band.label]);
+  const crowded = ticks.length > width / 130;
   const shade = (band) => ({ type: "rect", x0: band.from, x1: band.to, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(102,113,125,0.07)", line: { width: 0 }, layer: "below" });
   return {
     name: `${exposure.name} phenome`,
     traces: [floor, ...traces],
     layout: {
-      height: width < 600 ? 520 : 400,
+      height: width < 600 ? 520 : crowded ? 460 : 400,
       showlegend: true,
       title: { text: escaped(shortened(exposure.label, Math.floor((width - 100) / 8))), x: 0, xref: "paper", font: { size: 13 } },
-      xaxis: axis("", { range: [0, 1], showgrid: false, tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => escaped(shortened(text, 24))), tickfont: { size: 11 } }),
+      xaxis: axis("", { range: [0, 1], showgrid: false, tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => escaped(shortened(text, 24))), tickfont: { size: 11 }, ...(crowded ? { tickangle: width < 600 ? -90 : -35, ticklabeloverflow: "allow" } : {}) }),
       yaxis: axis(`Valid ${LOG_P}${scale.note}`, { range: [-0.03 * scale.top, scale.top], ...scale.ticks }),
       shapes: bands.filter((_, i) => i % 2).map(shade),
       annotations: phenomeLabels(tested.filter((row) => PAIRS.significant[row] || isLost(row)), x, y, scale.top, width),

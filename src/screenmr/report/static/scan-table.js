@@ -51,10 +51,11 @@ function testCell(row) {
   return (level("test", row) ?? MISSING) + (form ? html("span", form, { className: "about" }) : "");
 }
 
-function casesCell(row) {
-  if (outcomeOf(row).unit !== "0/1" || (!isNumber(PAIRS.n_cases[row]) && PAIRS.n[row] === 0)) return MISSING;
+function sizeCell(row) {
+  if (!PAIRS.n_cases || outcomeOf(row).unit !== "0/1" || !isNumber(PAIRS.n_cases[row])) return integer(PAIRS.n[row]);
   const years = PAIRS.person_years?.[row];
-  return html("span", integer(PAIRS.n_cases[row]), isNumber(years) && outcomeOf(row).inYears ? { title: `in ${integer(Math.round(years))} person-years` } : {});
+  const title = isNumber(years) && outcomeOf(row).inYears ? `in ${integer(Math.round(years))} person-years` : "";
+  return integer(PAIRS.n[row]) + html("span", `${integer(PAIRS.n_cases[row])} cases`, { className: "about", title });
 }
 
 const COLUMNS = [
@@ -68,8 +69,7 @@ const COLUMNS = [
   numberColumn("Ordinary p", "p_naive", PAIRS.log_p_naive, pValue, -1),
   numberColumn("Screen p", "p_xy", PAIRS.log_p_xy, pValue, -1),
   numberColumn("F", "f_stat", PAIRS.f_stat, (f) => number(f, 2)),
-  numberColumn("n", "n", PAIRS.n, integer),
-  ...(PAIRS.n_cases ? [{ ...numberColumn("Cases", "n_cases", PAIRS.n_cases), cell: casesCell }] : []),
+  { ...numberColumn("n", "n", PAIRS.n), cell: sizeCell },
 ];
 
 const RESULTS = new Map([
