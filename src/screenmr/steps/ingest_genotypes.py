@@ -76,7 +76,7 @@ class GenotypeIngest:
             rows = with_reasons(rows, clump(rows, genotypes, settings.clump, settings.variants, findings))
             exposures, rows = extract(rows, names, genotypes, settings.variants, self.store)
         summarise(rows, names, findings)
-        # A column at a time: as Python objects, the fates of a million variants would take 600 MB.
+        # A column at a time, so that the fates of a million variants are never all Python objects at once.
         fates = {
             column.name: msgspec.Raw(msgspec.json.encode(column.to_list())) for column in fate_table(rows)
         }

@@ -75,7 +75,10 @@ FORMATS = {
     "eqtl-catalogue": [
         "molecular_trait_id variant rsid pvalue beta\nx chr1_200_G_A rs1 1e-10 B\ny chr1_200_G_A rs1 1e-20 9"
     ],
-    "gtex": ["gene_id variant_id maf pval_nominal slope slope_se\nENSG1 chr1_200_G_A_b38 0.4 1e-10 B 0.1"],
+    "gtex": [
+        "variant_id ref alt af pval_nominal slope\nrs1 G A 0.25 1e-10 B",
+        "gene_id variant_id maf pval_nominal slope slope_se\nENSG1 chr1_200_G_A_b38 0.4 1e-10 B 0.1",
+    ],
     "decode": [
         "Chrom Pos Name rsids effectAllele otherAllele Beta Pval ImpMAF\nchr1 200 chr1:200:A:G NA A G B "
         "1e-10 .4"

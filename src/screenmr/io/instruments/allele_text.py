@@ -1,7 +1,5 @@
 """How alleles and positions are written, in their own columns and inside IDs."""
 
-import re
-
 import polars as pl
 
 BASES = {"A": "T", "T": "A", "C": "G", "G": "C"}
@@ -10,10 +8,6 @@ _SITE = r"(?i)^(?:chr)?(\d{1,2}|X|Y|MT?)[:_-](\d{1,10})"
 POSITION_IN_ID = _SITE + r"(?:$|[:_-])"
 # 1:1000:G:A, chr1_1000_G_A_b38, and EPACTS's 1:1000_G/A_rs1
 ALLELES_IN_ID = _SITE + r"[:_-]([ACGT]+)[:_/-]([ACGT]+)(?:$|[:_-])"
-
-
-def spells_alleles(ids: list[str]) -> bool:
-    return 2 * sum(bool(re.match(ALLELES_IN_ID, text.strip())) for text in ids) > len(ids)
 
 
 def from_ids(pattern: str, group: int, *columns: str) -> pl.Expr:

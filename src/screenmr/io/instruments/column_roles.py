@@ -81,8 +81,8 @@ def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
             columns["p"] = like[0]
     roles = Roles(columns)
     if known.id_gives == "alleles":
-        for key in ("effect_allele", "other_allele", "ref", "alt"):
-            columns.pop(key, None)
+        if "effect_allele" not in columns and {"ref", "alt"} <= set(columns):
+            columns |= {"effect_allele": columns["alt"], "other_allele": columns["ref"]}
     elif "effect_allele" not in columns and "effect_allele" not in known.columns:
         _take_unlabelled(header, roles)
     if "variant" not in columns:

@@ -9,7 +9,7 @@ from screenmr.contracts.settings import Config
 from screenmr.contracts.variant_settings import InstrumentColumns
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.allele_text import spells_alleles
+from screenmr.io.instruments.allele_text import ALLELES_IN_ID
 from screenmr.io.instruments.column_roles import (
     P_VALUES,
     analyses,
@@ -184,14 +184,10 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     roles = apply_mapping(header, usual, mapping, complete=complete)
     columns = {key: name for key, name in roles.columns.items() if SAME_AS.get(key, key) not in unset}
     columns |= {"sample": analysis} if "keys" in columns else {}
-    ids = [table.position(columns[key]) for key in ("variant", "alias") if key in columns]
-    in_id = "effect_allele" not in columns and (
-        (known.id_gives == "alleles" and bool(ids))
-        or (
-            known is TABLE
-            and any(spells_alleles([row[i] for row in table.layout.rows if row[i:]]) for i in ids)
-        )
-    )
+    ids = [columns[key] for key in ("variant", "alias") if key in columns]
+    spelled = any(header.mostly(name, re.compile(ALLELES_IN_ID)) for name in ids)
+    in_id = "effect_allele" not in columns and (spelled or (known.id_gives == "alleles" and table.parquet))
+    in_id &= known is TABLE or known.id_gives == "alleles"
     file = InstrumentFile(listed, table, known, columns, set(mapping), complete, in_id, analysis)
     require_columns(file)
     tell_choices(file, usual, roles, findings)
