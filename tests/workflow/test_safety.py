@@ -84,8 +84,8 @@ def test_the_users_files_and_the_folder_itself_stay(study):
 def test_history_keeps_each_distinct_set_once_and_obeys_its_limit(study):
     (study.results / "sensitivity.tsv").write_text("mine")
     assert len(history(study)) == 1
-    for alpha, kept in ((1.1e-10, 1), (0.05, 2), (1e-10, 2)):
-        study.config["screen"] = {"alpha": alpha}
+    for alpha, mismatch, kept in ((1e-10, 0.011, 1), (0.05, 0.011, 2), (1e-10, 0.01, 2)):
+        study.config |= {"screen": {"alpha": alpha}, "mismatch": {"alpha": mismatch}}
         study.run()
         assert len(history(study)) == kept
     newest = history(study)[-1]

@@ -135,7 +135,6 @@ class AssessSensitivity(Request, kw_only=True):
     adjustment: Adjustment
     pairs: list[tuple[Exposure, list[Outcome]]]
     estimates: str
-    nulls: list[str] = []
     quick: bool = (
         False  # single precision and a binned mode, which `preset: paper` forgoes to keep its digits
     )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.contracts.reading import TraitFacts
-from screenmr.contracts.sensitivity_results import ExposureAnalyses
+from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysis
 from screenmr.results.fits import PAIR
 from screenmr.stats.sensitivity.pair_methods import describe_unavailable
 
@@ -134,7 +134,7 @@ class SmallCounts:
                     self.withheld.append(("sensitivity", block.exposure, pair.outcome, "results by variant"))
                     pairs.append(describe_unavailable(pair.outcome, _FEW_CARRIERS))
                 elif people:
-                    pairs.append(pair)
+                    pairs.append(_coarse(pair))
             variants = [
                 replace(
                     one, eaf=round(one.eaf, 3) if one.eaf and share * self.total > 2 * self.limit else None
@@ -197,3 +197,14 @@ class SmallCounts:
 
     def _list(self, table: str, rows: pl.DataFrame, what: str) -> None:
         self.withheld += [(table, exposure, outcome, what) for exposure, outcome in rows.select(PAIR).rows()]
+
+
+def _coarse(pair: PairAnalysis) -> PairAnalysis:
+    """Keep two digits of the shares of variance. In full, beside F, they give the number of samples."""
+    direction = pair.methods["direction"]
+    shares = {
+        key: float(f"{share:.2g}")
+        for key in ("r2_exposure", "r2_outcome")
+        if (share := getattr(direction, key)) is not None
+    }
+    return replace(pair, methods=pair.methods | {"direction": replace(direction, **shares)})
