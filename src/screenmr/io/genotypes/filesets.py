@@ -43,7 +43,7 @@ def read_samples(filesets: list[Fileset], *, settings: Config, findings: Finding
         content = Path(fileset.samples).read_bytes()
         if content not in read:
             table, columns = _sample_table(fileset, settings, findings)
-            read[content] = make_ids(_people(table, columns), table)
+            read[content] = make_ids(table.read(columns), table)
         samples.append(read[content])
     return samples
 
@@ -52,23 +52,11 @@ def read_sexes(fileset: Fileset, *, settings: Config) -> np.ndarray | None:
     """Return 1 for each male of the fileset, 2 for each female, and 0 where it does not say."""
     if fileset.samples == fileset.calls:
         return None
-    table, columns = _sample_table(fileset, settings, Findings())
+    table, _ = _sample_table(fileset, settings, Findings())
     if not (sex := table.find("sex") if table.layout.header else "column 5"):
         return None
-    written = _people(table, columns | {"sex": sex})["sex"].str.to_lowercase()
+    written = table.read({"sex": sex})["sex"].str.to_lowercase()
     return written.replace_strict(SEXES, default=0, return_dtype=pl.Int8).to_numpy()
-
-
-def _people(table: Table, columns: dict[str, str]) -> pl.DataFrame:
-    frame = table.read(columns)
-    # Under an Oxford header is a line of column types, in which those of the IDs are 0.
-    types = (
-        frame.height
-        and frame["line"][0] == 2
-        and column_key(columns["iid"]) != "iid"
-        and frame["iid"][0] == "0"
-    )
-    return frame[1:] if types else frame
 
 
 def _sample_table(fileset: Fileset, settings: Config, findings: Findings) -> tuple[Table, dict[str, str]]:
