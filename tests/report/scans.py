@@ -143,7 +143,7 @@ class Built:
                 start = time.process_time()
                 step.run(job_of(store, job).request, store, store.work / job)
                 self.seconds[rule_of(job)] += time.process_time() - start
-                store.seal(job, store.work / job)
+                store.seal(job, store.work / job, job_of(store, job).needs)
 
         for job in scan.jobs(run):
             run(job)
