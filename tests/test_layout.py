@@ -50,8 +50,12 @@ def test_the_conda_environment_has_every_dependency_at_its_pin():
         return {re.match(r"[\w.-]+", line)[0].replace(".", "-") for line in lines}
 
     listed = yaml.safe_load(bundled("envs/screenmr.yaml").read_text())["dependencies"][-1]["pip"]
-    assert names(listed) == names(tomllib.loads(bundled("pyproject.toml").read_text())["project"]["dependencies"])
-    assert set(listed) <= {line.split(" ;")[0] for line in bundled("envs/requirements.txt").read_text().splitlines()}
+    assert names(listed) == names(
+        tomllib.loads(bundled("pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    assert set(listed) <= {
+        line.split(" ;")[0] for line in bundled("envs/requirements.txt").read_text().splitlines()
+    }
 
 
 def test_each_rule_has_a_step_and_a_request_of_its_name():

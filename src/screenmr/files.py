@@ -72,7 +72,7 @@ def atomic(path: Path, *, tag: str = "") -> Iterator[Path]:
     scratch = path.with_name(f"{tag}.{os.urandom(16).hex()}{path.suffix}")
     try:
         yield scratch
-        if scratch.is_dir():
+        if scratch.is_dir() and not scratch.is_symlink():
             remove(path)
         scratch.replace(path)
     finally:

@@ -1,9 +1,12 @@
 import re
+import sys
+import time
+from pathlib import Path
 
 import polars as pl
 import pytest
 
-from tests.workflow.study import SCREENMR, assert_close, execute
+from tests.workflow.study import ROOT, SCREENMR, Study, assert_close, execute
 
 
 @pytest.mark.cluster
@@ -28,3 +31,28 @@ def test_the_demo_through_sbatch_matches_a_local_run(tmp_path):
     submitted = " ".join(re.search(r"Comment=(\S+)", job)[1] for job in jobs)
     assert all(name in submitted for name in ("ingest_phenotypes", "screen", "estimate", "write_report"))
     assert not any(name in submitted for name in ("plan_blocks", "publish_results"))
+
+
+@pytest.mark.cluster
+def test_the_scrontab_example_scans_and_keeps_its_log_private(tmp_path):
+    study = Study(tmp_path / "scan")
+    (table,) = re.findall(r"(?s)```sh\n# scrontab -e\n(.*?)```", (ROOT / "docs" / "clusters.md").read_text())
+    ours = {
+        "/data/scan": study.folder,
+        "/opt/screenmr/bin": Path(sys.executable).parent,
+        "0 2 * * *": "* * * * *",
+    }
+    for theirs, value in ours.items():
+        table = table.replace(theirs, str(value))
+    execute(["scrontab", "-"], study.folder, input=table)
+    log, deadline = study.folder / "scan.log", time.monotonic() + 300
+    try:
+        while (
+            not (log.exists() and re.search("Report: |Error", log.read_text()))
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.5)
+    finally:
+        execute(["scrontab", "-r"], study.folder)
+    assert "12 of 12 pairs estimated" in log.read_text()
+    assert log.stat().st_mode & 0o077 == 0

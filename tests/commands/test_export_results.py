@@ -76,7 +76,7 @@ def test_no_small_count_is_shown_or_follows_by_subtraction(study):
     flow, traits = [step["n"] for step in manifest["sample_flow"]], manifest["traits"]
     assert flow[-1] == 793
     counts = [*-np.diff(flow), *(793 - trait["n"] for trait in traits.values() if trait["n"])]
-    for pair in pairs.drop_nulls("n").iter_rows(named=True):
+    for pair in pl.read_parquet(folder / "pairs.parquet").drop_nulls("n").iter_rows(named=True):
         sizes = [793, traits[pair["exposure"]]["n"], traits[pair["outcome"]]["n"]]
         counts += [size - pair["n"] for size in sizes if size]
         counts += [pair["n_cases"], pair["n"] - pair["n_cases"]] if pair["n_cases"] else []

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.cohort import job_costs
 from tests.workflow.study import ROOT, SCREENMR, Study, execute
 
 pytestmark = pytest.mark.xdist_group("habits")
@@ -57,6 +58,11 @@ def test_results_are_targets(study):
     assert "Finished jobid" in max((study.folder / ".snakemake" / "log").iterdir()).read_text()
 
 
+def test_no_job_outgrew_its_request_for_memory(study):
+    costs = job_costs(study.folder)
+    assert costs.height > 10 and costs["share"].max() < 1, costs
+
+
 def test_another_path_to_the_same_python_computes_nothing(study):
     python = Path(sys.executable)
     for start in ([python.with_name("python3"), "-m", "screenmr"], [python.with_name("screenmr")]):
@@ -84,6 +90,29 @@ def test_a_users_rule_follows_the_table(study, way):
         assert f"\t{beta}\t" in found
         assert set(found.splitlines()) <= set((study.results / "pairs.tsv").read_text().splitlines())
     assert not execute(command, study.folder).jobs
+
+
+def test_a_conda_environment_runs_the_jobs(study, tmp_path):
+    """The stand-in for conda makes an environment whose `python` leaves a mark and runs ours."""
+    (tmp_path / "bin").mkdir()
+    scripts = {
+        "conda": f"""case "$*" in
+            *info*) echo '{{"conda_prefix": "{tmp_path}", "platform": "linux-64", "conda_version": "25.1.0"}}';;
+            *--version*) echo conda 25.1.0;;
+            *config*) echo '{{"get": {{"channel_priority": "strict"}}}}';;
+            *create*) while [ "$1" != --prefix ]; do shift; done; mkdir -p "$2/bin"; cp {tmp_path}/bin/own "$2/bin/python";;
+        esac""",
+        "activate": 'export PATH="$1/bin:$PATH"',
+        "own": f'echo "$PYTHONPATH" >> {tmp_path}/marks; exec {sys.executable} "$@"',
+    }
+    for name, text in scripts.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/bash\n{text}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
+    flags = ["--until", "ingest_phenotypes", "--sdm", "conda"]
+    assert study.run(*flags, env=environment).jobs == {"ingest_phenotypes": 1}
+    (path,) = (tmp_path / "marks").read_text().splitlines()
+    assert [entry.name for entry in Path(path).iterdir()] == ["screenmr"]
 
 
 def test_a_terminal_gets_bars_and_then_the_closing_lines(study):

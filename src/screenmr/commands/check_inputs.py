@@ -227,7 +227,7 @@ def _print_scan(
         lines.append(f"{with_external:,} pairs have a row in the external summaries")
     if phenotypes.external:
         lines.append(f"{phenotypes.external.n:,} external samples give an external slope for each pair")
-    if small := [name for name, trait in traits.items() if trait.facts.n < config.min_n]:
+    if small := [name for name, trait in traits.items() if (trait.facts.n or 0) < config.min_n]:
         lines.append(f"below min_n ({config.min_n}), so not estimated: {examples(small, 10)}")
     lines += answer_lines(config)
     _print_list("A run would scan", lines, bullet="")

@@ -68,4 +68,5 @@ class Plan(Struct, kw_only=True):
     external_screens: list[Tile]
     checks: list[str]
     pairs: int
+    fate_bytes: int
     warnings: list[str]

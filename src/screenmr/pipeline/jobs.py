@@ -42,6 +42,7 @@ class Size(Struct, kw_only=True, omit_defaults=True):
     covariates: int = 0
     pairs: int = 0
     pages: int = 0
+    fates: int = 0  # bytes of the table of every listed variant
 
 
 class Job(Struct, kw_only=True):

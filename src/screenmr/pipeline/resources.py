@@ -1,32 +1,134 @@
-"""Memory and time to request for a job, from the size of its inputs. Each retry doubles both."""
+"""Memory and time to request for a job, from the size of its inputs. Each retry doubles both.
+
+The constants are fitted to the jobs of benchmarks/, which print each rule's peak beside its request.
+"""
 
 import math
+import re
+from typing import NamedTuple
 
 from screenmr.contracts import requests
+from screenmr.contracts.fitting import SCORE_MODELS, Exposure, Outcome
+from screenmr.io.instruments.listing import listed_files
+from screenmr.io.text_size import text_size
+from screenmr.names import as_list
 from screenmr.pipeline.jobs import Job
 
 _MB = 2**20
+_MARGIN = 1.25
+_HELD_VARIANTS = 1000
+# Of whole GWAS results, which have a column of p-values, only the rows that pass are kept.
+_P_COLUMN = re.compile(
+    r"(?im)^(?!##).*(^|[\s,;\"_])(p|p[._-]?val(ue)?|(m|neg_?)?log_?10_?p|lp)([\s,;\"_:]|$)"
+)
+_PASSING_ROWS = 300_000
+
+
+class Cost(NamedTuple):
+    peak: float  # bytes
+    seconds: float
 
 
 def memory_mb(job: Job, attempt: int) -> int:
-    return math.ceil(_cost(job)[0] / _MB) * 2 ** (attempt - 1)
+    return math.ceil(_MARGIN * _cost(job).peak / _MB) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(job: Job, attempt: int) -> int:
     # A shared node and a network disk can be several times slower than the machine that was measured.
-    return (2 + math.ceil(4 * _cost(job)[1] / 60)) * 2 ** (attempt - 1)
+    return (2 + math.ceil(4 * _cost(job).seconds / 60)) * 2 ** (attempt - 1)
 
 
-def _cost(job: Job) -> tuple[float, float]:
-    """Return the expected peak bytes and seconds."""
-    request, n = job.request, job.size.samples
-    text = sum(
-        s.size * (5 if path.endswith((".gz", ".bgz", ".parquet")) else 1) for path, s in job.files.items()
+def _cost(job: Job) -> Cost:
+    request, size = job.request, job.size
+    match request:
+        case requests.IngestPhenotypes():
+            text = _text(*job.files)
+            return Cost(500 * _MB + min(4 * text, 2000 * _MB), text / 30e6)
+        case requests.IngestGenotypes():
+            return _genotypes(job, request)
+        case requests.IngestDiagnoses():
+            records = _text(*as_list(request.settings.diagnoses.files)) if request.settings.diagnoses else 0
+            peak = 600 * _MB + 5 * records + min(2 * _text(*job.files), 500 * _MB)
+            return Cost(peak, _text(*job.files) / 20e6 + size.samples / 25e3)
+        case requests.FitNulls():
+            cells = size.samples * len(request.outcomes)
+            peak = 300 * _MB + 40 * cells + 8 * size.samples * (size.covariates + 4) * 8
+            return Cost(peak, 1e-9 * cells * (300 + size.covariates**2))
+        case requests.ScreenPairs():
+            return _tile(job, len(request.exposures), 0, request.outcomes)
+        case requests.EstimatePairs():
+            return _tile(job, len(request.exposures), _variants(request.exposures), request.outcomes)
+        case requests.AssessInstruments():
+            k = _variants(request.exposures)
+            peak = 300 * _MB + size.samples * (13 * k + 40 * size.covariates + 200) + 60 * k**2
+            return Cost(peak, 1e-9 * size.samples * len(request.exposures) * (100 + 10 * k + k**2 / 20))
+        case requests.AssessSensitivity():
+            return _sensitivity(job, request)
+    tables = (
+        600 * _MB
+        + 2500 * size.pairs
+        + 12 * size.fates
+        + 8 * _text(*job.files) * (request.rule == "join_external")
     )
-    if isinstance(request, requests.IngestPhenotypes):
-        return 1000 * _MB + min(4 * text, 2500 * _MB), text / 30e6
-    if isinstance(request, requests.EstimatePairs):
-        width = job.size.covariates + 3 + max(one.instruments.n_variants for one in request.exposures)
-        pairs = len(request.exposures) * len(request.outcomes)
-        return 1200 * _MB + 48 * n * min(width, 1000), 1e-9 * n * pairs * (10 + width)
-    return 1000 * _MB + 3000 * (n + job.size.pairs), job.size.pairs / 3e4 + job.size.pages / 100
+    return Cost(tables + 60_000 * size.pages, size.pairs / 2e4 + size.pages / 100 + size.fates / 1e7)
+
+
+def _text(*paths: str) -> float:
+    return sum(text_size(path).bytes for path in paths)
+
+
+def _genotypes(job: Job, request: requests.IngestGenotypes) -> Cost:
+    settings, n = request.settings, job.size.samples
+    kept, streamed, clumped = 0.0, 0.0, settings.clump.apply == "always"
+    for listed in listed_files(settings):
+        text = text_size(listed.path)
+        whole = (
+            settings.clump.apply != "never" and text.lines > _PASSING_ROWS and _P_COLUMN.search(text.start)
+        )
+        kept, streamed = kept + (_PASSING_ROWS if whole else text.lines), streamed + text.lines
+        clumped = clumped or bool(_P_COLUMN.search(text.start))
+    per_call = 1 if any(path.endswith(".bed") for path in job.files) else 5
+    peak = 500 * _MB + 800 * kept + n * (400 + per_call * min(kept, _HELD_VARIANTS))
+    hashed = sum(one.size for path, one in job.files.items() if f"{path}.bgi" not in job.files)
+    seconds = hashed / 200e6 + streamed / 1e6 + kept * (60e-6 + 1e-8 * per_call * n)
+    return Cost(peak + clumped * min(4 * n * kept, 1000 * _MB), seconds)
+
+
+def _variants(exposures: list[Exposure]) -> int:
+    """Return the most columns of genotypes, or of partial scores, that one exposure's fit holds."""
+    return max(
+        sum(
+            trait.instruments.n_variants
+            if trait.instruments.genotypes
+            else len(trait.instruments.part_chromosomes)
+            for trait in (one, *one.adjust_for)
+        )
+        for one in exposures
+    )
+
+
+def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
+    n, p, pairs = job.size.samples, job.size.covariates, exposures * len(outcomes)
+    models = {outcome.model for outcome in outcomes}
+    results = 100 * pairs * (k + 12) + (50 + 8 * exposures) * k**2
+    if models & set(SCORE_MODELS):
+        held = min(n * (40 * len(outcomes) + 60 * exposures * (k + 2)), 2200 * _MB)
+        return Cost(400 * _MB + held + n * (20 * k + 64 * p) + results, 1e-9 * n * pairs * (3 + k / 5))
+    batch = min(len(outcomes), max(2**26 // max(n, 1), 32), 512)
+    peak = 300 * _MB + 8.2 * n * batch + n * (300 + 32 * p + 20 * k) + 80 * batch * k * (p + 4) + results
+    related = isinstance(job.request, requests.EstimatePairs) and job.request.adjustment.clusters
+    per_person = 150 * (k + 2) if "logistic" in models else 9 + (10 if related else 0.25) * k
+    work = 20 * len(outcomes) + exposures * (300 + k**2 / 20) + pairs * per_person
+    return Cost(peak, 1e-9 * n * work * max(p + 4, 16) / 16)
+
+
+def _sensitivity(job: Job, request: requests.AssessSensitivity) -> Cost:
+    n, k = job.size.samples, _variants([exposure for exposure, _ in request.pairs])
+    outcomes = [outcome for _, own in request.pairs for outcome in own]
+    from_people = sum(outcome.model not in SCORE_MODELS for outcome in outcomes)
+    logistic = sum(outcome.model == "logistic" for outcome in outcomes)
+    held = 32 * min(n * k, 80e6) + n * (1200 + 48 * job.size.covariates) if from_people else 0
+    seconds = 1e-9 * n * (from_people * (200 + k**2 / 15) + logistic * 150 * k) + len(outcomes) * (
+        0.005 + k / 1e4
+    )
+    return Cost(400 * _MB + held + 400 * k * len(outcomes) + 100 * k**2, seconds)

@@ -81,7 +81,7 @@ class ScanJobs:
         tiles = [tile.path for tile in (*plan.screens, *plan.external_screens, *plan.estimates)]
         yield from (*(job for block in plan.nulls for job in block), *tiles, *plan.checks)
 
-        size = Size(pairs=plan.pairs)
+        size = Size(pairs=plan.pairs, fates=plan.fate_bytes)
         settings, files = self.inputs["join_external"]
         joining = requests.JoinExternal(settings=settings, plan=planned)
         joined = add_job(store, joining, needs=[planned, *tiles], files=files, size=size)

@@ -62,6 +62,7 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         external_screens=external_screens,
         checks=main.checks(choice.exposures),
         pairs=choice.pairs,
+        fate_bytes=store.path(genotypes.fates).stat().st_size,
         warnings=choice.warnings,
     )
     write_json(out, plan)
