@@ -139,7 +139,7 @@ def scan(folder: Path, *, cold: bool = True, report: bool = False, **settings: o
 
 
 def job_costs(folder: Path) -> pl.DataFrame:
-    """Return each rule's jobs and their summed seconds, and the job nearest to its request for memory."""
+    """Return each rule's jobs, seconds and peak memory, and the most of its request that a job used."""
     store, rows = Store(folder / "results.work"), []
     for log in (store.work / "logs").rglob("*.log"):
         job = log.relative_to(store.work / "logs")

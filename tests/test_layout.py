@@ -23,8 +23,9 @@ RELEASED = {
     "screenmr.simulation.plink": "write_plink",
     "screenmr.simulation.demo": "write_demo",
     "screenmr.stats.power": "plan_study conditional_power",
-    "screenmr.stats.theory": "structural_limit omega11_discrepancy NEUTRAL_FREQUENCY u0 u1 selection_probability "
-    "selection_weight selected_density selected_size selected_rejection relative_efficiency",
+    "screenmr.stats.theory": "structural_limit omega11_discrepancy NEUTRAL_FREQUENCY u0 u1 "
+    "selection_probability selection_weight selected_density selected_size selected_rejection "
+    "relative_efficiency",
 }
 
 

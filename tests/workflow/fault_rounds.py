@@ -1,4 +1,4 @@
-"""Rounds of random faults. After each, one more run must give a clean run's tables and spare the user's files.
+"""Rounds of random faults. After each, one more run must give a clean run's tables, and spare the user's.
 
 The long form: python -m tests.workflow.fault_rounds SCRATCH_FOLDER ROUNDS [SEED]
 """

@@ -97,10 +97,11 @@ def test_a_conda_environment_runs_the_jobs(study, tmp_path):
     (tmp_path / "bin").mkdir()
     scripts = {
         "conda": f"""case "$*" in
-            *info*) echo '{{"conda_prefix": "{tmp_path}", "platform": "linux-64", "conda_version": "25.1.0"}}';;
+            *info*) echo '{{"conda_prefix": "{tmp_path}", "platform": "linux-64"}}';;
             *--version*) echo conda 25.1.0;;
             *config*) echo '{{"get": {{"channel_priority": "strict"}}}}';;
-            *create*) while [ "$1" != --prefix ]; do shift; done; mkdir -p "$2/bin"; cp {tmp_path}/bin/own "$2/bin/python";;
+            *create*) while [ "$1" != --prefix ]; do shift; done
+                mkdir -p "$2/bin"; cp {tmp_path}/bin/own "$2/bin/python";;
         esac""",
         "activate": 'export PATH="$1/bin:$PATH"',
         "own": f'echo "$PYTHONPATH" >> {tmp_path}/marks; exec {sys.executable} "$@"',

@@ -29,7 +29,13 @@ rule record_scan:
     input:
         tables=session.outputs_of("test_pairs"),
     output:
-        report(directory(f"{WORK}/{{job,record_scan/[^/]+}}"), patterns=["{name}.tsv"], caption="../report/tables.rst", category="Tables", labels={"table": "{name}"},),
+        report(
+            directory(f"{WORK}/{{job,record_scan/[^/]+}}"),
+            patterns=["{name}.tsv"],
+            caption="../report/tables.rst",
+            category="Tables",
+            labels={"table": "{name}"},
+        ),
     localrule: True
     threads: 1
     shell:

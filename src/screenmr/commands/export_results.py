@@ -24,8 +24,8 @@ from screenmr.results.write import write_parquet, write_tsv
 from screenmr.store import DamagedError, Store
 
 _NO_RULE = "No count was withheld: --min-count was not given."
-_RULE = """Counts of 1 to {0} people are withheld, with the counts from which they follow by subtraction and the
-statistics of so few people. withheld.tsv lists them. Allele frequencies have three decimals."""
+_RULE = """Counts of 1 to {0} people are withheld, with the counts from which they follow by subtraction and
+the statistics of so few people. withheld.tsv lists them. Allele frequencies have three decimals."""
 
 
 def export_results(config: Config, folder: Path, *, min_count: int | None = None) -> list[str]:
@@ -47,7 +47,7 @@ def export_results(config: Config, folder: Path, *, min_count: int | None = None
             entry.rename(folder / entry.name)
     except DamagedError as error:
         raise InputError(
-            f"{config.work} lacks the data behind the report in {results}. Run `screenmr run`, then export again."
+            f"{config.work} lacks the data behind the report in {results}. Run `screenmr run` first."
         ) from error
     finally:
         remove(scratch)

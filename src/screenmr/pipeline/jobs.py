@@ -95,7 +95,8 @@ def rule_of(output: str) -> str:
 
 def reachable(store: Store, root: str) -> set[str]:
     """Return the keys of every job and stored object on which this job depends."""
-    jobs, objects, pending = {key_of(root)}, set(), job_of(store, root).needs
+    objects: set[str] = set()
+    jobs, pending = {key_of(root)}, job_of(store, root).needs
     while pending:
         if (key := key_of(job := pending.pop())) not in jobs:
             if (seal := store.seal_of(key)) is None:

@@ -19,7 +19,6 @@ _FOLDERS = {
     "progress",
     "locks",
     "checks",
-    "code",
 }
 
 
@@ -51,7 +50,7 @@ def audit(store: Store, *, arrays: bool) -> int:
             present.add(path.name)
     faults += len(store.written - present)
     store.written &= present
-    sound = set()
+    sound: set[str] = set()
     for output in _outputs(store.work):
         job = output.relative_to(store.work).as_posix()
         try:
@@ -73,7 +72,7 @@ def audit(store: Store, *, arrays: bool) -> int:
 def prune(store: Store, root: str) -> None:
     """Delete what the published scan did not use, such as any array that holds a withdrawn person."""
     keep = reachable(store, root)
-    by_rule = [Path(part, rule) for part in ("", "logs", "benchmarks") for rule in SUFFIXES]
+    by_rule = [str(Path(part, rule)) for part in ("", "logs", "benchmarks") for rule in SUFFIXES]
     for name in ("store", "seals", *by_rule):
         _prune(store.work / name, keep)
 
