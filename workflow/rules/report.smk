@@ -30,7 +30,13 @@ rule write_report:
         pages=session.outputs_of("plan_report"),
         sensitivity=session.outputs_of("assess_sensitivity"),
     output:
-        report(directory(f"{WORK}/{{job,write_report/[^/]+}}"), htmlindex="report/index.html", caption="../report/scan.rst", category="Report", labels={"page": "Scan"},),
+        report(
+            directory(f"{WORK}/{{job,write_report/[^/]+}}"),
+            htmlindex="report/index.html",
+            caption="../report/scan.rst",
+            category="Report",
+            labels={"page": "Scan"},
+        ),
     threads: 2
     shell:
         STEP

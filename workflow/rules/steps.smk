@@ -5,7 +5,9 @@ from screenmr.pipeline.session import Session
 session = Session.current
 session.checkpoints = checkpoints
 WORK = session.work
-STEP = '"$SCREENMR_PYTHON" -m screenmr.steps --log={log:q} --threads={threads} -- {wildcards.job:q} {output:q}'
+STEP = (
+    '"$SCREENMR_PYTHON" -m screenmr.steps --log={log:q} --threads={threads} -- {wildcards.job:q} {output:q}'
+)
 
 
 include: "ingest.smk"

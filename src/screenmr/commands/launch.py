@@ -1,7 +1,9 @@
 """Hand over to Snakemake."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
+from io import StringIO
 from pathlib import Path
 
 from screenmr.bundle import bundled
@@ -21,7 +23,8 @@ def find_config(given: Path | None, folder: Path = Path()) -> Path:
 
 def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequence[str]) -> None:
     """Run it in this process, so that a signal reaches it and its exit code is ours."""
-    from snakemake.cli import main
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
 
     chosen = any(
         flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile", "--executor")) for flag in flags
@@ -30,4 +33,22 @@ def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequ
     arguments += ["--workflow-profile", str(bundled("workflow/profiles/default"))]
     arguments += ["--snakefile", str(bundled(f"workflow/{snakefile}")), "--directory", str(folder), *flags]
     sys.argv[1:] = arguments
-    main(arguments)
+    try:
+        with _without_line("Using workflow specific profile"):
+            parser, args = parse_args(arguments)
+        succeeded = args_to_api(args, parser)
+    except Exception as error:
+        print_exception(error)
+        succeeded = False
+    sys.exit(0 if succeeded else 1)
+
+
+@contextmanager
+def _without_line(start: str) -> Iterator[None]:
+    """Snakemake prints this before it has a logger, about a profile that the user never chose."""
+    said = StringIO()
+    try:
+        with redirect_stderr(said):
+            yield
+    finally:
+        sys.stderr.writelines(line for line in said.getvalue().splitlines(True) if not line.startswith(start))

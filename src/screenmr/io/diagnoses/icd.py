@@ -133,7 +133,7 @@ def chapter_of(category: str) -> str:
 @cache
 def first_occurrence_fields() -> dict[int, str]:
     """Return the category of each field that holds the date of a first occurrence."""
-    fields = {}
+    fields: dict[int, str] = {}
     for field, runs in FIRST_OCCURRENCE_RUNS.items():
         categories, letter = [], ""
         for given, first, last in re.findall(r"([A-Z]?)(\d\d)(?:-(\d\d))?", runs):

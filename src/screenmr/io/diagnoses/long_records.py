@@ -1,6 +1,7 @@
 """Tables with a row a record: PheWAS's and PheTK's, FinnGen's, and UK Biobank's hospital and death tables."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -28,7 +29,7 @@ TITLES = {
     **{"dateofadmissiontohospital": "admidate", "dateofdischargefromhospital": "disdate"},
 }
 VOCABULARIES = ("vocabularyid", "vocabulary", "vocab", "flag", "icdver", "icdversion", "icdtype", "codetype")
-DATES = ("date", "eventdate", "eventdt", "diagnosisdate", "diagdate", "dxdate", "codedate")
+DATES: tuple[str, ...] = ("date", "eventdate", "eventdt", "diagnosisdate", "diagdate", "dxdate", "codedate")
 DATES += ("conditionstartdate", "firsteventdate", "approxeventday")
 AGES = ("eventage", "ageatevent", "ageatdiagnosis")
 COUNTS = ("count", "counts", "n")
@@ -59,7 +60,7 @@ class LongLayout:
         )
 
     def describe(self) -> str:
-        roles = {
+        roles: dict[str, Sequence[str | None]] = {
             "codes": list(self.codes),
             "vocabulary": [self.vocabulary],
             "dates": self.dates,
@@ -105,7 +106,7 @@ def long_layout(file: RecordFile, given: RecordColumns) -> LongLayout | None:
     if {"source", "code1", "icdver"} <= set(keys):
         # CODE2 is the cause of the symptom in CODE1, such as the diabetes behind a retinopathy.
         codes = {keys[key]: None for key in ("code1", "code2") if key in keys}
-        filters = {key: keys[key] for key in ("source", "category") if key in keys}
+        filters: dict[str, str] = {key: keys[key] for key in ("source", "category") if key in keys}
         return LongLayout(
             Kind("FinnGen's registers", repeats=True), codes, vocabulary, dates, finngen=filters
         )
