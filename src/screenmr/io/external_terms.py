@@ -11,7 +11,7 @@ INTERCEPTS = ["(intercept)", "intercept", "const", "_cons", "constant"]
 PLACEHOLDERS = ["exposure", "x", ".x", "value", "predictor"]
 # R appends the level of a binary exposure. Only these are sure to be its case.
 CASE_LEVELS = ["", "TRUE", "True", "[T.True]", "1", "Yes", "yes"]
-MODEL = ("exposure", "outcome", "study", "model")
+MODEL: tuple[str, ...] = ("exposure", "outcome", "study", "model")
 
 
 def exposure_rows(

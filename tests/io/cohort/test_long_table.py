@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -27,8 +29,7 @@ def test_olink_long_equals_wide(cohort, monkeypatch, in_pieces):
     coding = write("coding143.tsv", "coding\tmeaning\n3\tA1BG;Alpha-1B\n1200\tHLA-DRA;HLA class II\n")
     catalog = cohort.phenotypes(phenotypes=path, dictionary=coding)
     cohort.write_table("wide.tsv", a1bg=cohort.x, hla_dra=cohort.y)
-    with open("wide.tsv") as wide:
-        write("wide.csv", wide.read().replace("IID", "olink_instance_0.eid"))
+    write("wide.csv", Path("wide.tsv").read_text().replace("IID", "olink_instance_0.eid"))
     wide = cohort.phenotypes(phenotypes="wide.csv")
     assert {n: t.values for n, t in catalog.traits.items()} == {n: t.values for n, t in wide.traits.items()}
     facts = catalog.traits["hla_dra"].facts

@@ -10,6 +10,7 @@ FORMS = {
     "two decimals": lambda i: f"{i}.00",
     "numpy": lambda i: f"{int(i):.18e}",
     "seven digits": lambda i: f"{int(i):.6E}",
+    "wide digits": lambda i: "".join(chr(0xFF10 + int(digit)) for digit in i),
     "doubled": lambda i: f"{i}_{i}",
     "after FID 0": lambda i: f"0_{i}",
     "thousands": lambda i: f"{int(i):,}".replace(",", "."),
@@ -76,6 +77,16 @@ def test_rounded_ids_are_never_given_to_a_neighbour(cohort):
         assert "rounded away" in refusal(cohort.phenotypes, remove=write("r", rounded))
     write("p.tsv", listing(["1.01671e+06", "1.01671e+06", "2.5e+06"]))
     assert "Export them again as text" in refusal(cohort.phenotypes)
+
+
+def test_a_list_from_r_is_exact_however_dense_the_ids(cohort):
+    people = ["1000000", "1000003", "2000001", "2000002"]
+    genotype(cohort, people)
+    write("p.tsv", listing(people))
+    assert analysed(cohort, remove=write("r", "1e+06\n \n2e+06\n2000002\n")) == ["1000003", "2000001"]
+    assert "1 entries of r are not numbers" in said(
+        cohort.phenotypes(remove=write("r", "1000003\n2000001?\n"))
+    )
 
 
 def test_thousands_are_not_columns_of_a_list(cohort):

@@ -212,6 +212,7 @@ def test_words_without_a_number_are_refused(cohort, rules, message):
         ([0, 12, 30, 77, 88, 99], "lies far", {"missing": [77, 88, 99]}),
         ([21.5, 48.2, 99.9], "lies far", {"missing": [99.9]}),
         ([*range(62, 92), *[99] * 11], "lies far", {"missing": [99]}),
+        ([43840, 44010, 43901], "may be dates", {"type": "continuous"}),
         ([120, 180, 7777, 9999], "lies far", {"missing": [7777, 9999]}),
     ],
 )

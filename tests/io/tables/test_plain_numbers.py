@@ -3,8 +3,8 @@ import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
+from screenmr.io.tables.block import Block
 from screenmr.io.tables.plain_numbers import split_off
-from screenmr.io.tables.table import Block
 
 
 def block_of(rows):
@@ -24,8 +24,9 @@ def test_every_bit_is_that_of_pythons_float():
 
 @pytest.mark.parametrize(
     "cell",
-    ["x", "-", ".", "1.2.3", "1-2", "--1", "+1", " 1", "1 ", "1e", "e5", "1e+", "1e23", "1e-23", "1e5x", "inf",
-     "9007199254740993", "18446744073709551617", "1e18446744073709551617", '"1"', '"1,\n2"', "NAN", "xxxxxxxmissing!"],
+    ["x", "-", ".", "1.2.3", "1-2", "--1", "+1", " 1", "1 ", "1e", "e5", "1e+", "1e23", "1e-23", "1e5x",
+     "inf", "9007199254740993", "18446744073709551617", "1e18446744073709551617", '"1"',
+     '"1,\n2"', "NAN", "xxxxxxxmissing!"],
 )  # fmt: skip
 def test_anything_else_is_left_to_polars(cell):
     rows = [["a", "1", "NA"], ["b", cell, ""], ["c", "3", "-4.5"]]

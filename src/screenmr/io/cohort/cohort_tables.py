@@ -127,10 +127,10 @@ class CohortTables:
                 continue
             elif name in pedigree or is_id_column(name):
                 self.skipped[name] = "an ID"
-            elif table.types.get(name) == "0":
+            elif table.layout.types.get(name) == "0":
                 self.skipped[name] = "its type in the .sample file is 0"
             else:
-                rules[name] = fields.get(name) or Rule(categorical=table.types.get(name) == "D")
+                rules[name] = fields.get(name) or Rule(categorical=table.layout.types.get(name) == "D")
                 if counts[name] > 1 and name in fields:
                     rules[name].unfit = "two fields have this title"
                     self.findings.warn("Skipped, because two fields share the title. Rename one of:", name)

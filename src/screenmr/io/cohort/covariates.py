@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -53,8 +54,12 @@ def read_covariate(column: Column, rule: Rule, *, categorical: bool, findings: F
     values = np.full(len(present), np.nan)
     values[present] = inverse
     texts = sorted({canonical(column.words[code]) for code in words})
-    if len({text.casefold() for text in texts}) < len(texts):
-        findings.warn("Levels that differ only in case were kept apart, in the covariates:", column.name)
+    if len({" ".join(normalize("NFKC", text).casefold().rstrip(".").split()) for text in texts}) < len(texts):
+        findings.warn(
+            "Levels that differ only in case, spacing or a full stop were kept apart. If they are one, "
+            "write them alike in the covariates:",
+            column.name,
+        )
     if column.codes is not None:
         index = {text: len(numbers) + i for i, text in enumerate(texts)}
         coded = np.array([*(index.get(canonical(word), np.nan) for word in column.words), np.nan])

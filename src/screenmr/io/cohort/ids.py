@@ -9,15 +9,18 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.cohort.rewritten_ids import GROUPED, restored, rounded_onto
+from screenmr.io.cohort.near_ids import near_misses
+from screenmr.io.cohort.rewritten_ids import GROUPED, most_digits, restored, rounded_onto
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
 from screenmr.io.tables.numbers import trimmed
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, examples
 
-ID_COLUMNS = ("iid", "eid", "f.eid", "participant.eid", "userid", "person_id", "participant_id", "finngenid")
-ID_COLUMNS += ("n_eid", "id_2", "id_1")
+ID_COLUMNS = (
+    *("iid", "eid", "f.eid", "participant.eid", "userid", "person_id"),
+    *("participant_id", "finngenid", "n_eid", "id_2", "id_1"),
+)
 # These are IDs only in a table that has none of the above, and may otherwise be traits.
 LOOSE_ID_COLUMNS = ("id", "sample_id", "sampleid", "subject_id")
 # The Research Analysis Platform puts the table's name first: olink_instance_0.eid.
@@ -63,11 +66,17 @@ class Ids:
             {key: restored(self.frame[key]) for key in self.frame.columns if key in ("iid", "fid")}
         )
 
+    @cached_property
+    def digits(self) -> int:
+        """How many digits the file keeps of a number, if it has any in scientific notation."""
+        iids = self.frame["iid"]
+        return most_digits(iids) if iids.str.contains_any(["e", "E"]).any() else 0
+
     def take(self, rows: np.ndarray) -> "Ids":
         subset = Ids(self.frame[rows], self.source)
         # What an ID means is a property of the whole file.
         subset.unique_iids, subset.real_fids = self.unique_iids, self.real_fids
-        subset.original = self.original[rows]
+        subset.original, subset.digits = self.original[rows], self.digits
         return subset
 
     def without_fid(self) -> "Ids":
@@ -200,6 +209,8 @@ def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
     else:
         columns = {"iid": (filled or table.columns)[0]}
     frame = table.read(columns)
+    if len(table.columns) == 1:
+        frame = frame.drop_nulls("iid")  # a blank line
     if not table.layout.header:
         frame = frame.filter(~pl.col(next(iter(columns))).str.starts_with("# ").fill_null(False))
     ids = make_ids(frame, table, repeats=True)
@@ -262,49 +273,9 @@ def _match_rewritten(people: Ids, table: Ids, keys: list[str], rows: np.ndarray)
 
 def _unambiguous(keys: pl.DataFrame, ids: Ids, other: Ids) -> pl.DataFrame:
     """Make null the keys that repeat, or that may have been rounded from another of the other side's IDs."""
-    rounded, _ = rounded_onto(ids.frame["iid"], other.original["iid"])
+    rounded, _ = rounded_onto(ids.frame["iid"], ids.digits, other.original["iid"])
     doubtful = keys.is_duplicated() | ids.frame["iid"].is_in(rounded)
     return keys.with_columns(pl.when(~doubtful).then("iid"))
-
-
-def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> dict[str, int]:
-    """Count, by cause, the unmatched people whom an unmatched row would fit but for that."""
-    spare = np.ones(len(table), bool)
-    spare[rows[rows >= 0]] = False
-    if not spare.any() or (rows >= 0).all():
-        return {}
-    left, right = (
-        ids.frame.select("iid", "fid" if ids.has_fid else pl.lit("").alias("fid"))
-        .with_columns(ids.original.get_columns())
-        .with_columns(pl.col("iid").fill_null(ids.frame["iid"]), written=ids.frame["iid"])
-        .filter(kept)
-        for ids, kept in ((people, rows < 0), (table, spare))
-    )
-    with_fid = not (people.unique_iids and table.unique_iids) and people.has_fid and table.has_fid
-    name = pl.concat_str("fid", "iid", separator="\t") if with_fid else pl.col("iid")
-    lower = name.str.to_lowercase()
-    unpadded = lower.str.replace_all(r"(^|\t)0+", "$1")
-    causes = {
-        "FID": pl.col("written")
-        if people.has_fid and table.has_fid and not with_fid
-        else pl.lit(None, pl.String),
-        "how a number is written, in a way that fits several people": name,
-        "upper and lower case": lower,
-        "leading zeros": unpadded,
-        "a final .0": unpadded.str.strip_suffix(".0"),
-        "being doubled, as in 7_7": unpadded.str.split("_").list.unique().list.sort().list.join("_"),
-    }
-    counts = {}
-    for cause, key in causes.items():
-        near = (
-            left.with_columns(key=key)["key"]
-            .is_in(right.with_columns(key=key)["key"].implode())
-            .fill_null(False)
-        )
-        counts[cause], left = int(near.sum()), left.filter(~near)
-    rounded = [rounded_onto(a["written"], b["iid"])[1].sum() for a, b in ((right, left), (left, right))]
-    counts["digits that scientific notation has rounded away"] = int(sum(rounded))
-    return {cause: count for cause, count in counts.items() if count}
 
 
 def match_some(people: Ids, table: Ids, findings: Findings, *, required: bool = True) -> np.ndarray:

@@ -9,8 +9,9 @@ from screenmr.contracts.settings import Config
 from screenmr.io.cohort.cells import OTHER_WORD, Column, Origin
 from screenmr.io.cohort.ids import id_columns, make_ids, matched_on
 from screenmr.io.cohort.spill import Held, Spill
+from screenmr.io.tables.block import Block
 from screenmr.io.tables.numbers import MISSING, parse_numbers, trimmed
-from screenmr.io.tables.table import BLOCK_CELLS, Block, Table, as_text
+from screenmr.io.tables.table import BLOCK_CELLS, Table, as_text
 from screenmr.progress import progress
 
 COMPILED_BYTES = 4 * 2**20  # a smaller table is read before the loop for plain numbers is compiled

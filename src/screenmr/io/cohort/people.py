@@ -8,7 +8,8 @@ import polars as pl
 
 from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.errors import InputError
-from screenmr.io.cohort.ids import Ids, match, match_some, near_misses
+from screenmr.io.cohort.ids import Ids, match, match_some
+from screenmr.io.cohort.near_ids import near_misses
 from screenmr.io.findings import Findings
 
 
@@ -113,7 +114,16 @@ def withdrawn(groups: Sequence[Ids], lists: Sequence[Ids], findings: Findings) -
         removed = [before | own for before, own in zip(removed, found, strict=True)]
         if not any(own.any() for own in found):
             _question_unmatched(groups[0], ids, findings)
+        elif all(_numeric(people).all() for people in groups) and (odd := (~_numeric(ids)).sum()):
+            findings.warn(
+                f"{odd:,} entries of {ids.source} are not numbers, as the cohort's IDs are, and remove "
+                "nobody. Check that no ID is hidden in them."
+            )
     return removed
+
+
+def _numeric(ids: Ids) -> pl.Series:
+    return ids.original["iid"].str.contains(r"^-?[0-9]+$").fill_null(False)
 
 
 def _in_list(people: Ids, ids: Ids, findings: Findings) -> np.ndarray:

@@ -15,16 +15,16 @@ def restored(ids: pl.Series) -> pl.Series:
 
     A form counts as a rewriting only if no ID of the file contradicts it: beside 7_2, 7_7 is a name.
     """
-    if not ids.str.contains("[_.,+' \u00a0\u202f]").any():
+    if not ids.str.contains("[_.,+' \u00a0\u202f\uff10-\uff19]").any():
         return ids
-    ids = _undoubled(ids)
+    ids = _undoubled(ids.str.normalize("NFKC"))  # a Japanese keyboard's digits are twice as wide
     if not ids.str.contains(r"^-?\d+[.,]\d*[1-9]\d*$").any():
         ids = ids.str.replace(r"^(-?\d+)(?:\.0+|,0|,00)$", "$1")
     ids = ids.str.replace_all(r"\D", "").zip_with(ids.str.contains(GROUPED), ids)
     scientific = ids.filter(ids.str.contains(SCIENTIFIC)).unique().to_list()
     if not scientific:
         return ids
-    precision = _precision(ids, scientific)
+    precision = most_digits(ids)
     whole = {text: _whole(text) for text in scientific}
     # R writes this form only where it is exact and shorter. A file with longer ones has been rounded.
     by_r = all(len(text) < len(number) for text, number in whole.items())
@@ -33,10 +33,9 @@ def restored(ids: pl.Series) -> pl.Series:
     )
 
 
-def rounded_onto(ids: pl.Series, others: pl.Series) -> tuple[list[str], pl.Series]:
+def rounded_onto(ids: pl.Series, precision: int, others: pl.Series) -> tuple[list[str], pl.Series]:
     """Return the IDs in scientific notation that may have been rounded from one of `others`, and those."""
     scientific = ids.filter(ids.str.contains(SCIENTIFIC)).unique().to_list()
-    precision = _precision(ids, scientific) if scientific else 0
     doubtful = {_whole(text): text for text in scientific if len(_whole(text)) > precision}
     sources: dict[str, str] = {}
     for other in others.filter(others.str.contains(r"^[1-9]\d{6,}$")) if doubtful else ():
@@ -65,8 +64,8 @@ def _whole(text: str) -> str:
     return f"{number.to_integral_value():f}" if number == number.to_integral_value() else text
 
 
-def _precision(ids: pl.Series, scientific: list[str]) -> int:
-    """Return the most digits that the file gives of any number."""
-    in_full = ids.filter(ids.str.contains(r"^[1-9]\d*$")).str.len_chars().to_numpy().max(initial=0)
-    mantissas = (sum(map(str.isdigit, text.lower().split("e")[0])) for text in scientific)
-    return min(max(int(in_full), *mantissas), FLOAT_DIGITS)
+def most_digits(ids: pl.Series) -> int:
+    """Return the most digits that a file gives of any number, in full or before an exponent."""
+    numbers = ids.filter(ids.str.contains(rf"^[1-9]\d*$|{SCIENTIFIC}"))
+    digits = numbers.str.replace_all("[.,]|[eE].*", "").str.len_chars()
+    return min(int(digits.to_numpy().max(initial=0)), FLOAT_DIGITS)

@@ -13,6 +13,8 @@ LOW_CODES = {-77, -88, -99, -777, -888, -999, -7777, -8888, -9999, -99999}
 HIGH_CODES = {7, 8, 9, 99.9, 999.9, 9999.9}
 HIGH_CODES |= {int(digit * width) for digit in "6789" for width in range(2, 8)}
 HIGH_CODES |= {10**width - less for less in (2, 3, 4) for width in range(2, 8)}
+# Dates from 1955 to 2050 as a spreadsheet counts them, and any as 20150630.
+DATE_NUMBERS = ((20_090, 55_153), (19_000_101, 20_991_231))
 REMEDY = "traits.NAME.missing, or else under traits.NAME.not_missing, for:"
 
 
@@ -49,13 +51,14 @@ def check_numbers(column: Column, rule: Rule, findings: Findings) -> None:
         warn(isolated, _low_codes(values))
     if high in HIGH_CODES and not rule.coding:
         warn(isolated, _high_codes(values))
-    if (
-        (low, high) == (0, 2)
-        and rule.type == "auto"
-        and not rule.kind
-        and not {0, 2} & settled
-        and _is_012(values)
-    ):
+    untyped = rule.type == "auto" and not rule.kind
+    if untyped and any(a <= low < high <= b for a, b in DATE_NUMBERS) and not (values % 1 > 0).any():
+        findings.warn(
+            "Read as numbers, though they may be dates, as a spreadsheet counts them or as 20150630. Set "
+            "traits.NAME.type to skip or to continuous, for:",
+            column.name,
+        )
+    if untyped and (low, high) == (0, 2) and not {0, 2} & settled and _is_012(values):
         findings.warn(
             "Coded 0, 1 and 2, and read as continuous. If 0 means missing, as in PLINK, set "
             "traits.NAME.missing to [0]; if not, set traits.NAME.type to continuous, for:",

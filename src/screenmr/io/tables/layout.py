@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from screenmr.io.tables.numbers import MISSING
@@ -26,6 +26,7 @@ class Layout:
     skip: int  # lines before the first row
     header: str | None  # the header line as written
     rows: list[list[str]]  # the first few
+    types: dict[str, str] = field(default_factory=dict)  # those of an Oxford .sample file: 0, B, C, D or P
 
 
 def column_key(name: str) -> str:
@@ -93,6 +94,17 @@ def _heads(cells: list[str], rows: list[list[str]]) -> bool:
 
 def _filled(cells: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
+
+
+def take_types(layout: Layout, lines: list[str], path: str) -> None:
+    """The line below the header of an Oxford .sample file gives each column's type, and is no person."""
+    if not (layout.header and layout.rows):
+        return
+    types, keys = [cell.strip() for cell in layout.rows[0]], list(map(column_key, layout.columns))
+    named = keys[0] == "id_1" or "missing" in keys[1:3] or re.search(r"\.sample(\.\w+)?$", path)
+    if named and len(types) == len(keys) and types[0] == "0" and set(types) <= set("0BCDP"):
+        layout.types, layout.rows = dict(zip(layout.columns, types, strict=True)), layout.rows[1:]
+        layout.skip += 1 + next(i for i, line in enumerate(lines[layout.skip :]) if line.strip())
 
 
 def without_header(lines: list[str], separators: tuple[str, ...] = SEPARATORS) -> Layout:

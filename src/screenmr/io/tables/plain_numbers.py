@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from screenmr.io.tables.table import Block
+from screenmr.io.tables.block import Block
 from screenmr.stats.fit.simd import BYTE, INTEGER, REAL, Routine, Value
 
 TEXT, UNWANTED = -1, -2

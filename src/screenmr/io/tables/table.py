@@ -4,9 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,7 +13,16 @@ from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.prefetch import prefetch
-from screenmr.io.tables.layout import SEPARATORS, Layout, Recogniser, column_key, find_header, without_header
+from screenmr.io.tables.block import Block
+from screenmr.io.tables.layout import (
+    SEPARATORS,
+    Layout,
+    Recogniser,
+    column_key,
+    find_header,
+    take_types,
+    without_header,
+)
 from screenmr.io.tables.numbers import (
     DECIMAL_HINT,
     MISSING,
@@ -39,30 +46,6 @@ MAX_COLUMNS = 200_000
 SEPARATED = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", " ": "space"}
 
 
-@dataclass
-class Block:
-    """Whole rows of a text table, each with a field for every one of `positions`."""
-
-    body: memoryview
-    lines: np.ndarray  # (rows,) line numbers in the file
-    separator: str
-    positions: Sequence[int]  # of its columns in the table
-
-    def read(self, types: Mapping[int, type[pl.DataType]], **options: Any) -> pl.DataFrame:
-        """Parse the columns at the given positions. The frame's columns are named by position."""
-        header = (self.separator.join(map(str, self.positions)) + "\n").encode()
-        wanted = [i for i, position in enumerate(self.positions) if position in types]
-        frame = pl.read_csv(
-            b"".join((header, self.body)),
-            separator=self.separator,
-            schema={str(i): types.get(i, pl.String) for i in self.positions},
-            columns=wanted if len(wanted) < len(self.positions) else None,
-            **options,
-        )
-        assert frame.height == len(self.lines)
-        return frame
-
-
 class Table:
     """A table whose header has been found.
 
@@ -82,7 +65,6 @@ class Table:
     ) -> None:
         self.path, self.findings, self.encoding = path, findings, settings.encoding
         self.title: list[str] = []
-        self.types: dict[str, str] = {}  # those of an Oxford .sample file: 0, B, C, D or P
         self._sheet: Sheet | None = None
         try:
             with Path(path).open("rb") as handle:
@@ -105,8 +87,6 @@ class Table:
         if self._sheet and settings.decimal == "auto":
             self.mark = "unknown"  # its numbers are written with a point, whatever its text cells use
         self.name_columns(self.layout.columns)
-        if self.layout.header and self.layout.rows:
-            self._take_types()
 
     def name_columns(self, names: list[str]) -> None:
         self.columns = self.layout.columns = names
@@ -125,7 +105,11 @@ class Table:
         if self._sheet:
             parts = [f"sheet {self._sheet.name!r} of a workbook"]
         else:
-            kind = "Oxford .sample" if self.types else f"{SEPARATED[self.layout.separator]}-separated text"
+            kind = (
+                "Oxford .sample"
+                if self.layout.types
+                else f"{SEPARATED[self.layout.separator]}-separated text"
+            )
             parts = ["text" if len(self.columns) == 1 else kind, *filter(None, [self._compression])]
         if "comma" in self.mark:
             parts.append("decimal commas")
@@ -134,17 +118,6 @@ class Table:
         elif self.title:
             parts.append(f"header on line {len(self.title) + 1}")
         return ", ".join(parts)
-
-    def _take_types(self) -> None:
-        """The line below the header of an Oxford .sample file gives each column's type, and is no person."""
-        types, keys = [cell.strip() for cell in self.layout.rows[0]], list(map(column_key, self.columns))
-        named = keys[0] == "id_1" or "missing" in keys[1:3] or re.search(r"\.sample(\.\w+)?$", self.path)
-        if named and len(types) == len(keys) and types[0] == "0" and set(types) <= set("0BCDP"):
-            self.types = dict(zip(self.columns, types, strict=True))
-            self.layout.rows = self.layout.rows[1:]
-            self.layout.skip += 1 + next(
-                i for i, line in enumerate(self._head[self.layout.skip :]) if line.strip()
-            )
 
     def _choose_sheet(
         self, wanted: list[str], recognise: Recogniser, expected: str, separators: tuple[str, ...] | None
@@ -192,7 +165,8 @@ class Table:
             first = next((line for line in lines if line.strip() and not line.startswith("##")), None)
             found = f"Its first line is {first[:200]!r}." if first else "The file is empty."
             raise InputError(f"{self.path} needs a header with {expected}. {found}")
-        self.title, self._head = lines[: max(layout.skip - 1, 0)], lines[: layout.skip + 20]
+        self.title = lines[: max(layout.skip - 1, 0)]
+        take_types(layout, lines, self.path)
         return layout
 
     def position(self, name: str) -> int:

@@ -1,6 +1,7 @@
 """One made-up cohort, exported with codes or labels, in each header style, with either dictionary or none."""
 
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,18 +15,54 @@ SILENT = {-1: "Do not know", -3: "Prefer not to answer"}
 FIELDS = {
     31: ("Sex", "Categorical single", "", {0: "Female", 1: "Male"}, [0, 1]),
     53: ("Date of attending assessment centre", "Date", "", {}, ["2008-03-01", "2009-04-02"]),
-    54: ("UK Biobank assessment centre", "Categorical single", "", {11010: "Leeds", 11011: "Bristol", 11012: "Barts"}, [11010, 11011, 11012]),
+    54: (
+        "UK Biobank assessment centre",
+        "Categorical single",
+        "",
+        {11010: "Leeds", 11011: "Bristol", 11012: "Barts"},
+        [11010, 11011, 11012],
+    ),
     21001: ("Body mass index (BMI)", "Continuous", "Kg/m2", {}, [21.5, 30.25, "", 27]),
-    1070: ("Time spent watching television (TV)", "Integer", "hours/day", SILENT | {-10: "Less than an hour a day"}, [3, -10, -1, 5]),
+    1070: (
+        "Time spent watching television (TV)",
+        "Integer",
+        "hours/day",
+        SILENT | {-10: "Less than an hour a day"},
+        [3, -10, -1, 5],
+    ),
     864: ("Days walked", "Integer", "days/week", SILENT | {-2: "Unable to walk"}, [7, -2, 0, 4]),
     1210: ("Snoring", "Categorical single", "", SILENT | {1: "Yes", 2: "No"}, [1, 2, -3, 2]),
-    2178: ("Overall health rating", "Categorical single", "", SILENT | dict(enumerate(["Excellent", "Good", "Fair", "Poor"], 1)), [4, 1, -1, 2, 3]),
-    1687: ("Body size at 10", "Categorical single", "", {1: "Thinner", 2: "Plumper", 3: "About average"}, [1, 2, 3]),
-    100150: ("Glasses of water", "Categorical single", "", {0: "0", 1: "1", 555: "half", 600: "6+"}, [1, 555, 600, 0]),
+    2178: (
+        "Overall health rating",
+        "Categorical single",
+        "",
+        SILENT | dict(enumerate(["Excellent", "Good", "Fair", "Poor"], 1)),
+        [4, 1, -1, 2, 3],
+    ),
+    1687: (
+        "Body size at 10",
+        "Categorical single",
+        "",
+        {1: "Thinner", 2: "Plumper", 3: "About average"},
+        [1, 2, 3],
+    ),
+    100150: (
+        "Glasses of water",
+        "Categorical single",
+        "",
+        {0: "0", 1: "1", 555: "half", 600: "6+"},
+        [1, 555, 600, 0],
+    ),
     6138: ("Qualifications", "Categorical multiple", "", {}, ["1|2", "3"]),
     41271: ("Diagnoses - ICD9", "Categorical multiple", "", {}, [4019, 4280, 250]),
-    130708: ("Date E11 first reported (diabetes)", "Date", "", {"1902-02-02": "Code has event date matching birth"}, ["2012-05-01", "1902-02-02"]),
-}  # fmt: skip
+    130708: (
+        "Date E11 first reported (diabetes)",
+        "Date",
+        "",
+        {"1902-02-02": "Code has event date matching birth"},
+        ["2012-05-01", "1902-02-02"],
+    ),
+}
 SINGLE = (31, 41271, 130708)
 STYLES = {
     "FIELD-NAME": ("eid", lambda f: f"p{f}" + "_i0" * (f not in SINGLE)),
@@ -45,7 +82,7 @@ WITHOUT_DICTIONARY = {
 
 
 def save(path, rows):
-    with open(path, "w", newline="") as out:
+    with Path(path).open("w", newline="") as out:
         csv.writer(out).writerows(rows)
     return path
 
@@ -67,7 +104,19 @@ def showcase():
 
 
 def platform():
-    fields = [["entity", "name", "type", "coding_name", "folder_path", "is_multi_select", "is_sparse_coding", "title", "units"]]
+    fields = [
+        [
+            "entity",
+            "name",
+            "type",
+            "coding_name",
+            "folder_path",
+            "is_multi_select",
+            "is_sparse_coding",
+            "title",
+            "units",
+        ]
+    ]
     for f, (_, kind, unit, coding, _) in FIELDS.items():
         name, title = (STYLES[style][1](f) for style in ("FIELD-NAME", "FIELD-TITLE"))
         stored = {"Date": "date", "Continuous": "float"}.get(kind, "integer")
