@@ -29,6 +29,7 @@ def read(*texts, paths=None):
         ("beta OR se scale", "0.693 2.00 0.1 odds_ratio", 0.693, 0.1, "log_odds"),
         ("beta OR ci_low ci_high", "0.693 2.00 1.00 4.00", 0.693, math.log(2) / 1.96, "log_odds"),
         ("beta se ci_low ci_high", "1.95 0.1 1.75 2.15", 1.95, 0.1, None),
+        ("beta se ci_low ci_high statistic", "3.000 0.600 2.000 4.400 t", 3, 0.6, None),
         ("beta se ci_low ci_high", "10.2 0.35 9.53 10.9", 10.2, 0.35, None),
     ],
 )

@@ -53,7 +53,7 @@ def as_slopes(rows: pl.DataFrame, refuse: Complaint, warn: Complaint) -> pl.Data
     warn(
         rows.filter(inferred),
         "estimates were read as odds or hazard ratios, and logged, since their intervals or statistics fit "
-        "only that. Set scale to odds_ratio or hazard_ratio, or to raw for a slope",
+        "only that. Set scale to odds_ratio or hazard_ratio to confirm it",
     )
     warn(
         rows.filter(~ratio & ~inferred & scale.is_null() & pl.col("may_be_ratio") & ~plain.any()),
@@ -162,7 +162,12 @@ def _with_evidence(rows: pl.DataFrame) -> pl.DataFrame:
         return ((estimate / se).abs() - pl.col("statistic").abs()).abs() <= slack
 
     by_statistic = (beta > 0) & gives_statistic(beta.log()) & ~gives_statistic(beta)
-    shown = (fits_log & (~fits_plain | (se_log & ~se_plain))) | by_statistic
+    # A slope's interval may be skewed by chance, so near symmetry yields to a scale or an se that denies it.
+    denied = (
+        scale.is_not_null() | (se_plain & ~se_log).fill_null(False) | gives_statistic(beta).fill_null(False)
+    )
+    by_interval = fits_log & ((off_log <= error) | ~denied) & (~fits_plain | (se_log & ~se_plain & ~denied))
+    shown = by_interval | by_statistic
     plain = (beta <= 0) | (low <= 0) | (fits_plain & ~fits_log) | (se_plain & ~se_log) | gives_statistic(beta)
     return rows.with_columns(
         shown=shown.fill_null(False) & ~pl.col("logged"),

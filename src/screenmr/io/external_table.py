@@ -11,7 +11,7 @@ from screenmr.io.external_ratios import as_slopes, rounding
 from screenmr.io.external_terms import exposure_rows
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import column_key
-from screenmr.io.tables.numbers import DECIMAL_HINT, EITHER_WAY
+from screenmr.io.tables.numbers import DECIMAL_HINT, EITHER_WAY, parse_numbers
 from screenmr.io.tables.table import Table, canonical_names, unless_missing
 from screenmr.names import as_list, examples, nearest
 
@@ -207,6 +207,9 @@ def _with_numbers(
     text = text.with_columns(pl.when(pl.col("problem").is_null()).then(key).alias(key) for key in NUMBERS)
     numbers = []
     for key in NUMBERS:
+        if key == "statistic":  # only evidence of the scale, so a word in it is no fault
+            numbers.append(parse_numbers(text[key], table.mark)[0].alias(key))
+            continue
         with findings.attempt():
             numbers.append(table.numbers(text, key, name=columns.get(key, key)))
             # Only counts are written in thousands. In a slope, 1,234 is as likely a slip of the decimal mark.

@@ -192,7 +192,7 @@ class PhenotypeIngest:
     def _outcomes(self, traits: dict[str, Trait]) -> list[str]:
         settings, problems, skipped = self.settings, self.findings.problems, self.tables.skipped
         for name in map(canonical, as_list(settings.outcomes)) if settings.outcomes != "all" else ():
-            if name in skipped and name not in settings.survival:
+            if name in skipped and name not in self.tables.timing.outcomes:
                 remedy = " If its values have an order, list them under traits.NAME.levels."
                 problems.append(
                     f"outcomes: {name!r} cannot be an outcome ({skipped[name]})."

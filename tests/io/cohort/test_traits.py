@@ -269,3 +269,19 @@ def test_columns_of_follow_up_are_no_outcomes(cohort):
         "death": "Died",
         "icd10_E11": "Diabetes",
     }
+
+
+def test_follow_up_is_not_adjusted_for(cohort):
+    columns = {
+        "E11": [0, 1, "NA"],
+        "E11_AGE": cohort.x,
+        "BL_AGE": cohort.y,
+        "born": ["1950-01-02", "1951-02-03"],
+    }
+    keys = {
+        "survival": {"{name}": {"time": "{name}_AGE", "event": "{name}", "entry": "BL_AGE"}},
+        "follow_up": {"start": "BL_AGE", "end": "2022-10-31", "birth": "born"},
+    }
+    path = cohort.write_table("c.tsv", **columns)
+    catalog = cohort.phenotypes(phenotypes=["p.tsv", path], covariates=path, outcomes=["y", "E11"], **keys)
+    assert (catalog.outcomes, catalog.cohort.covariate_names) == (["y"], ["BL_AGE"])

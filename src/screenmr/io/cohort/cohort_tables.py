@@ -17,6 +17,7 @@ from screenmr.io.cohort.long_table import LongTable, long_layout
 from screenmr.io.cohort.parsed import MAX_WORDS, ParsedTable
 from screenmr.io.cohort.people import Group
 from screenmr.io.cohort.spill import Spill
+from screenmr.io.cohort.timing_columns import timing_columns
 from screenmr.io.cohort.trait_rules import Rule, complete_rules
 from screenmr.io.cohort.ukb.dictionary import read_dictionary
 from screenmr.io.cohort.ukb.field_names import same_field
@@ -74,9 +75,10 @@ class CohortTables:
 
         categorical = self._choose("covariates.categorical", covariates.categorical, in_covariates)
         chosen = self._choose("covariates.columns", covariates.columns, in_covariates)
-        timing = self._timing_columns(list(anywhere))
+        self.timing = timing = timing_columns(settings, list(self.tables.values()))
         if covariates.columns == "all":
-            chosen = [name for name in chosen if name != cluster and self.rules[name].type != "skip"]
+            unfit = {cluster, *(timing.columns - timing.baseline)}
+            chosen = [name for name in chosen if name not in unfit and self.rules[name].type != "skip"]
         # In an order of their own, so that moving a column changes no result.
         self.covariates = [in_covariates[name] for name in sorted({*chosen, *categorical}, key=_natural)]
         self.categorical = set(categorical)
@@ -85,7 +87,8 @@ class CohortTables:
         exposures = self._exposures(list(in_phenotypes))
         wanted = {*self.outcomes, *exposures}
         roles = {name: reason for name, rule in self.rules.items() if (reason := rule.reason_to_skip)}
-        roles |= {name: "a time or an event of follow-up" for name in timing if name not in exposures}
+        timed = (timing.columns - set(map(canonical, as_list(settings.outcomes)))) | timing.outcomes
+        roles |= dict.fromkeys(timed.difference(exposures), "a time or an event of follow-up")
         roles |= {source.name: "a covariate" for source in self.covariates} | {cluster: "the cluster label"}
         self.traits = [
             source for name, source in in_phenotypes.items() if name in wanted and name not in roles
@@ -159,17 +162,6 @@ class CohortTables:
                 f"{key}: {pattern!r} matches no column of {', '.join(paths)}.{hint}"
             )
         return chosen
-
-    def _timing_columns(self, names: list[str]) -> set[str]:
-        """Return the columns that make times to event, but for those that `outcomes` names as they are."""
-        survival, follow_up = self.settings.survival, self.settings.follow_up
-        used = [name for own in survival.values() for name in (own.time, own.event, own.entry) if name]
-        if follow_up:
-            used += [
-                name for part in (follow_up.start, follow_up.death, follow_up.end) for name in as_list(part)
-            ]
-        columns = {column for name in map(canonical, used) for column in (name, *same_field(name, names))}
-        return columns - set(map(canonical, as_list(self.settings.outcomes))) | set(survival)
 
     def _exposures(self, names: list[str]) -> list[str]:
         """Return the columns that must be read, beside the outcomes, because they may be exposures."""

@@ -9,7 +9,7 @@ from screenmr.io.cohort.cells import Column, Value, spelled, value_of
 from screenmr.io.cohort.numeric_columns import is_numeric
 from screenmr.io.cohort.suspect_codes import question_minus_nine
 from screenmr.io.cohort.trait_rules import Rule
-from screenmr.io.cohort.ukb.answers import NO_ANSWER
+from screenmr.io.cohort.ukb.answer_labels import NO_ANSWER
 from screenmr.io.cohort.ukb.coded_fields import as_labels, read_answers
 from screenmr.io.findings import Findings
 from screenmr.io.tables.numbers import MISSING_AMONG_NUMBERS

@@ -5,7 +5,7 @@ import numpy as np
 from screenmr.errors import InputError
 from screenmr.io.cohort.cells import Column, spelled, value_of
 from screenmr.io.cohort.trait_rules import Rule
-from screenmr.io.cohort.ukb.answers import NEGATIVE_CODES
+from screenmr.io.cohort.ukb.answer_labels import NEGATIVE_CODES
 from screenmr.io.findings import Findings
 
 LOW_CODES = {-77, -88, -99, -777, -888, -999, -7777, -8888, -9999, -99999}

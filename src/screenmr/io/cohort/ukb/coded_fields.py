@@ -8,7 +8,7 @@ import numpy as np
 from screenmr.io.cohort.cells import OTHER_WORD, Column, Value, spelled, value_of
 from screenmr.io.cohort.numeric_columns import CLINICAL_CODE, DATE, DECORATED_NUMBER
 from screenmr.io.cohort.trait_rules import Rule
-from screenmr.io.cohort.ukb import answers
+from screenmr.io.cohort.ukb import answer_labels
 from screenmr.io.findings import Findings
 
 MAX_LABELS_AMONG_NUMBERS = 8
@@ -61,7 +61,7 @@ def read_answers(
     labels = {str(value_of(column.words[code])): (column.words[code], n) for code, n in open_words.items()}
     real = {c: str(label) for label, c in codes.items() if not _is_special(c, str(label), rule)}
     counted = bool(real) and all(
-        answers.number_in(spelled(value_of(label))) is not None for label in real.values()
+        answer_labels.number_in(spelled(value_of(label))) is not None for label in real.values()
     )
     quantity = (
         rule.kind == "quantity" or counted or (rule.kind is None and _is_quantity(column, list(labels)))
@@ -70,17 +70,19 @@ def read_answers(
     for label, (written, count) in labels.items():
         code, name = codes.get(label), column.named_with(written, count)
         special = code is not None and code not in real
-        if answers.NO_ANSWER.fullmatch(label):
+        if answer_labels.NO_ANSWER.fullmatch(label):
             numbers[label] = nan
         elif (
             quantity
-            and (number := 0.5 if answers.BELOW_ONE.fullmatch(label) else answers.number_in(label))
+            and (
+                number := 0.5 if answer_labels.BELOW_ONE.fullmatch(label) else answer_labels.number_in(label)
+            )
             is not None
             and (code is not None or not DECORATED_NUMBER.fullmatch(label) or label.endswith("+"))
         ):
             numbers[label] = number
             findings.warn(AS_NUMBERS, name)
-        elif special or (quantity and code is None and not answers.COUNTING.search(label)):
+        elif special or (quantity and code is None and not answer_labels.COUNTING.search(label)):
             numbers[label] = nan
             findings.warn(AS_MISSING, name)
         elif quantity and code is not None:
@@ -89,7 +91,7 @@ def read_answers(
     if quantity or rule.kind != "category" or rule.levels or rule.case or rule.type == "binary":
         return rule, numbers
     if rule.type != "continuous":
-        if not answers.is_scale(real):
+        if not answer_labels.is_scale(real):
             return rule, numbers
         findings.warn(
             "Categories were taken to be ordered as their codes are, one step apart. traits.NAME.levels sets "
@@ -98,17 +100,17 @@ def read_answers(
         )
     numbers |= {label: code for code, label in real.items() if label in labels}
     ends = " to ".join(rule.coding[code] for code in (min(real), max(real))) if real else ""
-    unit = rule.unit or (f"step from {ends}" if answers.is_scale(real) and not rule.recode else None)
+    unit = rule.unit or (f"step from {ends}" if answer_labels.is_scale(real) and not rule.recode else None)
     return replace(rule, type="continuous", unit=unit), numbers
 
 
 def _is_special(code: float, label: str, rule: Rule) -> bool:
-    if answers.NO_ANSWER.fullmatch(label):
+    if answer_labels.NO_ANSWER.fullmatch(label):
         return True
     if rule.kind == "quantity":
-        return code < 0 or set(spelled(code)) == {"9"} or bool(answers.NOT_MEASURED.fullmatch(label))
+        return code < 0 or set(spelled(code)) == {"9"} or bool(answer_labels.NOT_MEASURED.fullmatch(label))
     # The genotyping batches have negative codes that are ordinary ones.
-    return code < 0 and all(other in answers.NEGATIVE_CODES for other in rule.coding if other < 0)
+    return code < 0 and all(other in answer_labels.NEGATIVE_CODES for other in rule.coding if other < 0)
 
 
 def _is_quantity(column: Column, labels: list[str]) -> bool:
