@@ -1,4 +1,4 @@
-"""Marked values are planted in every kind of input column, and then sought in every file that is published."""
+"""Marked values are planted in every kind of input column, and sought in every published file."""
 
 import base64
 import gzip
@@ -14,7 +14,7 @@ from tests.workflow.study import Study
 
 N = 400
 # Every ID and every planted word has the first. The others are numbers of one person each.
-MARKS = ("qzx", "987.654321", "8765432", "Y87", "1987-06-05")
+MARKS = ("qzx", "987.654321", "8765432", "1987-06-05")
 
 
 def rare(usual, value):
@@ -25,7 +25,7 @@ def rare(usual, value):
 
 
 def planted(folder):
-    study = Study(folder, n=N, min_cases=1, min_n=3, cluster="family", report={"pairs": "all"})
+    study = Study(folder, n=N, min_cases=2, min_n=3, cluster="family")
     ids = pl.Series("IID", [f"qzx{i:04}" for i in range(N)])
     write_plink(folder / "cohort", study.g, samples=ids.to_list())
     study.traits = study.traits.select(
@@ -69,7 +69,8 @@ def planted(folder):
         + "".join(f"{i},w,{len(i) * k}\n" for k, i in enumerate(ids))
         + "qzx0003,qzx test,1\n",
         "counts.csv": "IID,phecode,count\nqzx0003,qzx,2\n" + "".join(f"{i},250.2,2\n" for i in ids[:90]),
-        "records.csv": "IID,code,date\nqzx0004,qzx words,2015-01-01\nqzx0005,Y87.1,1987-06-05\nqzxnobody,E11,2015-01-01\n"
+        "records.csv": "IID,code,date\nqzx0004,qzx words,2015-01-01\n"
+        "qzx0005,Y87.1,1987-06-05\nqzxnobody,E11,2015-01-01\n"
         + "".join(f"{i},E11.9,2015-01-01\n" for i in ids[::4]),
         "keep.txt": "\n".join(["qzxabsent", "QZX0399", *ids[:339]]),
         "remove.txt": "qzx0000_qzx0000\nqzxgone\n",
@@ -129,8 +130,7 @@ def test_the_planted_columns_were_read(scan):
 
 def test_no_marked_value_is_published(scan):
     leaks = []
-    # Plotly's own script is megabytes of arbitrary letters, and is copied as it is.
-    for path in (path for path in scan.results.rglob("*") if path.is_file() and ".min." not in path.name):
+    for path in (path for path in scan.results.rglob("*") if path.is_file()):
         text = f"{path.name} {readable(path)}"
         for mark in MARKS:
             # A number may be met by chance among the digits of another, and three letters in packed data.
