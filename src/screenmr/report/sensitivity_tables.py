@@ -1,9 +1,11 @@
 """The sensitivity step's numbers as rows of sensitivity.tsv and harmonised.tsv."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -12,7 +14,13 @@ from msgspec.structs import asdict, astuple
 from scipy.special import chdtrc, stdtr, stdtrit
 
 from screenmr.contracts.columns import Column
-from screenmr.contracts.sensitivity_results import MethodResult, NamedVariant, PairAnalysis, VariantEffects
+from screenmr.contracts.sensitivity_results import (
+    ExposureAnalyses,
+    MethodResult,
+    NamedVariant,
+    PairAnalysis,
+    VariantEffects,
+)
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import (
@@ -23,7 +31,6 @@ from screenmr.report.sensitivity_columns import (
     VALID_AFTER_SCREENING,
 )
 from screenmr.results.pair_table import TYPES
-from screenmr.results.write import write_tsv
 from screenmr.stats.normal import critical_value, two_sided_p
 
 _NOT_VALID = "Not valid after screening."
@@ -95,7 +102,7 @@ def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0
     return rows
 
 
-def sensitivity_frame(rows: list[MethodRow]) -> pl.DataFrame:
+def _sensitivity_frame(rows: list[MethodRow]) -> pl.DataFrame:
     columns = zip(MethodRow.__struct_fields__, zip(*map(astuple, rows), strict=True), strict=True)
     return pl.DataFrame(dict(columns), schema=_schema(SENSITIVITY_COLUMNS))
 
@@ -115,7 +122,7 @@ def effects_frame(analyses: list[PairAnalysis]) -> pl.DataFrame:
     return pl.DataFrame([outcomes.gather(np.repeat(np.arange(len(counts)), counts)), *columns])
 
 
-def harmonised_frame(
+def _harmonised_frame(
     scan: Scan, variants: list[NamedVariant], pairs: list[Pair], effects: pl.DataFrame
 ) -> pl.DataFrame:
     """Return the `effects_frame` of one exposure's pairs in TwoSampleMR's columns."""
@@ -154,18 +161,41 @@ def harmonised_frame(
     return frame.select(pl.col(name).cast(kind) for name, kind in schema.items())
 
 
-def write_exports(folder: Path, sensitivity: list[pl.DataFrame], harmonised: list[pl.DataFrame]) -> None:
-    """Write both tables sorted by pair, so that they do not depend on how the pairs were split in blocks."""
-    tables = (
-        ("sensitivity", SENSITIVITY_COLUMNS, sensitivity),
-        ("harmonised", HARMONISED_COLUMNS, harmonised),
-    )
-    for name, columns, parts in tables:
-        frame = pl.concat([pl.DataFrame(schema=_schema(columns)), *parts], rechunk=True)
-        # R reads TRUE as a logical value.
-        frame = frame.with_columns(pl.col(pl.Boolean).replace_strict({True: "TRUE", False: "FALSE"}))
-        frame = frame.sort("exposure", "outcome", maintain_order=True)
-        write_tsv(frame, folder / f"{name}.tsv")
+class SensitivityTables:
+    """Gathers the pairs block by block, and writes them in an order that does not depend on the blocks."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.variants: dict[str, list[NamedVariant]] = {}
+        self.blocks: dict[str, list[tuple[list[Pair], pl.DataFrame, pl.DataFrame]]] = defaultdict(list)
+
+    def add(
+        self, block: ExposureAnalyses, pairs: list[Pair], rows: list[MethodRow], effects: pl.DataFrame
+    ) -> None:
+        self.variants[block.exposure] = block.variants
+        self.blocks[block.exposure].append((pairs, _sensitivity_frame(rows), effects))
+
+    def write(self, folder: Path) -> None:
+        """Widen one exposure at a time: a row of harmonised.tsv takes ten times the memory of its numbers."""
+        with (
+            (folder / "sensitivity.tsv").open("wb") as methods,
+            (folder / "harmonised.tsv").open("wb") as wide,
+        ):
+            _append(methods, pl.DataFrame(schema=_schema(SENSITIVITY_COLUMNS)))
+            _append(wide, pl.DataFrame(schema=_schema(HARMONISED_COLUMNS)))
+            for exposure, blocks in sorted(self.blocks.items()):
+                pairs, rows, effects = zip(*blocks, strict=True)
+                _append(methods, pl.concat(rows).sort("outcome", maintain_order=True))
+                ordered = pl.concat(effects).sort("outcome", maintain_order=True)
+                _append(
+                    wide, _harmonised_frame(self.scan, self.variants[exposure], [*chain(*pairs)], ordered)
+                )
+
+
+def _append(handle: BinaryIO, frame: pl.DataFrame) -> None:
+    # R reads TRUE as a logical value.
+    frame = frame.with_columns(pl.col(pl.Boolean).replace_strict({True: "TRUE", False: "FALSE"}))
+    handle.write(frame.write_csv(separator="\t", null_value="NA", include_header=not handle.tell()).encode())
 
 
 def rounded(values: pl.Series, digits: int) -> pl.Series:

@@ -10,13 +10,7 @@ from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
 from screenmr.report.pairs_data import pairs_script
 from screenmr.report.scan_page import render_scan
 from screenmr.report.selection import paged_pairs
-from screenmr.report.sensitivity_tables import (
-    effects_frame,
-    harmonised_frame,
-    sensitivity_frame,
-    sensitivity_rows,
-    write_exports,
-)
+from screenmr.report.sensitivity_tables import SensitivityTables, effects_frame, sensitivity_rows
 from screenmr.report.site import PAIR_DATA, page_name, write_assets
 
 
@@ -31,7 +25,7 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
     write_assets(site / "assets")
     (site / "pairs").mkdir()
 
-    methods, harmonised = [], []
+    tables = SensitivityTables(scan)
     for block in analyses:
         wanted = [one for one in block.pairs if (block.exposure, one.outcome) in waiting]
         if not wanted:
@@ -43,13 +37,12 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
             page = pages.render(pair, analysis, rows)
             (site / "pairs" / page_name(pair.exposure, pair.outcome)).write_bytes(page.encode())
             block_rows += rows
-        methods.append(sensitivity_frame(block_rows))
-        harmonised.append(harmonised_frame(scan, block.variants, pairs, effects))
+        tables.add(block, pairs, block_rows, effects)
     if waiting:
         raise RuntimeError(
             f"{len(waiting)} pairs have no sensitivity analyses, such as {next(iter(waiting))}"
         )
 
-    write_exports(out, methods, harmonised)
+    tables.write(out)
     (site / "assets" / PAIR_DATA).write_text(pairs_script(scan, paged), encoding="utf-8")
     (site / "index.html").write_text(render_scan(scan, paged), encoding="utf-8")

@@ -169,7 +169,10 @@ def absolute_risk(exposure: ShownTrait, outcome: ShownTrait, pair: Pair, interva
     base = pair.n_cases / total
     ratios = [formats.exp(value) for value in interval]
     if pair.ratio == "odds":
-        what, values = "cases in 1,000 people", [1 - (1 - base) / (1 - base + base * ratio) for ratio in ratios]
+        what, values = (
+            "cases in 1,000 people",
+            [1 - (1 - base) / (1 - base + base * ratio) for ratio in ratios],
+        )
     else:
         time = "person-years" if outcome.in_years else "units of time at risk"
         what, values = f"events in 1,000 {time}", [base * ratio for ratio in ratios]
@@ -218,4 +221,6 @@ def _cause(exposure: ShownTrait) -> str:
 
 def _event(trait: ShownTrait) -> str:
     level = trait.facts.case_level
-    return trait.label if level in (None, "1", "case") or trait.facts.definition else f"{trait.label} = {level}"
+    return (
+        trait.label if level in (None, "1", "case") or trait.facts.definition else f"{trait.label} = {level}"
+    )

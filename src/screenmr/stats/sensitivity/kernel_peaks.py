@@ -40,7 +40,7 @@ def climb(u: np.ndarray, weights: np.ndarray, points: np.ndarray, steps: int) ->
 def summit(u: np.ndarray, weight: np.ndarray) -> float:
     """Return the highest peak of one sorted row (K,), by Newton's method from each likely hill."""
     points = np.interp(np.arange(2 * len(u) - 1) / 2, np.arange(len(u)), u)
-    density = _kernel(u[None], points[None])[0] @ weight
+    density = _kernel(u[None].astype(np.float32), points[None].astype(np.float32))[0] @ weight
     around = np.concatenate([[0], density, [0]])
     # Every peak is within a bandwidth of some value, where the density is above e^-1/2 of the peak's.
     points = points[(density >= np.maximum(around[:-2], around[2:])) & (density > 0.6 * density.max())]

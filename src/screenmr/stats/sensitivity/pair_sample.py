@@ -1,6 +1,7 @@
 """Each pair's complete cases within a design, with the covariates removed on those cases alone."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class PairSample:
         kept = 1 + np.flatnonzero(self.used)
         self.gg, self.gx = left[np.ix_(kept, kept)], left[kept, 0]
         self.gy = (zy[r:] - own[r:, :r] @ self.y_fit)[kept]
-        self.root = inverse_root(self.gg)
+        self.root = _any_inverse_root(self.gg)
         self.columns = slice(r + 1, None) if self.used.all() else r + kept
         self._g_fit = fit[:, kept]
         # The share of each of the design's variants that survives the pair's own fit of the covariates.
@@ -117,6 +118,16 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     kept = values > NEGLIGIBLE * values.max(initial=0)
     return vectors[:, kept] / np.sqrt(values[kept])
+
+
+def _any_inverse_root(matrix: np.ndarray) -> np.ndarray:
+    """Return `inverse_root` up to a rotation. Far from singular, Cholesky's factor gives it in half the time."""
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.inv(np.linalg.cholesky(matrix)).T
+        # The product of the traces of a matrix and its inverse bounds its condition number.
+        if np.trace(matrix) * np.square(root).sum() < 1e7:
+            return root
+    return inverse_root(matrix)
 
 
 def _keeps_every_direction(part: np.ndarray, whole: np.ndarray) -> bool:

@@ -35,17 +35,17 @@ class VariantMatrix:
             cluster_order(clusters),
         )
         r, n, calls = base.rank, len(exposure), genotypes.T
-        means = np.array([_mean(own) for own in calls])[:, None]
+        means = np.array([_mean(own) for own in calls])
         self.z = z = np.empty((n, r + 1 + len(calls)))
         parts = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
         products, squares = np.zeros((r, len(calls))), np.zeros(len(calls))
         for part in parts:
             some = calls[:, part if isinstance(self.order, slice) else self.order[part]]
-            centred = some - means
-            np.copyto(centred, 0, where=_missing(some) | ~self.present[part])
-            z[part, : r + 1], z[part, r + 1 :] = base.z[part], centred.T
-            products += base.z[part, :r].T @ centred.T
-            squares += np.einsum("ki,ki->k", centred, centred)
+            centred = np.subtract(some.T, means, order="C")
+            centred[_missing(some).T.nonzero()], centred[~self.present[part]] = 0, 0
+            z[part, : r + 1], z[part, r + 1 :] = base.z[part], centred
+            products += base.z[part, :r].T @ centred
+            squares += np.einsum("ik,ik->k", centred, centred)
         self.scales = np.sqrt(np.where(squares > 0, squares, 1) / self.present.sum())
         slopes = np.linalg.solve(base.z[:, :r].T @ base.z[:, :r], products)
         self.gram = np.zeros((z.shape[1], z.shape[1]))
