@@ -26,9 +26,10 @@ VARIANTS, COVARIATES, EXPOSURES = 50, 12, 100
 MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 300, 5
 # The outcomes of each timed scan: their number, whether they are binary, and the settings.
 SCANS = {
+    "linear, preset: robust": (50, False, {"preset": "robust"}),
     "linear": (50, False, {}),
     "linear, in clusters of two": (10, False, {"cluster": "family"}),
-    "logistic": (3, True, {"binary_model": "logistic"}),
+    "logistic": (5, True, {"binary_model": "logistic"}),
     "saddlepoint": (100, True, {"preset": "robust"}),
 }
 

@@ -40,7 +40,8 @@ def test_the_conditional_interval_is_shown_when_it_is_not_the_answer(built, writ
     page, answer = Page(write(strict, "bmi", "noise")), built.row("bmi", "noise")
     assert "no usable external slope" in page.text("answer")
     line = page.data["estimates"][-1]
-    assert (line["kind"], line["low"], line["high"]) == ("conditional", answer["ci_low"], answer["ci_high"])
+    assert line["kind"] == "conditional"
+    assert [line["low"], line["high"]] == pytest.approx([answer["ci_low"], answer["ci_high"]], rel=1e-12)
 
 
 @pytest.mark.parametrize(

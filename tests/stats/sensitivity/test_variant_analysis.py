@@ -184,7 +184,7 @@ def test_the_route_for_large_samples_keeps_j_exact_and_leave_one_out_to_four_dig
         "clusters": clusters if clustered else None,
     }
     exact = [VariantAnalysis(x, **shared).analyse(outcome) for outcome in outcomes]
-    monkeypatch.setattr(linear_pairs, "_FEW_CELLS", 0)
+    monkeypatch.setattr(linear_pairs, "FEW_CELLS", 0)
     for found, expected in zip(VariantAnalysis(x, **shared).analyse_batch(outcomes), exact, strict=True):
         assert found.heterogeneity == pytest.approx(expected.heterogeneity, rel=1e-10)
         assert found.left_out.beta == pytest.approx(expected.left_out.beta, rel=1e-10, abs=0)
@@ -233,15 +233,17 @@ def test_j_holds_its_size_after_screening_and_ivw_does_not():
 
 @pytest.mark.parametrize("score", [False, True])
 def test_quick_analyses_keep_five_digits_and_the_same_variants(monkeypatch, score):
-    monkeypatch.setattr(linear_pairs, "_FEW_CELLS", 0)
+    monkeypatch.setattr(linear_pairs, "FEW_CELLS", 0)
     x, y, g, c, _, weights = cohort(n=10_000, k=12)
-    few = np.arange(len(x)) < 900
-    # Without those few, the second outcome loses a covariate and a variant.
-    g[~few, 0], outcomes = 0, [y, np.where(few, np.nan, y)]
+    few = np.arange(len(x)) < 2000
+    # Without those few, the second outcome loses a covariate and a variant. The third is in extreme units.
+    g[~few, 0], outcomes = 0, [y, np.where(few, np.nan, y), y * 1e30]
     shared = {"genotypes": g, "weights": weights if score else None, "covariates": np.column_stack([c, few])}
     both = (VariantAnalysis(x, quick=quick, **shared).analyse_batch(outcomes) for quick in (True, False))
-    for found, expected, count in zip(*both, (12, 11), strict=True):
+    for found, expected, count, rough in zip(*both, (12, 11, 12), (True, False, False), strict=True):
         assert len(found.used) == len(expected.used) == count
+        assert np.allclose(found.effects, expected.effects, rtol=1e-11, atol=0) != rough
         np.testing.assert_allclose(found.effects, expected.effects, rtol=1e-5)
+        np.testing.assert_allclose(found.left_out[1:3], expected.left_out[1:3], rtol=1e-4)
         for part in ("heterogeneity", "direction"):
             assert getattr(found, part) == pytest.approx(getattr(expected, part), rel=1e-5)

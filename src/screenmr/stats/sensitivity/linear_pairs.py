@@ -17,9 +17,9 @@ from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
 
 _CHUNK_CELLS = 2**17
 # The share of J that may be left for the last, approximate step of conjugate gradients.
-_CONVERGED, _QUICKLY_CONVERGED = 1e-10, 1e-5
+_CONVERGED, _ROUGHLY_CONVERGED = 1e-10, 1e-5
 # A design of no more cells than this is worth a pass for each pair, in double precision.
-_FEW_CELLS = 2**21
+FEW_CELLS = 2**21
 # The largest bound on the relative error of a leave-one-out variance at which that pass is spared.
 _HARMLESS = 1e-3
 
@@ -44,11 +44,13 @@ def fit_linear(pairs: Sequence[PairSample], weights: np.ndarray | None, *, debia
     """With `weights` (K,) on the design's variants the pairs' estimator is the score, else IVW."""
     design = pairs[0].design
     own = [_Pair(pair, weights, debiased=debiased) for pair in pairs]
-    e = np.array([one.sample.y - one.two_stage * one.sample.x for one in own])
     # In a large sample single precision steers J, and gives the leave-one-out errors, which are for the eye.
     z = design.z if own[0].small else design.single
-    unit = np.sqrt(np.einsum("bi,bi->b", e, e) / e.shape[1])[:, None]
-    errors = np.multiply(e, 1 / unit, out=np.empty(e.shape, z.dtype))
+    errors, unit = np.empty((len(own), len(z)), dtype=z.dtype), np.empty((len(own), 1))
+    for i, one in enumerate(own):
+        e = one.residual()
+        unit[i] = np.sqrt(e @ e / len(e))
+        np.multiply(e, 1 / unit[i, 0], out=errors[i], casting="same_kind")
     x = np.array([pair.x for pair in pairs], dtype=z.dtype)
 
     coefficients = np.array([one.sample.on_design(one.q) for one in own])
@@ -69,7 +71,7 @@ def fit_linear(pairs: Sequence[PairSample], weights: np.ndarray | None, *, debia
     times_q, diagonal, tests = (
         times_q * units * size,
         diagonal * units,
-        _hansen(pairs, z, errors, e, unit[:, 0]),
+        _hansen(own, z, errors, unit[:, 0]),
     )
     return [one.finish(times_q[:, i], diagonal[:, i], tests[i]) for i, one in enumerate(own)]
 
@@ -89,8 +91,11 @@ class _Pair:
         # of them over the pair's. What is left reaches a variance only through one variant's diagonal term.
         others = q @ pair.gg @ q - 2 * q * (pair.gg @ q) + q**2 * gg
         bound = q**2 * gg * np.sqrt(np.abs(1 - pair.survives))
-        self.small = pair.design.z.size <= _FEW_CELLS
+        self.small = pair.design.z.size <= FEW_CELLS
         self.needs_pass = pair.clustered or self.small or not (bound <= _HARMLESS * others).all()
+
+    def residual(self) -> np.ndarray:
+        return self.sample.y - float(self.two_stage) * self.sample.x
 
     def finish(self, times_q: np.ndarray, diagonal: np.ndarray, test: Heterogeneity) -> Fitted:
         pair, effects, gg = self.sample, self.effects, np.diag(self.sample.gg)
@@ -117,7 +122,7 @@ class _Pair:
     def _own_pass(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the three diagonals, and with clusters the (2, K) robust variances of gx and gy."""
         pair, beta = self.sample, self.two_stage
-        residual, sums = pair.y - beta * pair.x, np.zeros((5, len(pair.gx)))
+        residual, sums = self.residual(), np.zeros((5, len(pair.gx)))
         for chunk, starts in pair.chunks():
             g, x, e = pair.variants(chunk), pair.x[chunk], residual[chunk]
             if starts is None:
@@ -130,19 +135,19 @@ class _Pair:
         return sums[:3], sums[3:]
 
 
-def _hansen(
-    pairs: Sequence[PairSample], z: np.ndarray, errors: np.ndarray, e: np.ndarray, unit: np.ndarray
-) -> list[Heterogeneity]:
+def _hansen(own: Sequence[_Pair], z: np.ndarray, errors: np.ndarray, unit: np.ndarray) -> list[Heterogeneity]:
     """Return the two-step GMM criterion at its minimum: m' (C'SC)^-1 m, with m = C'gy.
 
     C spans the combinations of variants that are unrelated to the exposure, and C'G'GC = I. So C'SC is
     nearly a multiple of I, and conjugate gradients solve for v = (C'SC)^-1 m in about four steps. They use
-    `z` and `errors`, which are `e` over `unit`. Those may be rough, as the error of (m'v)^2 / v'C'SCv is of
+    `z` and `errors`, which are e over `unit`. Those may be rough, as the error of (m'v)^2 / v'C'SCv is of
     second order.
     """
+    pairs = [one.sample for one in own]
     design, bases = pairs[0].design, [_contrasts(pair) for pair in pairs]
     targets = [pair.gy @ basis for pair, basis in zip(pairs, bases, strict=True)]
-    tolerance = _QUICKLY_CONVERGED if design.quick else _CONVERGED
+    rough = design.z.dtype == np.float32
+    tolerance = _ROUGHLY_CONVERGED if rough else _CONVERGED
     left = [m / np.linalg.norm(m) for m in targets]
     heading, solutions, total = list(left), [np.zeros_like(m) for m in left], np.zeros(len(pairs))
     # With fewer clusters than this, S may be singular and J could never reject.
@@ -171,12 +176,12 @@ def _hansen(
                 solutions[i] += step * heading[i]
         active = going
     total[active], total[total == 0] = np.nan, np.nan
-    if design.quick:
+    if rough:
         total *= [(m @ m) / scale**2 for m, scale in zip(targets, unit, strict=True)]
         return [Heterogeneity(float(j), len(m)) for j, m in zip(total, targets, strict=True)]
 
     coefficients = np.array([pair.on_design(bases[i] @ solutions[i]) for i, pair in enumerate(pairs)])
-    squares = np.zeros(len(pairs))
+    e, squares = np.array([one.residual() for one in own]), np.zeros(len(pairs))
     for chunk, starts in _chunks(design):
         terms = by_cluster(((coefficients @ design.z[chunk].T) * e[:, chunk]).T, starts)
         squares += column_products(terms, terms)

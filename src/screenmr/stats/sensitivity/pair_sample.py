@@ -9,7 +9,7 @@ from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
 
 # Subtracting rows from a Gram matrix leaves rounding error: a sum of squares below this share is nothing.
 NEGLIGIBLE = 1e-10
-_CHUNK_CELLS = 2**15
+_CHUNK_CELLS, _LONG_CHUNK = 2**15, 4096
 
 
 class PairSample:
@@ -31,13 +31,11 @@ class PairSample:
         self.rows = design.present & ~np.isnan(outcome)
         self.n = int(np.count_nonzero(self.rows))
         if 2 * self.n > np.count_nonzero(design.present):
-            lost = np.flatnonzero(design.present & ~self.rows)
-            own = gram - _gram(design.single if design.quick else z, lost)
-            # Where a direction is lost with those rows, only double precision shows that nothing is left.
-            if design.quick and not _keeps_every_direction(own, gram):
-                own = gram - _gram(z, lost)
+            own = gram - _gram(z, np.flatnonzero(design.present & ~self.rows))
         else:
             own = _gram(z, np.flatnonzero(self.rows))
+        # Single precision cannot tell a direction that is nearly lost from one that is.
+        self.precise = z.dtype == np.float64 or is_far_from_singular(own, len(z))
 
         root = inverse_root(own[:r, :r])
         self.df = self.n - root.shape[1] - 1
@@ -60,7 +58,7 @@ class PairSample:
     def variants(self, chunk: slice) -> np.ndarray:
         """Return (rows, K) residual genotypes. Rows outside the pair are not zeroed."""
         z = self.design.z[chunk]
-        fitted = z[:, : self.design.rank] @ self._g_fit
+        fitted = z[:, : self.design.rank] @ self._g_fit.astype(z.dtype, copy=False)
         return np.subtract(z[:, self.columns], fitted, out=fitted)
 
     def on_design(self, weights: np.ndarray) -> np.ndarray:
@@ -81,20 +79,25 @@ class PairSample:
 def pair_samples(design: VariantMatrix, outcomes: Sequence[np.ndarray]) -> list[PairSample]:
     """Return a sample for each outcome (n,), in the design's row order. The design is read once for all."""
     z, r = design.z, design.rank
-    y = np.empty((len(outcomes), len(z)))
-    for centred, outcome in zip(y, outcomes, strict=True):
-        rows = design.present & ~np.isnan(outcome)
-        absent = np.flatnonzero(~rows)
+    y, centred = np.empty((len(outcomes), len(z)), dtype=z.dtype), np.empty(len(z))
+    for row, outcome in zip(y, outcomes, strict=True):
+        absent = np.flatnonzero(~design.present | np.isnan(outcome))
         centred[:] = outcome
         centred[absent] = 0
-        centred -= centred.sum() / (len(rows) - len(absent))
-        centred[absent] = 0
-    pairs = [PairSample(design, *own) for own in zip(outcomes, y @ z, strict=True)]
-    x = np.array([np.append(-pair.x_fit, 1) for pair in pairs]) @ z[:, : r + 1].T
-    y -= np.array([pair.y_fit for pair in pairs]) @ z[:, :r].T
-    for pair, *own in zip(pairs, x, y, strict=True):
-        pair.x, pair.y = (np.multiply(values, pair.rows, out=values) for values in own)
-        pair.xx, pair.xy, pair.yy = pair.x @ pair.x, pair.x @ pair.y, pair.y @ pair.y
+        np.subtract(centred, centred.sum() / (len(z) - len(absent)), out=row, casting="same_kind")
+        row[absent] = 0
+    zy = sum((y[:, part] @ z[part]).astype(float) for part, _ in design.chunks(_LONG_CHUNK))
+    pairs = [PairSample(design, *own) for own in zip(outcomes, np.asarray(zy), strict=True)]
+    first = np.ascontiguousarray(z[:, : r + 1].T)
+    x = np.array([np.append(-pair.x_fit, 1) for pair in pairs], dtype=z.dtype) @ first
+    for pair, own_x, own_y in zip(pairs, x, y, strict=True):
+        before = float(own_y @ own_y)
+        own_y -= pair.y_fit.astype(z.dtype) @ first[:r]
+        pair.x, pair.y = (np.multiply(values, pair.rows, out=values) for values in (own_x, own_y))
+        pair.xx, pair.xy, pair.yy = float(pair.x @ pair.x), float(pair.x @ pair.y), float(pair.y @ pair.y)
+        if z.dtype != np.float64:
+            # Nor can it hold extreme units, or the little that the covariates and the exposure may leave.
+            pair.precise &= 1e-12 < pair.yy / pair.n < 1e12 and pair.yy - pair.xy**2 / pair.xx > 0.01 * before
     return pairs
 
 
@@ -121,7 +124,7 @@ def inverse_root(matrix: np.ndarray) -> np.ndarray:
 
 
 def _any_inverse_root(matrix: np.ndarray) -> np.ndarray:
-    """Return `inverse_root` up to a rotation. Far from singular, Cholesky's factor gives it in half the time."""
+    """Return `inverse_root` up to a rotation. Far from singular, a Cholesky factor is twice as fast."""
     with suppress(np.linalg.LinAlgError):
         root = np.linalg.inv(np.linalg.cholesky(matrix)).T
         # The product of the traces of a matrix and its inverse bounds its condition number.
@@ -130,9 +133,10 @@ def _any_inverse_root(matrix: np.ndarray) -> np.ndarray:
     return inverse_root(matrix)
 
 
-def _keeps_every_direction(part: np.ndarray, whole: np.ndarray) -> bool:
+def is_far_from_singular(gram: np.ndarray, n: int) -> bool:
+    """Return whether every combination of n rows of unit columns keeps a hundredth of their variance."""
     try:
-        np.linalg.cholesky(part - 0.1 * whole - 1e-4 * np.diag(np.diag(whole)))
+        np.linalg.cholesky(gram - 0.01 * n * np.eye(len(gram)))
     except np.linalg.LinAlgError:
         return False
     return True

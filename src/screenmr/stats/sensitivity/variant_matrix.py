@@ -14,7 +14,7 @@ class VariantMatrix:
 
     The exposure and the variants are residuals on the basis, in units of `scale` and of `scales` (K,). Rows
     that lack the exposure are zero. In `genotypes` (n, K), NaN or a negative integer is a missing call, which
-    takes its variant's mean. They are never copied whole. If `quick`, five digits of any result are enough.
+    takes its variant's mean. They are never copied whole. `gram` is z'z, in double precision.
     """
 
     def __init__(
@@ -24,10 +24,9 @@ class VariantMatrix:
         genotypes: np.ndarray,
         covariates: np.ndarray | None,
         clusters: np.ndarray | None,
-        quick: bool = False,
+        precision: type[np.floating] = np.float64,
     ) -> None:
         base = Design(exposure, binary=False, covariates=covariates, clusters=clusters)
-        self.quick = quick
         self.rank, self.scale, self.present = base.rank, base.scale, base.present
         self.cluster_starts, self.chunks, self.order = (
             base.cluster_starts,
@@ -35,22 +34,26 @@ class VariantMatrix:
             cluster_order(clusters),
         )
         r, n, calls = base.rank, len(exposure), genotypes.T
-        means = np.array([_mean(own) for own in calls])
-        self.z = z = np.empty((n, r + 1 + len(calls)))
+        means = np.array([_mean(own) for own in calls], dtype=precision)
+        gaps = any(_missing(own).any() for own in calls)
+        self.z = z = np.empty((n, r + 1 + len(calls)), dtype=precision)
         parts = [slice(start, start + _CHUNK_ROWS) for start in range(0, n, _CHUNK_ROWS)]
         products, squares = np.zeros((r, len(calls))), np.zeros(len(calls))
         for part in parts:
-            some = calls[:, part if isinstance(self.order, slice) else self.order[part]]
-            centred = np.subtract(some.T, means, order="C")
-            centred[_missing(some).T.nonzero()], centred[~self.present[part]] = 0, 0
+            some = calls[:, part if isinstance(self.order, slice) else self.order[part]].T
+            centred = np.subtract(some, means, order="C", dtype=precision)
+            if gaps:
+                np.putmask(centred, _missing(some), 0)
+            centred[~self.present[part]] = 0
             z[part, : r + 1], z[part, r + 1 :] = base.z[part], centred
-            products += base.z[part, :r].T @ centred
+            products += z[part, :r].T @ centred
             squares += np.einsum("ik,ik->k", centred, centred)
         self.scales = np.sqrt(np.where(squares > 0, squares, 1) / self.present.sum())
         slopes = np.linalg.solve(base.z[:, :r].T @ base.z[:, :r], products)
         self.gram = np.zeros((z.shape[1], z.shape[1]))
+        slopes, factors = slopes.astype(precision), (1 / self.scales).astype(precision)
         for part in parts:
-            z[part, r + 1 :] = (z[part, r + 1 :] - z[part, :r] @ slopes) * (1 / self.scales)
+            z[part, r + 1 :] = (z[part, r + 1 :] - z[part, :r] @ slopes) * factors
             self.gram += z[part].T @ z[part]
         # What the covariates leave of such a variant is rounding.
         explained = r + 1 + np.flatnonzero(np.diag(self.gram)[r + 1 :] <= EXPLAINED * self.present.sum())
@@ -59,7 +62,7 @@ class VariantMatrix:
     @cached_property
     def single(self) -> np.ndarray:
         """`z` in single precision, whose products take half the time."""
-        return self.z.astype(np.float32)
+        return self.z.astype(np.float32, copy=False)
 
 
 def _missing(calls: np.ndarray) -> np.ndarray:
