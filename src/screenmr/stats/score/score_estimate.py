@@ -77,7 +77,9 @@ def estimate(
             "score_rho": rho,
             **_strengths(instruments, sums, tx**2 / tt, n, ok),
         }
-        combined = Combined(multiples, tx, tt, variance / tt, screen.dispersion, relatives, ok)
+        combined = Combined(
+            multiples, tx, tt, variance / tt, screen.sums.score, screen.dispersion, relatives, ok
+        )
         spread, outlier = variant_spread(instruments, sums, combined, n)
         numbers |= spread
         if "beta_tukey" in spread:  # its covariance with the screen is that of any score

@@ -23,6 +23,7 @@ class Combined(NamedTuple):
     tx: np.ndarray
     tt: np.ndarray
     weight: np.ndarray  # w: the variance of sum T R, over T'T
+    xr: np.ndarray  # of the screened exposure
     dispersion: np.ndarray
     relatives: np.ndarray
     ok: np.ndarray
@@ -78,7 +79,10 @@ def variant_spread(
     v_var, df = between_variance(terms * used / combined.tx[:, None], shares, basis)
 
     xx, sampling = sums.xx[:, 0, 0], combined.relatives / combined.weight
-    noise = np.sqrt(sampling + np.einsum("bl,blm,bm->b", slopes, sums.xx, slopes) / n)
+    moved = (
+        np.einsum("bl,blm,bm->b", slopes, sums.xx, slopes) - 2 * slopes[:, 0] * combined.xr / combined.weight
+    )
+    noise = np.sqrt(np.maximum(sampling + moved / n, sampling / 4))  # the SD of R / w - beta x
     i2, p = heterogeneity(te * per_length / noise[:, None], tx * per_length[:, :, None], used)
     kappa = combined.tx**2 / combined.tt / xx
     numbers = {"v_var": v_var, "df_random": df, "kappa": kappa, "i2": i2, "p_heterogeneity": p}
