@@ -21,13 +21,15 @@ from screenmr.trait_store import load_cases, load_values
 
 def null_tile(request: FitNulls, store: Store) -> TileFile:
     fits = fit_null_models(_background(store, request.adjustment), _diseases(store, request.outcomes))
-    # One record for each outcome: a file's members cost more to read than these few numbers do.
-    records = [
-        np.array(fit, [(key, one.dtype, one.shape) for key, one in fit._asdict().items()]) for fit in fits
+    # One array for each field, since a file's members cost more to read than these few numbers do.
+    arrays = {key: [getattr(fit, key) for fit in fits] for key in NullFit._fields}
+    shapes = np.array([fit.whitening.shape for fit in fits])
+    arrays["whitening"] = [
+        np.pad(fit.whitening, [(0, more) for more in shapes.max(axis=0) - fit.whitening.shape])
+        for fit in fits
     ]
-    return TileFile(
-        outcomes={one.name: {"null": own} for one, own in zip(request.outcomes, records, strict=True)}
-    )
+    stacks = {key: np.array(values) for key, values in arrays.items()}
+    return TileFile(stacks | {"shape": shapes}, outcomes={one.name: {} for one in request.outcomes})
 
 
 def screen_tile(request: ScreenPairs, store: Store) -> TileFile:
@@ -94,12 +96,13 @@ def _diseases(store: Store, outcomes: Sequence[Outcome]) -> list[Disease]:
 
 
 def _nulls(store: Store, request: ScreenPairs | EstimatePairs) -> list[NullFit]:
-    records = {
-        name: own["null"]
-        for job in request.nulls
-        for name, own in load_tile(store.verified(job)).outcomes.items()
-    }
-    return [NullFit(*(records[one.name][key] for key in NullFit._fields)) for one in request.outcomes]
+    fits = {}
+    for job in request.nulls:
+        tile = load_tile(store.verified(job))
+        for i, (name, (rows, columns)) in enumerate(zip(tile.outcomes, tile.pairs["shape"], strict=True)):
+            fit = NullFit(*(tile.pairs[key][i] for key in NullFit._fields))
+            fits[name] = fit._replace(whitening=fit.whitening[:rows, :columns])
+    return [fits[one.name] for one in request.outcomes]
 
 
 def _screens(store: Store, request: EstimatePairs) -> list[Screen]:

@@ -334,7 +334,7 @@ def test_a_pair_does_not_depend_on_its_tile(monkeypatch):
     options = {"covariates": d.c, "clusters": np.arange(d.n) // 2, "min_cases": 10}
     monkeypatch.setattr(instrument_sums, "_WORTH_SPARSE", 2)
     whole = fit_score_pairs(exposures, diseases, **options)[0]
-    monkeypatch.setattr(score_kernel, "DISEASE_CELLS", 1)
+    monkeypatch.setattr(score_kernel, "DISEASE_BYTES", 1)
     monkeypatch.setattr(score_kernel, "EXPOSURE_BYTES", 1)
     assert set(whole["status"]) == {"ok"}
     assert_same(fit_score_pairs(exposures, diseases, **options)[0], whole)

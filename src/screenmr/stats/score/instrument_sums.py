@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.stats.score.instrument_set import InstrumentSet, Terms
-from screenmr.stats.score.null_models import NullBatch
+from screenmr.stats.score.null_batch import NullBatch
 from screenmr.stats.score.score_inputs import chunks, columns_at
 from screenmr.stats.score.score_screen import CHUNK, Screen
 

@@ -8,7 +8,7 @@ import numpy as np
 from screenmr.stats.inference.saddlepoint import NODES, martingale_nodes, residual_nodes
 from screenmr.stats.score.regressions import regress
 from screenmr.stats.score.risk_sets import RiskSets, weighted_products
-from screenmr.stats.score.score_inputs import Background, Disease, Rows, columns_at, distinct_masks
+from screenmr.stats.score.score_inputs import Background, Disease
 
 _TOGETHER = 64
 # The most by which a starting value may move anybody's log odds.
@@ -87,8 +87,14 @@ def expected_cases(disease: Disease, linear: np.ndarray) -> np.ndarray:
         sets = RiskSets(disease)
         risk, increments = sets.hazards(linear)
         return risk * sets.spread(increments)
+    return risks(linear, disease.present)
+
+
+def risks(linear: np.ndarray, present: np.ndarray | None) -> np.ndarray:
+    """Turn log odds into risks in place, with 0 where a person is not `present`."""
     odds = np.exp(np.minimum(linear, 40, out=linear), out=linear)
-    np.putmask(odds, ~disease.present, 0)
+    if present is not None:
+        odds *= present
     odds /= odds + 1
     return odds
 
@@ -109,7 +115,7 @@ def _describe(
     if disease.timing:
         sets = RiskSets(disease)
         relative, increments = sets.hazards(linear)
-        terms = _time_terms(sets)
+        terms = time_terms(sets)
         across = (relative * sets.spread(terms * increments)) @ background.by_person
         gram = weighted_products(background.by_person, weights)
         gram = np.block([[gram, across.T], [across, (terms * sets.events) @ terms.T]])
@@ -129,53 +135,7 @@ def _describe(
     )
 
 
-def _time_terms(sets: RiskSets) -> np.ndarray:
+def time_terms(sets: RiskSets) -> np.ndarray:
     """Return (terms, times) powers of the share of events that have passed, which runs from -1 to 1."""
     passed = (2 * sets.events.cumsum() - sets.events) / sets.events.sum() - 1
     return passed ** np.arange(1, _TIME_TERMS + 1)[:, None]
-
-
-class NullBatch:
-    """B diseases with their null fits laid out by person. A disease without a fit has zeros."""
-
-    def __init__(self, background: Background, diseases: Sequence[Disease], fits: Sequence[NullFit]) -> None:
-        self.background, self.diseases, self.fits = background, diseases, fits
-        self._stacks: dict[str, np.ndarray] = {}
-        self.timed = np.array([disease.timing is not None for disease in diseases])
-        self.masks, self.mask_of = distinct_masks(np.array([disease.present for disease in diseases]))
-        self.expected = self.stacked("coefficients") @ background.basis
-        self.is_case = np.zeros(self.expected.shape, dtype=bool)
-        for i, (disease, fit) in enumerate(zip(diseases, fits, strict=True)):
-            self.expected[i] = expected_cases(disease, self.expected[i]) if fit.status == "ok" else 0
-            self.is_case[i, disease.cases] = True
-
-    def stacked(self, field: str) -> np.ndarray:
-        """Return one field of every null fit."""
-        if field not in self._stacks:
-            self._stacks[field] = np.array([getattr(fit, field) for fit in self.fits])
-        return self._stacks[field]
-
-    def at(self, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return (B, rows) residuals, their variances, and the squares of the expected cases."""
-        expected = columns_at(self.expected, rows)
-        squares = expected * expected
-        if self.timed.any():
-            weights = expected if self.timed.all() else expected - squares * ~self.timed[:, None]
-        else:
-            weights = expected - squares
-        residuals = columns_at(self.is_case, rows).astype(float)
-        residuals -= expected
-        return residuals, weights, squares
-
-    def time_terms(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
-        """Return (2, terms, rows): each person's part in the information and the score of terms in time.
-
-        With the covariates, these polynomials are what a disease's null model adjusts for.
-        """
-        if not self.timed[i]:
-            return np.empty((2, 0, len(self.expected[i, rows])))
-        sets = RiskSets(self.diseases[i])
-        risk, increments = sets.hazards(self.fits[i].coefficients @ self.background.basis)
-        terms = _time_terms(sets)
-        lived = risk[rows] * sets.spread(terms * increments, rows)
-        return np.array([lived, terms.take(sets.last[rows] - 1, axis=1) * self.is_case[i, rows] - lived])

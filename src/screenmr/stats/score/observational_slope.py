@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
-from screenmr.stats.score.null_models import LONGEST_START, NullBatch, expected_cases
+from screenmr.stats.score.null_batch import NullBatch
+from screenmr.stats.score.null_models import LONGEST_START, expected_cases
 from screenmr.stats.score.regressions import regress
 from screenmr.stats.score.risk_sets import RiskSets
 from screenmr.stats.score.score_inputs import chunks, columns_at
@@ -100,7 +101,7 @@ def _project(
 
 def _along_covariates(nulls: NullBatch, i: int, traits: Sequence[AdjustedTrait]) -> np.ndarray:
     """Return (2, E, q): the sums of w x, and of R, along each of a disease's whitened directions."""
-    basis, expected, in_time = nulls.background.basis, nulls.expected[i], nulls.time_terms(i)
+    basis, expected, in_time = nulls.background.basis, nulls.expected(i), nulls.time_terms(i)
     weights = expected if nulls.timed[i] else expected * (1 - expected)
     residuals, whitening = nulls.is_case[i] - expected, nulls.fits[i].whitening
     found = np.zeros((2, len(traits), whitening.shape[1]))

@@ -5,7 +5,7 @@ import numpy as np
 from screenmr.stats.inference.saddlepoint import Cumulants
 from screenmr.stats.score.instrument_set import InstrumentSet
 from screenmr.stats.score.instrument_sums import InstrumentSums
-from screenmr.stats.score.null_models import NullBatch
+from screenmr.stats.score.null_batch import NullBatch
 from screenmr.stats.score.score_screen import Screen, first_reason
 from screenmr.stats.score.score_variants import Combined, variant_effects, variant_spread
 

@@ -11,13 +11,14 @@ from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.score.adjusted_trait import AdjustedTrait
 from screenmr.stats.score.instrument_set import InstrumentSet
 from screenmr.stats.score.instrument_sums import instrument_sums
-from screenmr.stats.score.null_models import NullBatch, NullFit, fit_null_models
+from screenmr.stats.score.null_batch import NullBatch
+from screenmr.stats.score.null_models import NullFit, fit_null_models
 from screenmr.stats.score.score_estimate import Arrays, estimate
 from screenmr.stats.score.score_inputs import Background, Disease, ScoreExposure
 from screenmr.stats.score.score_screen import Screen, screen
 
-# What is held at once: diseases times people, bytes of exposures, and their variants.
-DISEASE_CELLS, EXPOSURE_BYTES, VARIANTS = 2**26, 2**30, 1024
+# What is held at once: bytes of diseases and of exposures, and the exposures' variants.
+DISEASE_BYTES, EXPOSURE_BYTES, VARIANTS = 800_000_000, 1_200_000_000, 2048
 _BY_PAIR = {"screen", "beta_x", "se_x", "beta_y", "se_y", "used", "outlier"}
 
 
@@ -68,7 +69,8 @@ def fit_tile(
     `exposures` is called for each batch of diseases, so that they need not all be in memory. `screens`
     are their finished screens. An exposure adjusted for others has fewer people, and is screened again.
     """
-    count = -(-len(diseases) // max(DISEASE_CELLS // background.n, 1))
+    size = background.n * (11 if any(disease.timing for disease in diseases) else 3)
+    count = -(-len(diseases) // max(DISEASE_BYTES // size, 1))
     batches = []
     for index in np.array_split(np.arange(len(diseases)), count):
         batch = NullBatch(background, [diseases[i] for i in index], [nulls[i] for i in index])

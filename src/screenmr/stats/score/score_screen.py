@@ -7,7 +7,7 @@ import numpy as np
 
 from screenmr.stats.fit.design import EXPLAINED
 from screenmr.stats.score.adjusted_trait import AdjustedTrait, skewness
-from screenmr.stats.score.null_models import NullBatch
+from screenmr.stats.score.null_batch import NullBatch
 from screenmr.stats.score.observational_slope import ScreenSums, observational_slopes
 from screenmr.stats.score.score_inputs import chunks, columns_at, distinct_masks
 
@@ -147,7 +147,7 @@ def _sums(nulls: NullBatch, traits: Sequence[AdjustedTrait]) -> tuple[_Counts, n
     by_person = np.ascontiguousarray(masks.T)
     for i, disease in enumerate(nulls.diseases):
         terms = np.zeros((3, len(disease.cases)))
-        terms[0], terms[1] = 1, nulls.expected[i, disease.cases]
+        terms[0], terms[1] = 1, nulls.expected(i, disease.cases)
         if disease.timing:
             terms[2] = disease.timing.times - disease.timing.exit.times[disease.cases]
         found = np.zeros((3, len(masks)))

@@ -70,10 +70,16 @@ class VariantRows:
     def own_part(self) -> np.ndarray:
         """Return what each person's own cluster adds to their IVW instrument, through the first stages."""
         trait, part = self.trait, np.zeros(self.trait.background.n)
-        for j in np.flatnonzero(self.usable):
-            g = (self._variant(j) - self._slopes[j] @ trait.background.basis) * trait.present
-            own, families = g * trait.x, trait.background.families
-            part += g * (families.totals(own) if families else own) / self.gram[j, j]
+        families, usable = trait.background.families, np.flatnonzero(self.usable)
+        for some in np.array_split(usable, len(usable) * len(part) // _CHUNK_CELLS + 1):
+            # Only IVW leaves people out, and it has no other trait's variants.
+            g = self._calls[0][:, some].T - self._slopes[some] @ trait.background.basis
+            g *= trait.present
+            own = g * trait.x
+            if families:
+                for row in own:
+                    row[:] = families.totals(row)
+            part += (1 / self.gram.diagonal()[some]) @ (g * own)
         return part
 
     def varies(self, j: int, rows: np.ndarray) -> bool:
