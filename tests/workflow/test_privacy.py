@@ -14,7 +14,7 @@ from tests.workflow.study import Study
 
 N = 400
 # Every ID and every planted word has the first. The others are numbers of one person each.
-MARKS = ("qzx", "987.654321", "8765432", "1987-06-05")
+MARKS = ("qzx", "987.654321", "8765432", "Y87", "1987-06-05")
 
 
 def rare(usual, value):

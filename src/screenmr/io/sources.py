@@ -56,7 +56,7 @@ def genotype_sources(config: Config) -> Source:
 def diagnosis_sources(config: Config) -> Source:
     named = diagnosis_files(config)
     _check(None, named)
-    return Source(_widened(config).only(*DISEASE_KEYS, *TABLE_KEYS), _paths(named))
+    return Source(_widened(config).only(*DISEASE_KEYS, *TABLE_KEYS, "min_cases"), _paths(named))
 
 
 def diagnosis_files(settings: Config) -> Named:

@@ -11,6 +11,7 @@ from screenmr.contracts.requests import IngestDiagnoses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import write_json
+from screenmr.io.cohort.cells import FEW
 from screenmr.io.cohort.ids import Ids, open_people
 from screenmr.io.cohort.ukb.dictionary import read_dictionary
 from screenmr.io.diagnoses.diagnosis_records import open_records
@@ -120,16 +121,26 @@ class DiagnosisIngest:
             name for name in map(canonical, as_list(self.settings.outcomes)) if name.startswith(PREFIXES)
         ]
         chosen, _ = select(self.settings.outcomes, diseases.names)
-        without_cases = 0
+        without_cases = rare = 0
+        # A disease's name is published, and is itself a cell of its cases.
+        least = min(self.settings.min_cases, FEW + 1)
         for name, trait in diseases.traits(chosen, self.store):
             without_cases += trait is None
-            if trait or name in asked:
+            if name in asked or (trait and (trait.facts.n_cases or 0) >= least):
                 self._add(catalogue, name, trait)
+            elif trait:
+                rare += 1
+        if rare:
+            (self.findings.warn if rare + without_cases == len(chosen) else self.findings.note)(
+                f"{rare:,} of the {len(chosen):,} diseases have fewer than {least} cases. They are left out, "
+                "and not named."
+            )
         if without_cases:
             (self.findings.warn if without_cases == len(chosen) else self.findings.note)(
                 f"{without_cases:,} of the {len(chosen):,} diseases have {NO_CASE}, and are left out."
             )
-        self.findings.decide("Diagnoses", f"{len(chosen) - without_cases:,} diseases with cases are outcomes")
+        kept = len(chosen) - without_cases - rare
+        self.findings.decide("Diagnoses", f"{kept:,} diseases with cases are outcomes")
         catalogue.records = diseases.facts
 
     def _survival_trait(self, name: str, survival: Survival, columns: PersonColumns) -> Trait | None:

@@ -23,7 +23,7 @@ class Clinic:
             diagnoses = {"files": write("d.csv", records)} | diagnoses
         if diagnoses:
             keys["diagnoses"] = diagnoses
-        settings = diagnosis_sources(resolve_config(keys)).settings
+        settings = diagnosis_sources(resolve_config({"min_cases": 1} | keys)).settings
         samples = [self.store.put(ids) if ids else None for ids in (self.ids, external)]
         self.found = DiagnosisIngest(settings, self.store).catalogue(*samples)
         self.warnings, self.notes = "\n".join(self.found.warnings), "\n".join(self.found.notes)
