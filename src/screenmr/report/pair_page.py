@@ -12,7 +12,7 @@ from screenmr.report.finished_scan import Scan
 from screenmr.report.methods_facts import methods_facts
 from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
-from screenmr.report.sensitivity_tables import MethodRow, rounded
+from screenmr.report.sensitivity_tables import MethodRow
 from screenmr.report.site import PAIR_ASSETS, templates
 from screenmr.stats.diagnostics import WEAK_F
 from screenmr.stats.normal import critical_value, two_sided_p
@@ -48,11 +48,11 @@ class Geometry(Struct):
 
 
 class PlottedVariants(Struct):
-    """Numbers are one string a column, which is short."""
+    """`numbers` holds float32 columns in turn, those of `_NUMBERS` and then the frequencies."""
 
     id: list[str]
-    alleles: list[str]
-    numbers: dict[str, str]
+    alleles: str
+    numbers: bytes
     blocks: list[int] | None  # where any are correlated
     outliers: list[str]
 
@@ -81,19 +81,17 @@ class PairPages:
     def __init__(self, scan: Scan, block: ExposureAnalyses, effects: pl.DataFrame) -> None:
         self.scan, self.critical = scan, critical_value(scan.alpha)
         self.ids = [variant.variant for variant in block.variants]
-        self.alleles = [f"{one.effect_allele or '?'}/{one.other_allele or '?'}" for one in block.variants]
+        self.alleles = [
+            f"{one.effect_allele or '?'}/{one.other_allele or '?'}".replace(" ", "") for one in block.variants
+        ]
         frequencies = pl.Series("eaf", [variant.eaf for variant in block.variants], pl.Float64)
         columns = [*(effects[name] for name in _NUMBERS), frequencies.gather(effects["used"])]
-        texts = [rounded(column, 5).cast(pl.String).fill_null("nan") for column in columns]
-        weak = ((effects["beta_x"] / effects["se_x"]) ** 2 < WEAK_F).alias("weak")
-        joined = (
-            pl.DataFrame([effects["outcome"], weak, *texts])
-            .group_by("outcome")
-            .agg(pl.col("weak").sum(), pl.col(*_NUMBERS, "eaf").str.join(" "))
-        )
+        values = pl.DataFrame(columns).to_numpy().astype("<f4")
+        weak = (values[:, 0] / values[:, 1]) ** 2 < WEAK_F
+        runs = effects["outcome"].rle().struct.unnest().with_columns(end=pl.col("len").cum_sum())
         self.numbers = {
-            outcome: (count, dict(zip((*_NUMBERS, "eaf"), rest, strict=True)))
-            for outcome, count, *rest in joined.iter_rows()
+            outcome: (int(weak[end - count : end].sum()), values[end - count : end].T.tobytes())
+            for count, outcome, end in runs.select("len", "value", "end").iter_rows()
         }
         checks = scan.manifest.instruments.get(block.exposure)
         self.confounding = Markup(
@@ -116,7 +114,7 @@ class PairPages:
             and row.ci_low is not None
             and row.ci_high is not None
         }
-        n_weak, numbers = self.numbers.get(pair.outcome, (0, {}))
+        n_weak, numbers = self.numbers.get(pair.outcome, (0, b""))
         data = PageData(
             name=f"{exposure.name} on {outcome.name}",
             ratio=bool(pair.ratio),
@@ -132,7 +130,7 @@ class PairPages:
             all=analysis.whole,
             variants=PlottedVariants(
                 id=[self.ids[k] for k in effects.used],
-                alleles=[self.alleles[k] for k in effects.used],
+                alleles=" ".join([self.alleles[k] for k in effects.used]),
                 numbers=numbers,
                 blocks=effects.block if rows[0].n_blocks < len(effects.used) else None,
                 outliers=analysis.outliers,

@@ -17,6 +17,21 @@ from screenmr.report.site import trait_token
 from screenmr.stats.normal import two_sided_log_p
 
 _TEXT = ("exposure", "outcome", "status", "flags", "model")
+_OTHERS = (
+    *(
+        "n",
+        "n_cases",
+        "person_years",
+        "beta_xy",
+        "se_xy",
+        "p_xy",
+        "f_stat",
+        "beta_mr",
+        "se_package",
+        "p_naive",
+    ),
+    *("test", "decided_by", "beta", "ci_low", "ci_high", "neg_log10_p", "q", "q_naive", "significant"),
+)
 Packed = dict[str, str | list[str]]
 
 
@@ -25,9 +40,11 @@ def pairs_script(scan: Scan, paged: pl.DataFrame) -> str:
     keys = ["exposure", "outcome"]
     answered = pl.col("neg_log10_p").is_not_null()
     is_tested = answered & (pl.col("status") == "tested")
-    pairs = scan.pairs.join(
-        paged.select(*keys, page=pl.lit(True)), on=keys, how="left", maintain_order="left"
-    ).sort(is_tested, "neg_log10_p", descending=True, nulls_last=True, maintain_order=True)
+    pairs = (
+        scan.pairs.select(*_TEXT, *_OTHERS)
+        .join(paged.select(*keys, page=pl.lit(True)), on=keys, how="left", maintain_order="left")
+        .sort(is_tested, "neg_log10_p", descending=True, nulls_last=True, maintain_order=True)
+    )
     first = pairs.filter(answered)
     columns = {name: _coded(pairs[name]) for name in _TEXT}
     columns |= {name: _coded(first[name]) for name in ("test", "decided_by")}

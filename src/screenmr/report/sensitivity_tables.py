@@ -150,10 +150,10 @@ def _harmonised_frame(
         columns[side] = columns[f"id.{side}"] = of_pair([trait.name for trait in traits])
         columns |= {f"{key}.{side}": of_variant(key) for key in ("effect_allele", "other_allele")}
         columns |= {
-            f"eaf.{side}": rounded(of_variant("eaf").cast(pl.Float64), 4),
-            f"beta.{side}": rounded(beta, 10),
-            f"se.{side}": rounded(se, 10),
-            f"pval.{side}": rounded(pl.Series(two_sided_p((beta / se).to_numpy()), nan_to_null=True), 4),
+            f"eaf.{side}": _rounded(of_variant("eaf").cast(pl.Float64), 4),
+            f"beta.{side}": _rounded(beta, 10),
+            f"se.{side}": _rounded(se, 10),
+            f"pval.{side}": _rounded(pl.Series(two_sided_p((beta / se).to_numpy()), nan_to_null=True), 4),
             f"samplesize.{side}": of_pair([pair.n for pair in pairs]),
             f"units.{side}": of_pair(units),
         }
@@ -198,7 +198,7 @@ def _append(handle: BinaryIO, frame: pl.DataFrame) -> None:
     handle.write(frame.write_csv(separator="\t", null_value="NA", include_header=not handle.tell()).encode())
 
 
-def rounded(values: pl.Series, digits: int) -> pl.Series:
+def _rounded(values: pl.Series, digits: int) -> pl.Series:
     """Round to significant digits, because per-variant numbers are most of a large report's size."""
     result = values.round_sig_figs(digits)
     # Powers of ten beyond 1e22 are inexact, and would leave a tail of digits.

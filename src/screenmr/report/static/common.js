@@ -9,6 +9,16 @@ const isNumber = (value) => typeof value === "number" && !Number.isNaN(value);
 const integer = (value) => (isNumber(value) ? value.toLocaleString("en-US") : "withheld");
 const byId = (id) => document.getElementById(id);
 
+const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };
+
+function unpack({ type, data }) {
+  if (Uint8Array.fromBase64) return new ARRAYS[type](Uint8Array.fromBase64(data).buffer);
+  const text = atob(data);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new ARRAYS[type](bytes.buffer);
+}
+
 function power(mantissa, exponent) {
   const raised = String(exponent).replace(/./g, (digit) => (digit === "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]));
   return `${mantissa.replace("-", "−")}×10${raised}`;

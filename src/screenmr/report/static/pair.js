@@ -11,8 +11,11 @@ const STYLES = {
   weighted_median: { colour: COLOURS.green, dash: "dot" },
 };
 const MOST_LEFT_OUT = 20;
-const variants = { ...DATA.variants };
-for (const [key, text] of Object.entries(variants.numbers)) variants[key] = text.split(" ").map(Number);
+const variants = { ...DATA.variants, alleles: DATA.variants.alleles.split(" ") };
+const numbers = unpack({ type: "float32", data: variants.numbers });
+["beta_x", "se_x", "beta_y", "se_y", "loo_beta", "loo_se", "eaf"].forEach((key, i) => {
+  variants[key] = Array.from(numbers.subarray(i * variants.id.length, (i + 1) * variants.id.length));
+});
 const indices = variants.id.map((_, k) => k);
 
 // JSON has no infinity.
@@ -157,7 +160,7 @@ function fillVariantTable(table) {
   const effect = (beta) => number(DATA.ratio && isNumber(beta) ? Math.exp(beta) : beta);
   for (const k of indices) {
     const [x, seX, y, seY] = ["beta_x", "se_x", "beta_y", "se_y"].map((key) => variants[key][k]);
-    const numbers = [
+    const cells = [
       ...(variants.blocks ? [variants.blocks[k]] : []), number(variants.eaf[k], 2), `${number(x)} (${number(seX, 2)})`, `${number(y)} (${number(seY, 2)})`,
       number((x / seX) ** 2), effect(y / x), effect(variants.loo_beta[k]),
     ];
@@ -166,7 +169,7 @@ function fillVariantTable(table) {
     table.tBodies[0].insertRow().append(
       name,
       element("td", variants.alleles[k]),
-      ...numbers.map((text) => element("td", text, { className: "number" })),
+      ...cells.map((text) => element("td", text, { className: "number" })),
     );
   }
 }

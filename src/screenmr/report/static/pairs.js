@@ -1,16 +1,6 @@
 // The scan's pairs, unpacked from PAIR_DATA into one typed array a column. A pair is a row number.
 "use strict";
 
-const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };
-
-function unpack({ type, data }) {
-  if (Uint8Array.fromBase64) return new ARRAYS[type](Uint8Array.fromBase64(data).buffer);
-  const text = atob(data);
-  const bytes = new Uint8Array(text.length);
-  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
-  return new ARRAYS[type](bytes.buffer);
-}
-
 const PAIRS = {};
 const LEVELS = {};
 for (const [name, column] of Object.entries(PAIR_DATA.columns)) {

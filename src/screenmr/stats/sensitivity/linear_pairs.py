@@ -4,16 +4,16 @@ With e = y - beta x at the two-stage estimate, all of it rests on S, the sum ove
 Forming S costs n K^2 a pair. Its products with a few vectors cost n K each, and a batch shares the passes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from screenmr.stats.sensitivity.leave_one_out import LeftOut, Spread, leave_one_out
 from screenmr.stats.sensitivity.pair_findings import Heterogeneity
-from screenmr.stats.sensitivity.pair_sample import PairSample, by_cluster, column_products
+from screenmr.stats.sensitivity.pair_sample import PairSample, column_products
 from screenmr.stats.sensitivity.summary_mr import Effects
-from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
+from screenmr.stats.sensitivity.variant_matrix import Members, VariantMatrix, by_cluster
 
 _CHUNK_CELLS = 2**17
 # The share of J that may be left for the last, approximate step of conjugate gradients.
@@ -59,10 +59,10 @@ def fit_linear(pairs: Sequence[PairSample], weights: np.ndarray | None, *, debia
     # E'E, E'B and B'B times q, and their diagonals before the pair's own fit of the covariates.
     times_q, diagonal = np.zeros((2, 3, *coefficients.shape))
     spared = not all(one.needs_pass for one in own)
-    for chunk, starts in _chunks(design):
+    for chunk, members in _chunks(design):
         instrument, ec, xc = coefficients @ z[chunk].T, errors[:, chunk], x[:, chunk]
-        eq, bq = _shared(instrument * ec, starts), _shared(instrument * xc, starts)
-        mixed = ec * bq if starts is None else (ec * bq + xc * eq) / 2
+        eq, bq = _shared(instrument * ec, members), _shared(instrument * xc, members)
+        mixed = ec * bq if members is None else (ec * bq + xc * eq) / 2
         times_q += (np.concatenate([ec * eq, mixed, xc * bq]) @ z[chunk]).reshape(times_q.shape)
         if spared:
             products = np.concatenate([ec * ec, ec * xc, xc * xc])
@@ -123,13 +123,13 @@ class _Pair:
         """Return the three diagonals, and with clusters the (2, K) robust variances of gx and gy."""
         pair, beta = self.sample, self.two_stage
         residual, sums = self.residual(), np.zeros((5, len(pair.gx)))
-        for chunk, starts in pair.chunks():
+        for chunk, members in pair.chunks():
             g, x, e = pair.variants(chunk), pair.x[chunk], residual[chunk]
-            if starts is None:
+            if members is None:
                 sums[:3] += np.stack([e * e, e * x, x * x]) @ np.square(g, out=g)
                 continue
-            e, b = by_cluster(g * e[:, None], starts), by_cluster(g * x[:, None], starts)
-            squares = by_cluster(g * g * pair.rows[chunk, None], starts)
+            e, b = by_cluster(g * e[:, None], members), by_cluster(g * x[:, None], members)
+            squares = by_cluster(g * g * pair.rows[chunk, None], members)
             on_x, on_y = b - self.effects.beta_x * squares, e + beta * b - self.effects.beta_y * squares
             sums += [column_products(*both) for both in ((e, e), (e, b), (b, b), (on_x, on_x), (on_y, on_y))]
         return sums[:3], sums[3:]
@@ -158,9 +158,9 @@ def _hansen(own: Sequence[_Pair], z: np.ndarray, errors: np.ndarray, unit: np.nd
         coefficients = np.array([pairs[i].on_design(bases[i] @ heading[i]) for i in active], dtype=z.dtype)
         products, going = np.zeros(coefficients.shape), []
         some = active if len(active) < len(pairs) else slice(None)
-        for chunk, starts in _chunks(design):
+        for chunk, members in _chunks(design):
             ec = errors[some, chunk]
-            products += (ec * _shared((coefficients @ z[chunk].T) * ec, starts)) @ z[chunk]
+            products += (ec * _shared((coefficients @ z[chunk].T) * ec, members)) @ z[chunk]
         for i, product in zip(active, products, strict=True):
             image, size = pairs[i].on_variants(product) @ bases[i], left[i] @ left[i]
             step = size / (heading[i] @ image)
@@ -182,8 +182,8 @@ def _hansen(own: Sequence[_Pair], z: np.ndarray, errors: np.ndarray, unit: np.nd
 
     coefficients = np.array([pair.on_design(bases[i] @ solutions[i]) for i, pair in enumerate(pairs)])
     e, squares = np.array([one.residual() for one in own]), np.zeros(len(pairs))
-    for chunk, starts in _chunks(design):
-        terms = by_cluster(((coefficients @ design.z[chunk].T) * e[:, chunk]).T, starts)
+    for chunk, members in _chunks(design):
+        terms = by_cluster(((coefficients @ design.z[chunk].T) * e[:, chunk]).T, members)
         squares += column_products(terms, terms)
     squares[np.isnan(total)] = np.nan
     return [
@@ -200,12 +200,12 @@ def _contrasts(pair: PairSample) -> np.ndarray:
     return (pair.root - np.outer(pair.root @ normal, 2 * normal / (normal @ normal)))[:, 1:]
 
 
-def _chunks(design: VariantMatrix) -> Iterator[tuple[slice, np.ndarray | None]]:
+def _chunks(design: VariantMatrix) -> list[tuple[slice, Members]]:
     return design.chunks(min(max(_CHUNK_CELLS // design.z.shape[1], 512), 4096))
 
 
-def _shared(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
+def _shared(values: np.ndarray, members: Members) -> np.ndarray:
     """Give each of (B, rows) values the sum of its cluster."""
-    if starts is None:
+    if members is None:
         return values
-    return np.repeat(by_cluster(values.T, starts), np.diff(starts, append=values.shape[1]), axis=0).T
+    return np.repeat(members @ values.T, np.diff(members.indptr), axis=0).T

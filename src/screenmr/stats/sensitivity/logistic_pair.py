@@ -5,9 +5,10 @@ import numpy as np
 from screenmr.stats.sensitivity.leave_one_out import LeftOut, Spread, leave_one_out
 from screenmr.stats.sensitivity.linear_pairs import Fitted, classical_slopes
 from screenmr.stats.sensitivity.pair_findings import Heterogeneity
-from screenmr.stats.sensitivity.pair_sample import PairSample, by_cluster, column_products, inverse_root
+from screenmr.stats.sensitivity.pair_sample import PairSample, column_products, inverse_root
 from screenmr.stats.sensitivity.summary_mr import Effects
 from screenmr.stats.sensitivity.variant_logistic import Baseline, EachLogistic
+from screenmr.stats.sensitivity.variant_matrix import by_cluster
 
 # A last step of 0.01 standard errors leaves an error far below the digits that a page shows.
 _LEFT_OUT_TOLERANCE = 1e-4
@@ -25,9 +26,9 @@ def fit_logistic_pair(pair: PairSample, weights: np.ndarray | None) -> Fitted:
     beta = q @ fit.beta / (q @ beta_x)
 
     ee, (eb, bb, eb_q, bb_q) = np.zeros((len(q), len(q))), np.zeros((4, len(q)))
-    for chunk, starts in pair.chunks():
-        b = by_cluster(_slope_influence(pair.x[chunk], g[chunk], beta_x, gg), starts)
-        e = by_cluster(fit.influence(chunk), starts)
+    for chunk, members in pair.chunks():
+        b = by_cluster(_slope_influence(pair.x[chunk], g[chunk], beta_x, gg), members)
+        e = by_cluster(fit.influence(chunk), members)
         e -= beta * b
         ee += e.T @ e
         if pair.clustered or weights is None:
@@ -80,9 +81,9 @@ def _refit_scores(base: Baseline, g: np.ndarray, weights: np.ndarray) -> LeftOut
         slope = (pair.gx @ others / sd)[exists] / pair.n
         ratio, variance = np.where(fit.ok, fit.beta / slope, np.nan), np.zeros(len(exists))
         x, single, squares = (values.astype(np.float32) for values in (pair.x, slope, pair.n / ratio))
-        for chunk, starts in pair.chunks():
+        for chunk, members in pair.chunks():
             e = by_cluster(
-                fit.influence(chunk) - _slope_influence(x[chunk], scores[chunk], single, squares), starts
+                fit.influence(chunk) - _slope_influence(x[chunk], scores[chunk], single, squares), members
             )
             variance += column_products(e, e)
         beta[exists], se[exists] = ratio, np.sqrt(variance) / np.abs(slope)

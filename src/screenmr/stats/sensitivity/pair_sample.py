@@ -1,11 +1,11 @@
 """Each pair's complete cases within a design, with the covariates removed on those cases alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
+from screenmr.stats.sensitivity.variant_matrix import Members, VariantMatrix
 
 # Subtracting rows from a Gram matrix leaves rounding error: a sum of squares below this share is nothing.
 NEGLIGIBLE = 1e-10
@@ -71,8 +71,8 @@ class PairSample:
         """Turn products with the design's columns (the last axis) into those with residual genotypes."""
         return products[..., self.columns] - products[..., : self.design.rank] @ self._g_fit
 
-    def chunks(self) -> Iterator[tuple[slice, np.ndarray | None]]:
-        """Yield runs of rows that fit the processor's cache, with their clusters' offsets."""
+    def chunks(self) -> list[tuple[slice, Members]]:
+        """Return runs of rows that fit the processor's cache, with their clusters' members."""
         return self.design.chunks(max(_CHUNK_CELLS // max(len(self.gx), 1), 256))
 
 
@@ -99,17 +99,6 @@ def pair_samples(design: VariantMatrix, outcomes: Sequence[np.ndarray]) -> list[
             # Nor can it hold extreme units, or the little that the covariates and the exposure may leave.
             pair.precise &= 1e-12 < pair.yy / pair.n < 1e12 and pair.yy - pair.xy**2 / pair.xx > 0.01 * before
     return pairs
-
-
-def by_cluster(values: np.ndarray, starts: np.ndarray | None) -> np.ndarray:
-    """Sum rows within clusters, so that what remains is independent."""
-    if starts is None:
-        return values
-    # A sparse product is several times faster than np.add.reduceat when clusters are small.
-    from scipy.sparse import csr_array
-
-    n = len(values)
-    return csr_array((np.ones(n), np.arange(n), np.append(starts, n)), shape=(len(starts), n)) @ values
 
 
 def column_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -11,9 +11,9 @@ from screenmr.stats.sensitivity.linear_pairs import Fitted
 from screenmr.stats.sensitivity.linkage import find_linkage
 from screenmr.stats.sensitivity.logistic_pair import fit_logistic_pair
 from screenmr.stats.sensitivity.pair_findings import Direction, Sensitivity
-from screenmr.stats.sensitivity.pair_sample import PairSample, by_cluster, is_far_from_singular, pair_samples
+from screenmr.stats.sensitivity.pair_sample import PairSample, is_far_from_singular, pair_samples
 from screenmr.stats.sensitivity.summary_mr import Effects
-from screenmr.stats.sensitivity.variant_matrix import VariantMatrix
+from screenmr.stats.sensitivity.variant_matrix import VariantMatrix, by_cluster
 
 # Outcomes times samples, or times variants squared, in one batch, which holds about six such arrays.
 _BATCH_CELLS = 5 * 2**20
@@ -121,7 +121,7 @@ def _directions(pairs: Sequence[PairSample], weights: np.ndarray | None) -> list
             (pair.x, pair.y), fitted, r2.tolist(), scales.tolist(), strict=True
         ):
             difference += scale * ((1 - share) * np.square(trait) - np.square(trait - fit))
-        difference = by_cluster(difference * pair.rows, design.cluster_starts)
+        difference = by_cluster(difference * pair.rows, design.chunks(len(design.z))[0][1])
         found.append(
             Direction(r2.item(0), r2.item(1), float((r[0] - r[1]) / np.sqrt(difference @ difference)))
         )

@@ -1,11 +1,18 @@
 """One exposure with its variants, laid out for the passes that its pairs share."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from screenmr.stats.fit.design import EXPLAINED, Design, cluster_order
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# A (clusters, rows) matrix of ones, or None if everybody is independent. Its product is several times faster
+# than np.add.reduceat when clusters are small.
+Members: TypeAlias = "csr_array | None"
 _CHUNK_ROWS = 512
 
 
@@ -28,11 +35,12 @@ class VariantMatrix:
     ) -> None:
         base = Design(exposure, binary=False, covariates=covariates, clusters=clusters)
         self.rank, self.scale, self.present = base.rank, base.scale, base.present
-        self.cluster_starts, self.chunks, self.order = (
+        self.cluster_starts, self._runs, self.order = (
             base.cluster_starts,
             base.chunks,
             cluster_order(clusters),
         )
+        self._chunks: dict[int, list[tuple[slice, Members]]] = {}
         r, n, calls = base.rank, len(exposure), genotypes.T
         means = np.array([_mean(own) for own in calls], dtype=precision)
         gaps = any(_missing(own).any() for own in calls)
@@ -59,10 +67,30 @@ class VariantMatrix:
         explained = r + 1 + np.flatnonzero(np.diag(self.gram)[r + 1 :] <= EXPLAINED * self.present.sum())
         z[:, explained] = self.gram[explained] = self.gram[:, explained] = 0
 
+    def chunks(self, size: int) -> list[tuple[slice, Members]]:
+        """Return runs of about `size` rows that split no cluster, each with its clusters' members."""
+        if size not in self._chunks:
+            self._chunks[size] = [(rows, _members(starts, rows)) for rows, starts in self._runs(size)]
+        return self._chunks[size]
+
     @cached_property
     def single(self) -> np.ndarray:
         """`z` in single precision, whose products take half the time."""
         return self.z.astype(np.float32, copy=False)
+
+
+def by_cluster(values: np.ndarray, members: Members) -> np.ndarray:
+    """Sum rows within clusters, so that what remains is independent."""
+    return values if members is None else members @ values
+
+
+def _members(starts: np.ndarray | None, rows: slice) -> Members:
+    if starts is None:
+        return None
+    from scipy.sparse import csr_array
+
+    n = rows.stop - rows.start
+    return csr_array((np.ones(n, np.float32), np.arange(n), np.append(starts, n)), shape=(len(starts), n))
 
 
 def _missing(calls: np.ndarray) -> np.ndarray:
