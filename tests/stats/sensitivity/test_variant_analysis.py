@@ -7,6 +7,7 @@ from scipy import stats
 from screenmr.stats.fit.kernel import fit_pairs
 from screenmr.stats.sensitivity import linear_pairs
 from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
+from screenmr.stats.sensitivity.variant_logistic import EachLogistic
 
 
 def cohort(seed=0, n=1500, k=5, *, binary=False, missing=0.1, pleiotropy=0.0, effect=0.3, family=0.0):
@@ -247,3 +248,26 @@ def test_quick_analyses_keep_five_digits_and_the_same_variants(monkeypatch, scor
         np.testing.assert_allclose(found.left_out[1:3], expected.left_out[1:3], rtol=1e-4)
         for part in ("heterogeneity", "direction"):
             assert getattr(found, part) == pytest.approx(getattr(expected, part), rel=1e-5)
+
+
+def test_a_strong_score_of_many_variants_is_left_out_without_a_fit_for_each(monkeypatch):
+    rng, alone = np.random.default_rng(0), []
+    g, c, weights = (
+        rng.binomial(2, 0.3, (4000, 40)).astype(float),
+        rng.normal(size=(4000, 3)),
+        np.full(40, 0.1),
+    )
+    x = g @ weights + rng.normal(size=4000)
+    y = 1.0 * (x + 0.5 * c[:, 0] + rng.normal(size=4000) > 4)
+    monkeypatch.setattr(
+        EachLogistic, "_fit_alone", lambda fit, k, own=EachLogistic._fit_alone: alone.append(own(fit, k))
+    )
+    found = VariantAnalysis(x, genotypes=g, weights=weights, covariates=c).analyse(y, logistic=True).left_out
+    assert len(alone) < 5
+    for k in range(0, 40, 8):
+        fit = fit_pairs(
+            x, y, genotypes=np.delete(g, k, axis=1), weights=weights[1:], covariates=c, logistic=True
+        )
+        se = np.sqrt(fit["omega22"] / fit["n"])[0]
+        assert found.beta[k] == pytest.approx(fit["beta_mr"][0], abs=1e-3 * se)
+        assert found.se[k] == pytest.approx(se, rel=1e-3)

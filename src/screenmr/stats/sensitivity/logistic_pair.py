@@ -70,14 +70,16 @@ def _refit_scores(base: Baseline, g: np.ndarray, weights: np.ndarray) -> LeftOut
     if sd[-1] > 0:
         score = g @ weights
         whole = EachLogistic(base, score[:, None] / sd[-1])
+        drift = np.ones(count + 1)
         if whole.ok[0]:
+            drift = np.append(weights * np.sqrt(np.diag(pair.gg) / pair.n), 0) * (whole.beta[0] / sd[-1])
             base = Baseline(pair, whole.nuisance[:, 0], score * (whole.beta[0] / sd[-1]))
         # These estimates are for the eye, so single precision will do, at half the cost.
         scores, own = np.empty((len(g), len(exists)), dtype=np.float32), exists[:-1]
         for chunk, _ in pair.chunks():
             scores[chunk, :-1] = (score[chunk, None] - g[chunk].take(own, axis=1) * weights[own]) / sd[own]
         scores[:, -1] = score / sd[-1]
-        fit = EachLogistic(base, scores, tolerance=_LEFT_OUT_TOLERANCE)
+        fit = EachLogistic(base, scores, tolerance=_LEFT_OUT_TOLERANCE, drift=np.abs(drift[exists]))
         slope = (pair.gx @ others / sd)[exists] / pair.n
         ratio, variance = np.where(fit.ok, fit.beta / slope, np.nan), np.zeros(len(exists))
         x, single, squares = (values.astype(np.float32) for values in (pair.x, slope, pair.n / ratio))

@@ -12,7 +12,8 @@ from screenmr.stats.sensitivity.pair_sample import PairSample, column_products, 
 
 _ITERATIONS = 8
 # The share of a predictor's information that may pass through the covariates' rescaled block.
-_COUPLING = 0.02
+# The block's error goes with the square of a fit's drift from the start, so a smaller drift allows more.
+_COUPLING, _DRIFT = 0.02, 0.3
 
 
 class Baseline:
@@ -42,10 +43,17 @@ class EachLogistic:
     """K fits, in the precision of the (n, K) `predictors`, which are zero outside the pair.
 
     They end at a step whose squared length in standard errors is below `tolerance`. `ok` is false where no
-    finite estimate exists.
+    finite estimate exists. `drift` is the SD by which a fit's log odds are expected to leave the start's.
     """
 
-    def __init__(self, base: Baseline, predictors: np.ndarray, *, tolerance: float = 1e-9) -> None:
+    def __init__(
+        self,
+        base: Baseline,
+        predictors: np.ndarray,
+        *,
+        tolerance: float = 1e-9,
+        drift: np.ndarray | float = 1,
+    ) -> None:
         self.base, self.g = base, predictors
         self._c, self._cases, self._rows = (
             values.astype(predictors.dtype, copy=False)
@@ -55,13 +63,14 @@ class EachLogistic:
         self.beta, self.variance = np.zeros(count), np.zeros(count)
         self.nuisance = np.tile(base.coefficients[:, None], count)  # (r, K), like projection
         self.projection = np.zeros_like(self.nuisance)
+        limit = np.clip(_COUPLING * (_DRIFT / np.maximum(drift, 0.01)) ** 2, _COUPLING, 0.5)
         self.ok = np.ones(count, dtype=bool)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for iteration in range(_ITERATIONS):
                 length, coupling = self._step(*(self._sums() if iteration else self._shared_sums()))
-                if not ((length > tolerance) & (coupling < _COUPLING)).any():
+                if not ((length > tolerance) & (coupling < limit)).any():
                     break
-        for k in np.flatnonzero(~((length <= tolerance) & (coupling < _COUPLING))):
+        for k in np.flatnonzero(~((length <= tolerance) & (coupling < limit))):
             self._fit_alone(int(k))
 
     def influence(self, chunk: slice) -> np.ndarray:
