@@ -16,7 +16,7 @@ from collections import Counter
 from pathlib import Path
 
 from screenmr.files import file_sha256
-from tests.workflow.study import Study
+from tests.workflow.study import TABLES, Study
 
 MINE = {"notes.txt": "a", "report/figure.svg": "b", "history/mine/table.tsv": "c"}
 FAULTS = ("kill", "damage", "damage while running", "edit while running")
@@ -47,9 +47,8 @@ class Rounds:
     def expected(self):
         if self.state not in self.clean:
             self.study.run("--config", "output=clean")
-            tables = self.study.tables()
             self.clean[self.state] = {
-                name: (self.study.folder / "clean" / name).read_bytes() for name in tables
+                name: (self.study.folder / "clean" / name).read_bytes() for name in TABLES
             }
             for name in ("clean", "clean.work"):
                 shutil.rmtree(self.study.folder / name)
@@ -72,15 +71,15 @@ class Rounds:
 
     def play(self, fault):
         """Return how the faulted run ended."""
-        study, before = self.study, self.state
+        study, before, report = self.study, self.state, self.random.random() < 0.4
         self.enter(self.random.choice([state for state in STATES if state != before]))
         if fault == "damage":
             self.damage()
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        command = study.command(report=True)
+        command = study.command(report=report)
         with subprocess.Popen(command, cwd=study.folder, start_new_session=True, **pipes) as process:
             # After a random number of jobs have begun, and a random part of a job's time.
-            jobs = self.random.randrange(1, 17 if self.state[0] != before[0] else 7)
+            jobs = self.random.randrange((11 if self.state[0] != before[0] else 4) + 4 * report) + 1
             for line in process.stdout if fault != "damage" else ():
                 jobs -= line.startswith(("localrule", "localcheckpoint"))
                 if not jobs:
@@ -99,15 +98,15 @@ class Rounds:
         if fault == "damage":
             assert process.returncode == 0, text
         else:
-            study.run(report=True)
-        self.verify()
+            study.run(report=report)
+        self.verify(report)
         return {0: "finished", 1: "failed"}.get(process.returncode, "killed")
 
-    def verify(self):
+    def verify(self, report):
         results, manifest = self.study.results, self.study.manifest()
         assert self.study.tables() == self.expected()
         listed = manifest["tables"] | manifest["files"]
-        assert "report/index.html" in listed
+        assert "report/index.html" in listed or not report
         assert {name: file_sha256(results / name) for name in listed} == listed
         assert {name: (results / name).read_text() for name in MINE} == MINE
         others = {str(path.relative_to(results)) for path in results.rglob("*") if path.is_file()}

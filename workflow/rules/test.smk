@@ -36,6 +36,7 @@ rule record_scan:
             category="Tables",
             labels={"table": "{name}"},
         ),
+    priority: 1
     localrule: True
     threads: 1
     shell:
