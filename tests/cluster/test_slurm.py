@@ -10,8 +10,10 @@ from tests.workflow.study import ROOT, SCREENMR, Study, assert_close, execute
 
 
 @pytest.mark.cluster
-def test_the_demo_through_sbatch_matches_a_local_run(tmp_path):
-    execute([*SCREENMR, "init", "--demo", "."], tmp_path)
+def test_a_scan_through_sbatch_matches_a_local_run(tmp_path):
+    execute([*SCREENMR, "init", "."], tmp_path)
+    (tmp_path / "config" / "config.yaml").unlink()
+    Study(tmp_path, preset="robust", exposures="bmi")
     execute([*SCREENMR, "run", "--no-report", "--config", "output=local"], tmp_path)
     # This cluster has no accounting database, and its jobs take seconds.
     prompt = [
