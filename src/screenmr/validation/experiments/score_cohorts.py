@@ -165,8 +165,10 @@ def draw_people(rng: np.random.Generator, design: Design, truth: Truth, n: int) 
 def score_cohorts(rng: np.random.Generator, replications: int, *, design: str) -> list[Row]:
     """`replications` counts the diseases of each model."""
     rows, chosen = [], DESIGNS[design]
+    # Under IVW nearly every confounded pair is selected, so half the cohorts give as many tests.
+    count = max(replications // DISEASES // (2 if chosen.ivw else 1), 1)
     for model in ("saddlepoint", "cox"):
-        cohorts = progress(range(max(replications // DISEASES, 1)), f"{design}, {model}")
+        cohorts = progress(range(count), f"{design}, {model}")
         table = pl.concat(
             table for _ in cohorts for table in _scans(rng, chosen, model, min(replications, DISEASES))
         )
