@@ -12,6 +12,7 @@ from screenmr.validation.batched.shared_moments import (
     draw_moments,
     external_slope,
     fit_moments,
+    gaussian_moments,
 )
 from screenmr.validation.experiments.rare_disease import DESIGNS, draw_groups
 
@@ -57,3 +58,13 @@ def test_groups_give_the_production_fit(design, logistic, prevalence):
         assert fit["status"][0] == ("ok" if np.isfinite(batched["beta_mr"][i]) else "separation")
         for name, values in batched.items():
             assert_allclose(values[i], fit[name][0], rtol=1e-6, atol=1e-9, err_msg=name)
+
+
+def test_gaussian_moments_give_the_closed_forms():
+    model, n = StructuralModel(alpha=0.5, gamma=0.3, confounding=2), 100_000
+    fit = fit_moments(gaussian_moments(np.random.default_rng(1), n=n, replications=4_000), model)
+    # The closed forms are for a Rademacher variant, whose kurtosis enters omega11 alone.
+    for name in ("omega12", "omega22"):
+        assert fit[name].mean() == pytest.approx(getattr(model.limit(), name), rel=0.01)
+    observed = n * np.cov(fit["beta_xy"], fit["beta_mr"]).diagonal()
+    assert observed == pytest.approx([fit["omega11"].mean(), fit["omega22"].mean()], rel=0.08)

@@ -1,8 +1,10 @@
 """The experiments of `screenmr reproduce --quick`, its checks, and that broken statistics fail them."""
 
+import re
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -85,8 +87,8 @@ def test_checks_fail_with_classical_omega11(monkeypatch, module, fitter, experim
 
 
 def test_the_workflow_resumes_and_a_failed_check_leaves_the_evidence(tmp_path):
-    def reproduce(*flags):
-        command = [sys.executable, "-m", "screenmr", "reproduce", "--out", folder, "--cores", "1", *flags]
+    def reproduce(*flags, python=sys.executable):
+        command = [python, "-m", "screenmr", "reproduce", "--out", folder, "--cores", "1", *flags]
         return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
     folder = tmp_path / "a folder"
@@ -106,5 +108,10 @@ def test_the_workflow_resumes_and_a_failed_check_leaves_the_evidence(tmp_path):
     assert all((folder / f"{name}.png").stat().st_size > 10_000 for name in FIGURES)
 
     part = part_path("agreement", "all")
-    assert part not in reproduce("--quick", "--dry-run").stdout
+    prefix = tmp_path / "another path"
+    prefix.symlink_to(sys.prefix)
+    again = reproduce(
+        "--quick", "--dry-run", python=prefix / Path(sys.executable).relative_to(sys.prefix)
+    ).stdout
+    assert re.findall(r"rule (\w+):", again) == ["require_checks"]
     assert f"output: {part}" in reproduce("--dry-run").stdout

@@ -86,7 +86,7 @@ EXPERIMENTS = {
     "structure": Experiment(_CONFOUNDED, 200, 6, _WHOLE),
     "false_structure": Experiment(_CONFOUNDED, 2_000, 40, _WHOLE),
     "biobank_structure": Experiment(_CONFOUNDED, 20, 3, _WHOLE),
-    "negative_controls": Experiment(_CONFOUNDED, 300, 12, _WHOLE),
+    "negative_controls": Experiment(_CONFOUNDED, 150, 12, _WHOLE),
     "correlated": Experiment("screenmr.validation.experiments.correlated_variants", 2_000, 50, _WHOLE),
     "score_tail": Experiment(
         "screenmr.validation.experiments.score_tail",

@@ -32,9 +32,9 @@ class Regime(NamedTuple):
     share: float
 
 
-# Pairs pass the screen by luck, half the time, and always.
+# Pairs pass the screen by luck, half the time, and always. The confounding has either sign.
 NULLS = (Regime("zero", 0, 0, 3), Regime("edge", THRESHOLD, 0, 1), Regime("far", 8, 0, 1))
-CAUSAL = Regime("far", 8, EFFECT, 0.5)
+CAUSAL = Regime("causal", 8, EFFECT, 0.5)
 REGIMES = (*NULLS, CAUSAL)
 
 

@@ -84,7 +84,7 @@ def pleiotropy(tables: Tables) -> Figure:
         cells = tables["pleiotropy"].filter(design=design)
         for panel, rows in zip(column, (_size(cells, "i2"), _power(cells)), strict=True):
             curves(panel, rows, "i2", "u2", "conditional", "u2_random", "conditional_random")
-        column[0].set(title=f"Balanced, {design}", ylim=(0, 0.7))
+        column[0].set(title=f"Balanced, {design}", ylim=(0, 0.8))
         column[1].set_xlabel("$I^2$")
     outliers = tables["outliers"]
     for panel, rows in zip(axes[:, 2], (_size(outliers, "outliers"), _power(outliers)), strict=True):
