@@ -39,4 +39,5 @@ $(VENV)/ready: pyproject.toml envs/requirements.txt envs/requirements-dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet -r envs/requirements.txt -r envs/requirements-dev.txt --editable .
+	$(BIN)/python -m compileall -q src # as an install does: no job then compiles, even where Python may not cache
 	touch $@

@@ -1,5 +1,6 @@
 """Simulated biobanks of any size, written as a stream, and a timed cold scan of one."""
 
+import compileall
 import gzip
 import json
 import os
@@ -15,6 +16,7 @@ import numpy as np
 import polars as pl
 import yaml
 
+from screenmr.bundle import PACKAGE
 from screenmr.pipeline.jobs import job_of
 from screenmr.pipeline.resources import memory_mb
 from screenmr.simulation.plink import pack_genotypes
@@ -128,12 +130,13 @@ def timed(command: list[str], folder: Path) -> float:
 
 
 def scan(folder: Path, *, cold: bool = True, report: bool = False, **settings: object) -> float:
-    """Return the seconds from the input files to the results on two cores; if `cold`, with no intermediate."""
+    """Return the seconds from input files to results on two cores; if `cold`, with no intermediate."""
     for name in ("results", "results.work", ".snakemake") if cold else ():
         shutil.rmtree(folder / name, ignore_errors=True)
     (folder / "scan.json").write_text(
         json.dumps(yaml.safe_load((folder / "config.yaml").read_text()) | settings)
     )
+    compileall.compile_dir(PACKAGE, quiet=1)  # as an install does
     command = [sys.executable, "-m", "screenmr", "run", "--configfile", "scan.json", "--cores", "2"]
     return timed(command + ["--no-report"] * (not report), folder)
 

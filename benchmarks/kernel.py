@@ -18,7 +18,7 @@ from screenmr.stats.fit.design import Design, Score
 from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.fit.kernel import fit_pairs
 from screenmr.stats.fit.outcome_batch import Outcomes
-from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.allocator import keep_freed_memory
 from tests.reference import fit_pair
 
 SAMPLES, VARIANTS, COVARIATES, OUTCOMES, SAMPLED, ROUNDS = 100_000, 50, 12, 200, 2, 3

@@ -1,5 +1,6 @@
 """Hand over to Snakemake."""
 
+import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
@@ -23,6 +24,8 @@ def find_config(given: Path | None, folder: Path = Path()) -> Path:
 
 def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequence[str]) -> None:
     """Run it in this process, so that a signal reaches it and its exit code is ours."""
+    # Loading Snakemake makes many objects and no garbage: looking for some would add a quarter to its start.
+    gc.disable()
     from snakemake.cli import args_to_api, parse_args
     from snakemake.exceptions import print_exception
 
@@ -36,6 +39,8 @@ def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequ
     try:
         with _without_line("Using workflow specific profile"):
             parser, args = parse_args(arguments)
+        gc.freeze()
+        gc.enable()
         succeeded = args_to_api(args, parser)
     except Exception as error:
         print_exception(error)

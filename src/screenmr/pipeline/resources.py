@@ -51,9 +51,9 @@ def _cost(job: Job) -> Cost:
             peak = 600 * _MB + 5 * records + min(2 * _text(*job.files), 500 * _MB)
             return Cost(peak, _text(*job.files) / 20e6 + size.samples / 25e3)
         case requests.FitNulls():
-            cells = size.samples * len(request.outcomes)
-            peak = 300 * _MB + 40 * cells + 8 * size.samples * (size.covariates + 4) * 8
-            return Cost(peak, 1e-9 * cells * (300 + size.covariates**2))
+            n, p, count = size.samples, size.covariates + 1, len(request.outcomes)
+            fits = count + 5 * sum(outcome.model == "cox" for outcome in request.outcomes)
+            return Cost(250 * _MB + n * (30 * p + 3 * count + 150), n * fits * (5e-8 + 3e-10 * p**2))
         case requests.ScreenPairs():
             return _tile(job, len(request.exposures), 0, request.outcomes)
         case requests.EstimatePairs():
@@ -112,8 +112,14 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
     models = {outcome.model for outcome in outcomes}
     results = 100 * pairs * (k + 12) + (50 + 8 * exposures) * k**2
     if models & set(SCORE_MODELS):
-        held = min(n * (40 * len(outcomes) + 60 * exposures * (k + 2)), 2200 * _MB)
-        return Cost(400 * _MB + held + n * (20 * k + 64 * p) + results, 1e-9 * n * pairs * (3 + k / 5))
+        cox = sum(outcome.model == "cox" for outcome in outcomes)
+        held = (
+            min(8 * n * cox, 550e6) + min(n * exposures * (48 + k), 1.4e9) + n * (40 * p + 3 * len(outcomes))
+        )
+        seconds = n * (
+            3e-8 * len(outcomes) + 2e-7 * exposures + 2e-8 * exposures * k + 1e-10 * pairs * (30 + k)
+        )
+        return Cost(300 * _MB + held + results, seconds * (3 if cox else 1))
     batch = min(len(outcomes), max(2**26 // max(n, 1), 32), 512)
     peak = 300 * _MB + 8.2 * n * batch + n * (300 + 32 * p + 20 * k) + 80 * batch * k * (p + 4) + results
     related = isinstance(job.request, requests.EstimatePairs) and job.request.adjustment.clusters

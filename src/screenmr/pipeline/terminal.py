@@ -36,6 +36,7 @@ class _Stage:
     running: set[str] = field(default_factory=set)
     done: set[str] = field(default_factory=set)
     began: float | None = None
+    last: float | None = None  # when a job last ended
     ended: float | None = None
     task: "TaskID | None" = None
 
@@ -139,6 +140,7 @@ class Terminal(logging.Filter):
             stage, key = self._jobs[facts["job_id"]]
             stage.running.discard(key)
             stage.done.add(key)
+            stage.last = time.monotonic()
         elif event == "job_error":
             logs = "".join(f" Its log is {path}." for path in facts.get("log") or [])
             self.errors.append(f"A job of {facts.get('rule_name')} failed.{logs}")
@@ -156,7 +158,7 @@ class Terminal(logging.Filter):
             if stage is before:
                 break
             if stage.began and not stage.ended and stage.done == stage.jobs:
-                stage.ended = time.monotonic()
+                stage.ended = stage.last
                 if not self.stream.isatty():
                     self._say(f"{stage.name}: {stage.status(len(stage.done))}")
 

@@ -6,11 +6,10 @@ from screenmr.store import digest
 
 # Up to this many exposures get a job each, so that a change to one refits no other.
 _FEW_EXPOSURES = 8
-_MOST_EXPOSURES = 256
-# Exposures times samples in a job: 256 exposures in 65,000 people, or 32 in 500,000.
-_TILE_CELLS = 2**24
+# The most exposures in a job, and the most exposures times samples. A pair costs far less under SCORE_MODELS.
+_LIMITS, _SCORE_LIMITS = (256, 2**24), (512, 2**26)
 SCREENED_TOGETHER = 64  # at least, where the estimates do not build on the screen
-NULLS_TOGETHER = 64
+NULLS_TOGETHER = 256
 CHECKED_TOGETHER = 512
 
 
@@ -30,11 +29,12 @@ def blocks(names: Iterable[str], size: int) -> list[list[str]]:
     return sorted(done)
 
 
-def exposures_together(exposures: int, samples: int) -> int:
+def exposures_together(exposures: int, samples: int, *, by_score: bool = False) -> int:
     """Return the most exposures in a tile. They share a job's start and the loading of its outcomes.
 
     It is a power of two, so that it seldom changes as exposures are added.
     """
     if exposures <= _FEW_EXPOSURES:
         return 1
-    return 1 << max(min(exposures - 1, _TILE_CELLS // samples, _MOST_EXPOSURES), 1).bit_length() - 1
+    most, cells = _SCORE_LIMITS if by_score else _LIMITS
+    return 1 << max(min(exposures - 1, cells // samples, most), 1).bit_length() - 1

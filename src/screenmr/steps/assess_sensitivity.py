@@ -17,7 +17,7 @@ from screenmr.stats.sensitivity.score_pairs import ScoreAnalysis, score_directio
 from screenmr.stats.sensitivity.summary_mr import Effects
 from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
 from screenmr.store import Store
-from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.allocator import keep_freed_memory
 from screenmr.tiles.tile_file import Arrays, TileFile, load_tile
 from screenmr.trait_store import load_values
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from screenmr.contracts.fitting import SCORE_MODELS
 from screenmr.contracts.requests import EstimatePairs
 from screenmr.store import Store
-from screenmr.tiles.tile_data import keep_freed_memory
+from screenmr.tiles.allocator import keep_freed_memory
 from screenmr.tiles.tile_file import save_tile
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from screenmr.contracts.requests import FitNulls
 from screenmr.store import Store
+from screenmr.tiles.allocator import keep_freed_memory
 from screenmr.tiles.score_tiles import null_tile
-from screenmr.tiles.tile_data import keep_freed_memory
 from screenmr.tiles.tile_file import save_tile
 
 

@@ -38,15 +38,12 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         own = {one.name: one for one in choice.outcomes if (one.model in SCORE_MODELS) == by_score}
         outcome_blocks += [[own[name] for name in block] for block in blocks(own, settings.block_size)]
     names = list(choice.estimators)
-    together = exposures_together(len(names), phenotypes.cohort.n)
     main = _Jobs(store, settings, phenotypes.cohort, traits, outcome_blocks)
-    screens = main.screens(names, together)
+    screens = main.screens(names)
     external_screens = []
     if phenotypes.external:
         theirs = {name: replace(trait, values=trait.external_values) for name, trait in traits.items()}
-        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(
-            names, together
-        )
+        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(names)
     plan = Plan(
         phenotypes=request.phenotypes,
         genotypes=request.genotypes,
@@ -58,7 +55,7 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         negative_controls=choice.negative_controls,
         nulls=main.nulls,
         screens=screens,
-        estimates=main.estimates(screens, blocks(names, together), choice.exposures),
+        estimates=main.estimates(screens, names, choice.exposures),
         external_screens=external_screens,
         checks=main.checks(choice.exposures),
         pairs=choice.pairs,
@@ -102,9 +99,10 @@ class _Jobs:
             for names in blocks(own, NULLS_TOGETHER)
         ]
 
-    def screens(self, names: list[str], together: int) -> list[Tile]:
+    def screens(self, names: list[str]) -> list[Tile]:
         tiles = []
         for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+            together = exposures_together(len(names), self.cohort.n, by_score=bool(nulls))
             for group in blocks(names, together if nulls else max(together, SCREENED_TOGETHER)):
                 exposures = [stored_trait(self.traits, name) for name in group]
                 request = ScreenPairs(
@@ -115,12 +113,13 @@ class _Jobs:
         return tiles
 
     def estimates(
-        self, screens: list[Tile], groups: list[list[str]], exposures: Mapping[str, Exposure]
+        self, screens: list[Tile], names: list[str], exposures: Mapping[str, Exposure]
     ) -> list[Tile]:
         screen_of = {(name, tile.block): tile.path for tile in screens for name in tile.exposures}
         tiles = []
-        for group in filter(None, ([name for name in names if name in exposures] for names in groups)):
-            for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+        for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+            groups = blocks(names, exposures_together(len(names), self.cohort.n, by_score=bool(nulls)))
+            for group in filter(None, ([name for name in own if name in exposures] for own in groups)):
                 request = EstimatePairs(
                     adjustment=self.adjustment,
                     exposures=[exposures[name] for name in group],
