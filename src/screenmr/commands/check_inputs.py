@@ -196,9 +196,6 @@ def _print_traits(phenotypes: PhenotypeCatalogue, diagnoses: DiagnosisCatalogue 
     if binary:
         lines.append(f"case levels: {examples(binary, 20)}")
     lines.append(f"covariates: {examples(dict.fromkeys(phenotypes.cohort.covariate_names), 20) or 'none'}")
-    for reason in Counter(column.reason for column in phenotypes.skipped):
-        names = [column.name for column in phenotypes.skipped if column.reason == reason]
-        lines.append(f"skipped ({reason}): {examples(names, 20)}")
     _print_list("Traits", lines, bullet="")
 
 

@@ -42,6 +42,7 @@ class Size(Struct, kw_only=True, omit_defaults=True):
     covariates: int = 0
     pairs: int = 0
     pages: int = 0
+    variants: int = 0  # the most on a page
     fates: int = 0  # bytes of the table of every listed variant
 
 

@@ -5,6 +5,7 @@ The constants are fitted to the jobs of benchmarks/, which print each rule's pea
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from screenmr.contracts import requests
@@ -64,13 +65,10 @@ def _cost(job: Job) -> Cost:
             return Cost(peak, 1e-9 * size.samples * len(request.exposures) * (100 + 10 * k + k**2 / 20))
         case requests.AssessSensitivity():
             return _sensitivity(job, request)
-    tables = (
-        600 * _MB
-        + 2500 * size.pairs
-        + 12 * size.fates
-        + 8 * _text(*job.files) * (request.rule == "join_external")
-    )
-    return Cost(tables + 60_000 * size.pages, size.pairs / 2e4 + size.pages / 100 + size.fates / 1e7)
+    studies = _text(*job.files) if request.rule == "join_external" else 0
+    pages = size.pages * (10_000 + 1000 * size.variants)
+    peak = 600 * _MB + 2500 * size.pairs + 12 * size.fates + 8 * studies + pages
+    return Cost(peak, size.pairs / 2e4 + size.pages / 100 + size.fates / 1e7)
 
 
 def _text(*paths: str) -> float:
@@ -94,7 +92,7 @@ def _genotypes(job: Job, request: requests.IngestGenotypes) -> Cost:
     return Cost(peak + clumped * min(4 * n * kept, 1000 * _MB), seconds)
 
 
-def _variants(exposures: list[Exposure]) -> int:
+def _variants(exposures: Iterable[Exposure]) -> int:
     """Return the most columns of genotypes, or of partial scores, that one exposure's fit holds."""
     return max(
         sum(
@@ -129,12 +127,11 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
 
 
 def _sensitivity(job: Job, request: requests.AssessSensitivity) -> Cost:
-    n, k = job.size.samples, _variants([exposure for exposure, _ in request.pairs])
+    n, k = job.size.samples, _variants(exposure for exposure, _ in request.pairs)
     outcomes = [outcome for _, own in request.pairs for outcome in own]
     from_people = sum(outcome.model not in SCORE_MODELS for outcome in outcomes)
     logistic = sum(outcome.model == "logistic" for outcome in outcomes)
     held = 32 * min(n * k, 80e6) + n * (1200 + 48 * job.size.covariates) if from_people else 0
-    seconds = 1e-9 * n * (from_people * (200 + k**2 / 15) + logistic * 150 * k) + len(outcomes) * (
-        0.005 + k / 1e4
-    )
-    return Cost(400 * _MB + held + 400 * k * len(outcomes) + 100 * k**2, seconds)
+    per_call = 4e-9 * from_people * (6 if request.adjustment.clusters else 1) + 2e-7 * logistic
+    seconds = n * (k + 20) * per_call + len(outcomes) * (0.004 + 1.4e-4 * k)
+    return Cost(500 * _MB + held + 450 * k * len(outcomes) + 100 * k**2, seconds)

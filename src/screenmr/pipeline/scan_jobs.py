@@ -99,7 +99,10 @@ class ScanJobs:
             yield paged
             pages = self._result(wait, paged, requests.ReportPlan)
             writing = requests.WriteReport(scan=scan, sensitivity=pages.jobs)
-            size = replace(size, pages=pages.pages)
+            held = [
+                one.instruments.n_variants for one in plan.exposures.values() if one.instruments.genotypes
+            ]
+            size = replace(size, pages=pages.pages, variants=max(held, default=0))
             report = add_job(store, writing, needs=[scan, paged, *pages.jobs], size=size)
             yield from (*pages.jobs, report)
         else:
