@@ -1,6 +1,7 @@
 """Simulated biobanks of any size, written as a stream, and a timed cold scan of one."""
 
 import compileall
+import contextlib
 import gzip
 import json
 import os
@@ -17,6 +18,7 @@ import polars as pl
 import yaml
 
 from screenmr.bundle import PACKAGE
+from screenmr.io.text_size import text_size
 from screenmr.pipeline.jobs import job_of
 from screenmr.pipeline.resources import memory_mb
 from screenmr.simulation.plink import pack_genotypes
@@ -143,12 +145,16 @@ def scan(folder: Path, *, cold: bool = True, report: bool = False, **settings: o
 
 def job_costs(folder: Path) -> pl.DataFrame:
     """Return each rule's jobs, seconds and peak memory, and the most of its request that a job used."""
+    text_size.cache_clear()
     store, rows = Store(folder / "results.work"), []
     for log in (store.work / "logs").rglob("*.log"):
         job = log.relative_to(store.work / "logs")
         seconds = pl.read_csv(store.work / "benchmarks" / job.with_suffix(".tsv"), separator="\t")["s"][0]
         peak = int(re.findall(r"Peak memory: (\d+)", log.read_text())[-1])
-        rows.append((job.parts[0], seconds, peak, memory_mb(job_of(store, job), 1), log.stat().st_mtime))
+        stored = job_of(store, job)
+        with contextlib.chdir(folder):  # its files' paths start there
+            requested = memory_mb(stored, 1)
+        rows.append((job.parts[0], seconds, peak, requested, log.stat().st_mtime))
     table = pl.DataFrame(rows, schema=["rule", "seconds", "peak_mb", "requested_mb", "ended"], orient="row")
     return (
         table.sort("ended")
