@@ -67,6 +67,10 @@ class CovariateBasis:
         Returns the pseudo-inverses, the number of null directions, and whether one of those is only small.
         That takes a pass over the rows, unless as many are `known` to be null in a larger set.
         """
+        # Gershgorin's discs bound the eigenvalues. In a large sample they rule out a null direction.
+        diagonal, reach = np.einsum("bii->bi", grams), np.abs(grams).sum(axis=2)
+        if (2 * diagonal - reach > 2 * CANCELLED * reach.max(axis=1, initial=0, keepdims=True)).all():
+            return np.linalg.inv(grams), np.zeros(len(grams), dtype=int), np.zeros(len(grams), dtype=bool)
         values, vectors = np.linalg.eigh(grams)
         kept = values > CANCELLED * values[:, -1:]
         nullity, doubtful = (~kept).sum(axis=1), np.zeros(len(grams), dtype=bool)

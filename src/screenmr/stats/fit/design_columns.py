@@ -18,6 +18,7 @@ _MOSTLY_EXPLAINED = 1e-2
 # Fewer variants than this share a vector with the exposure and its score, at no cost.
 BUCKETS_FROM = 7
 _CHUNK_CELLS = 2**15
+_WHOLE_ROWS = 2048
 
 
 class Columns(NamedTuple):
@@ -43,7 +44,7 @@ def lay_out(
         z, _, gram, scales = _residuals(basis, present, leading)
         r, buckets = basis.rank, Buckets(calls)
         with_z = buckets.products(pack(present)[None], z)[0][0, :, : z.shape[1]]
-        own = _gram(buckets, present) if known is None else known[-buckets.k :, -buckets.k :]
+        own = _gram(calls, buckets, present) if known is None else known[-buckets.k :, -buckets.k :]
         explained = np.einsum("kr,kr->k", with_z[:, :r] @ _inverse(gram[:r, :r]), with_z[:, :r])
         if (explained <= (1 - _MOSTLY_EXPLAINED) * own.diagonal()).all():
             whole = np.block([[gram, with_z.T], [with_z, own]])
@@ -51,11 +52,22 @@ def lay_out(
     return _residuals(basis, present, [*leading, *variants])
 
 
-def _gram(buckets: Buckets, present: np.ndarray) -> np.ndarray:
+def _gram(calls: Sequence[Imputed], buckets: Buckets, present: np.ndarray) -> np.ndarray:
     gram = np.zeros((buckets.k, buckets.k))
-    for values in buckets.chunks(np.flatnonzero(present)):
+    complete = all(one.stored.min(initial=0) >= 0 for one in calls)
+    for values in _whole_chunks(calls, present) if complete else buckets.chunks(np.flatnonzero(present)):
         gram += values.T @ values
     return gram
+
+
+def _whole_chunks(calls: Sequence[Imputed], present: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield (rows, K) calls less the usual ones. float32 holds a chunk's sums of their products exactly."""
+    usual = np.rint(np.concatenate([one.means for one in calls])).astype(np.int8)[:, None]
+    for start in range(0, len(present), _WHOLE_ROWS):
+        chunk = slice(start, start + _WHOLE_ROWS)
+        values = np.concatenate([one.stored[:, chunk] for one in calls]) - usual
+        values *= present[chunk].view(np.int8)
+        yield values.astype(np.float32).T
 
 
 class _Centred:

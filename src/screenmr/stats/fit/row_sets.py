@@ -44,9 +44,25 @@ def unpack(sets: np.ndarray, n: int) -> np.ndarray:
 
 def sizes(sets: np.ndarray) -> np.ndarray:
     """Return the number of rows in each of (S, words) sets."""
-    return np.array(
-        [np.count_nonzero(np.unpackbits(one.view(np.uint8)).view(bool)) for one in sets], dtype=np.int64
-    )
+    counts = np.empty(len(sets), dtype=np.int64)
+    _counter()([np.ascontiguousarray(sets), counts], sets.shape)
+    return counts
+
+
+@cache
+def _counter() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
+    """NumPy 1 cannot count bits, and unpacking them is far slower than this."""
+    f = Routine(arrays=2, integers=2)
+    (sets, counts), (count, words) = f.arrays, f.integers
+
+    def count_set(one: Value) -> None:
+        def add(word: Value, total: Value) -> list[Value]:
+            return [f.sum(total, f.emit.ctpop(f.scalar(sets, (one, words), word, kind=INTEGER)))]
+
+        f.store(f.loop((0, words, 1), add, [0])[0], counts, one)
+
+    f.loop((0, count, 1), count_set)
+    return f.compile()
 
 
 def column_products(sets: np.ndarray, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
