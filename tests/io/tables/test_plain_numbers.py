@@ -42,3 +42,15 @@ def test_the_text_columns_are_kept_and_the_unwanted_are_not():
         "1": ['a,"b"', "c"],
         "3": [None, "d"],
     }
+
+
+@pytest.mark.parametrize("rows", [1, 2, 11])
+def test_threads_share_a_block_without_changing_it(monkeypatch, rows):
+    monkeypatch.setattr(pl, "thread_pool_size", lambda: 3)
+    cells = [[f'"p\n{i}"', str(7**i / 8), "x" if i == rows - 1 else "1"] for i in range(rows)]
+    block = block_of(cells)
+    block.ends = np.cumsum([len(",".join(row)) + 1 for row in cells])
+    numbers, odd, rest = split_off(block, [1, 2], [0], [])
+    assert odd == [2]
+    assert_array_equal(numbers[0], 7.0 ** np.arange(rows) / 8)
+    assert rest.read({0: pl.String})["0"].to_list() == [f"p\n{i}" for i in range(rows)]

@@ -16,6 +16,7 @@ class Block:
     lines: np.ndarray  # (rows,) line numbers in the file
     separator: str
     positions: Sequence[int]  # of its columns in the table
+    ends: np.ndarray | None = None  # (rows,) offset just past each row, where that is known
 
     def read(self, types: Mapping[int, type[pl.DataType]], **options: Any) -> pl.DataFrame:
         """Parse the columns at the given positions. The frame's columns are named by position."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
 from itertools import islice
 
 from screenmr.io.tables.numbers import MISSING
@@ -17,6 +18,7 @@ MAX_TITLE_LINES = 100
 SAMPLE_ROWS = 200
 SAMPLE_CELLS = 20_000
 NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_fields = cache(Fields)
 
 
 @dataclass
@@ -29,6 +31,7 @@ class Layout:
     types: dict[str, str] = field(default_factory=dict)  # those of an Oxford .sample file: 0, B, C, D or P
 
 
+@lru_cache(maxsize=2**16)
 def column_key(name: str) -> str:
     """Return a header's name without the differences of case and punctuation that people introduce."""
     return re.sub(r"[\s-]+", "_", name.lstrip("#").strip().lower())
@@ -138,7 +141,7 @@ def single_spaced(text: bytes) -> bytes:
 def _first_record(lines: list[str], separator: str) -> tuple[list[str], int]:
     if separator == " ":
         lines = [single_spaced(lines[0].encode()).decode()]
-    cells, length, _ = Fields(separator).record(lines, 0)
+    cells, length, _ = _fields(separator).record(lines, 0)
     return [cell.lstrip(" ") for cell in cells], length
 
 
@@ -149,7 +152,7 @@ def _rows(lines: list[str], separator: str, width: int) -> list[list[str]]:
         # With exactly one space between fields, two in a row enclose an empty cell.
         exact = all(line.count(" ") == width - 1 for line in sample if line)
         sample = sample if exact else single_spaced("\n".join(sample).encode()).decode().split("\n")
-    fields, rows, i = Fields(separator), list[list[str]](), 0
+    fields, rows, i = _fields(separator), list[list[str]](), 0
     while i < len(sample) and len(rows) < count:
         cells, length, _ = fields.record(sample, i, width)
         i += length

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import islice
 from typing import Literal
 
 import polars as pl
@@ -27,10 +28,11 @@ def decimal_mark(cells: Iterable[str], *, separator: str, setting: str) -> Mark:
     either = re.compile(EITHER_WAY)
     comma = re.compile(f"{WITH_COMMA}|{POINT_GROUPS}")
     point = re.compile(rf"^[+-]?\d*\.\d+{EXPONENT}$|{COMMA_GROUPS}")
-    clear = [
-        cell for cell in map(str.strip, cells) if ("," in cell or "." in cell) and not either.match(cell)
-    ]
-    commas, points = (sum(1 for cell in clear if pattern.match(cell)) for pattern in (comma, point))
+    marked = [cell.strip() for cell in cells if "," in cell or "." in cell]
+    commas = sum(not either.match(cell) for cell in marked if comma.match(cell))
+    # Points are counted only until they outnumber the commas.
+    clear_points = (cell for cell in marked if point.match(cell) and not either.match(cell))
+    points = len(list(islice(clear_points, commas + 1)))
     if setting == "comma" and (commas or not points):
         return "declared_comma"
     if setting == "point" and (points or not commas):

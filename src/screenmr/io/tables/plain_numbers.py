@@ -6,9 +6,11 @@ column in which it meets anything else.
 """
 
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 
 import numpy as np
+import polars as pl
 
 from screenmr.io.tables.block import Block
 from screenmr.stats.fit.simd import BYTE, INTEGER, REAL, Routine, Value
@@ -19,6 +21,7 @@ TEXT, UNWANTED = -1, -2
 MAX_MANTISSA, MAX_DIGITS, MAX_POWER = 2**53, 18, 22
 POWERS = np.array([float(10**power) for power in range(MAX_POWER + 1)])
 SPELLINGS = 3  # of a missing value, beside the empty cell; each fits in a word of eight bytes
+MAX_THREADS = 4
 
 
 def split_off(
@@ -33,20 +36,32 @@ def split_off(
     slots[list(plain)], slots[list(texts)] = np.arange(len(plain)), TEXT
     short = [word.encode() for word in sorted(missing) if len(word.encode()) <= 8][:SPELLINGS]
     words = np.array([int.from_bytes(word) for word in short] + [0] * SPELLINGS, np.uint64)
-    numbers, odd = np.empty((len(plain), rows)), np.zeros(len(plain), np.int64)
-    rest, length = np.empty(len(body) + 1, np.uint8), np.zeros(1, np.int64)
-    arrays = [body, slots, words, POWERS, numbers, odd, rest, length]
-    _compiled()(arrays, [rows, len(slots), ord(block.separator)])
-    narrow = Block(rest[: length[0]].data, block.lines, block.separator, texts)
-    return numbers, [plain[i] for i in np.flatnonzero(odd)], narrow
+    numbers, parse = np.empty((len(plain), rows)), _compiled()
+
+    def read(first: int, last: int) -> tuple[np.ndarray, np.ndarray]:
+        own = (
+            body if block.ends is None else body[block.ends[first - 1] if first else 0 : block.ends[last - 1]]
+        )
+        rest, length = np.empty(len(own) + 1, np.uint8), np.zeros(1, np.int64)
+        odd = np.zeros(len(plain), np.int64)
+        arrays = [own, slots, words, POWERS, numbers[:, first:], odd, rest, length]
+        parse(arrays, [last - first, rows, len(slots), ord(block.separator)])
+        return odd, rest[: length[0]]
+
+    threads = 1 if block.ends is None else min(pl.thread_pool_size(), MAX_THREADS, rows)
+    edges = [rows * i // threads for i in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        odds, rests = zip(*pool.map(read, edges, edges[1:]), strict=True)
+    narrow = Block(np.concatenate(rests).data, block.lines, block.separator, texts)
+    return numbers, [plain[i] for i in np.flatnonzero(np.any(odds, axis=0))], narrow
 
 
 @cache
 def _compiled() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
     """It checks no bounds: `clean_records` has paired each record's quotes and counted its fields."""
-    code = Routine(arrays=8, integers=3)
+    code = Routine(arrays=8, integers=4)
     emit, (body, slots, words, powers, numbers, odd, rest, length) = code.emit, code.arrays
-    rows, width, separator = code.integers
+    rows, stride, width, separator = code.integers
 
     byte = partial(code.byte, body)
 
@@ -148,7 +163,7 @@ def _compiled() -> Callable[[Sequence[np.ndarray], Sequence[int]], None]:
 
             def numeric() -> list[Value]:
                 end, value = number(at, out, slot)
-                code.store(value, numbers, (slot, rows), row)
+                code.store(value, numbers, (slot, stride), row)
                 return [end, out]
 
             def other() -> list[Value]:

@@ -196,7 +196,7 @@ class Table:
             for i in range(0, len(rows.ends), step):
                 start, ends = rows.ends[i - 1] if i else 0, rows.ends[i : i + step]
                 body = memoryview(rows.data)[start : ends[-1]]
-                yield Block(body, rows.lines[i : i + step], separator, range(width))
+                yield Block(body, rows.lines[i : i + step], separator, range(width), ends - start)
 
     def _body(self) -> Iterator[bytes]:
         """Yield the text below the header, not cutting it inside a quoted cell."""
