@@ -2,7 +2,6 @@
 
 import compileall
 import contextlib
-import gzip
 import json
 import os
 import re
@@ -16,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import yaml
+from isal import igzip
 
 from screenmr.bundle import PACKAGE
 from screenmr.io.text_size import text_size
@@ -62,7 +62,7 @@ def make_cohort(root: Path, shape: Shape) -> Path:
     confounding[: shape.exposures] = 0.7
     name = "traits.tsv.gz" if shape.compressed else "traits.tsv"
     with (
-        gzip.open(folder / name, "wb", compresslevel=1)
+        igzip.open(folder / name, "wb", compresslevel=1)
         if shape.compressed
         else (folder / name).open("wb") as out
     ):

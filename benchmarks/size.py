@@ -1,6 +1,7 @@
-"""Biobank size: memory, growth with samples and outcomes, and a million pairs.
+"""Biobank size: memory, growth with samples, exposures and outcomes, and a million pairs.
 
-Run from the checkout: python -m benchmarks.size SCRATCH_FOLDER [biobank] [million]. It needs 30 GB of disk.
+Run from the checkout: python -m benchmarks.size SCRATCH_FOLDER [biobank] [proteome] [million].
+It needs 30 GB of disk, and exits with 1 if a job passes 4 GB or its request, or if time grows too fast.
 """
 
 import sys
@@ -12,33 +13,47 @@ import polars as pl
 from benchmarks.cohort import Shape, job_costs, make_cohort, scan
 
 BIOBANK = Shape(samples=500_000, exposures=5, outcomes=2000, variants=86_000, compressed=True)
+PROTEOME = Shape(samples=50_000, exposures=3000, outcomes=0, instruments=2, diseases=1000)
+MOST_MB, MOST_GROWTH = 4096, 12
 MILLION = Shape(samples=1000, exposures=500, outcomes=2000, instruments=3)
 
 
-def biobank(root: Path) -> None:
-    folder = make_cohort(root, BIOBANK)
-    sizes = {
-        name: f"{(folder / name).stat().st_size / 1e9:.1f} GB" for name in ("cohort.bed", "traits.tsv.gz")
-    }
-    seconds = scan(folder, estimator="ivw")
-    print(f"{BIOBANK} {sizes}, IVW: {seconds:.0f} s")
-    print(job_costs(folder).write_csv(separator="\t"), flush=True)
-    for change in ({"samples": BIOBANK.samples // 10}, {"outcomes": BIOBANK.outcomes // 10}):
-        smaller = scan(make_cohort(root, replace(BIOBANK, **change)), estimator="ivw")
+def growth(root: Path, shape: Shape, tenths: list[str], **settings: object) -> bool:
+    """Scan a cohort, and then each with a tenth of one of its dimensions. Return whether the limits hold."""
+    folder = make_cohort(root, shape)
+    sizes = {path.name: f"{path.stat().st_size / 1e9:.1f} GB" for path in folder.glob("[ct]*.[bt]*")}
+    seconds = scan(folder, **settings)
+    costs = job_costs(folder)
+    print(
+        f"{shape} {sizes} {settings}: {seconds:.0f} s", costs.write_csv(separator="\t"), sep="\n", flush=True
+    )
+    held = costs["peak_mb"].max() <= MOST_MB and costs["share"].max() <= 1
+    for name in tenths:
+        smaller = scan(make_cohort(root, replace(shape, **{name: getattr(shape, name) // 10})), **settings)
         print(
-            f"with {change}: {smaller:.0f} s; the full size takes {seconds / smaller:.1f}x (limit 12x)",
+            f"a tenth of the {name}: {smaller:.0f} s; all take {seconds / smaller:.1f}x (limit 12x)",
             flush=True,
         )
+        held &= seconds / smaller <= MOST_GROWTH
+    return held
 
 
-def million(root: Path) -> None:
+def biobank(root: Path) -> bool:
+    return growth(root, BIOBANK, ["samples", "outcomes"], estimator="ivw")
+
+
+def proteome(root: Path) -> bool:
+    return growth(root, PROTEOME, ["samples", "exposures", "diseases"], preset="robust")
+
+
+def million(root: Path) -> bool:
     folder = make_cohort(root, MILLION)
     print(f"{MILLION}: {scan(folder):.0f} s")
     print(job_costs(folder).write_csv(separator="\t"))
     work = folder / "results.work"
     ingested = next(work.glob("ingest_genotypes/*.json")).stat().st_mtime
     first = min(
-        path.stat().st_mtime for step in ("screen", "estimate") for path in work.glob(f"{step}_pairs/*")
+        path.stat().st_mtime for step in ("screen", "estimate") for path in work.glob(f"{step}_pairs/*/*")
     )
     print(
         f"planning, from the end of ingest to the first finished block: {first - ingested:.1f} s (limit 30 s)"
@@ -53,8 +68,10 @@ def million(root: Path) -> None:
     costs = job_costs(folder).filter(pl.col("rule").is_in(["join_external", "test_pairs", "record_scan"]))
     print(f"rerun that tests {tested:,} pairs: {seconds:.1f} s in all (limit for the testing, 30 s)")
     print(costs.write_csv(separator="\t"))
+    return costs["share"].max() <= 1
 
 
 if __name__ == "__main__":
-    for part in sys.argv[2:] or ["biobank", "million"]:
-        {"biobank": biobank, "million": million}[part](Path(sys.argv[1]))
+    parts = {"biobank": biobank, "proteome": proteome, "million": million}
+    held = [parts[name](Path(sys.argv[1])) for name in sys.argv[2:] or parts]
+    sys.exit(not all(held))

@@ -158,13 +158,14 @@ def test_upgraded_code_reruns_what_it_produced(study, tmp_path):
     stats = checkout / "src" / "screenmr" / "stats"
 
     before = study.pairs()
-    (stats / "fdr.py").write_text((stats / "fdr.py").read_text().replace("return q", "return q / 2"))
+    (stats / "inference" / "fdr.py").write_text(
+        (stats / "inference" / "fdr.py").read_text().replace("return q", "return q / 2")
+    )
     assert study.run(**options).jobs == AFTER_THE_TEST
     np.testing.assert_array_equal(study.pairs()["q"], before["q"] / 2)
 
-    (stats / "influence.py").write_text(
-        (stats / "influence.py").read_text().replace("total / n", "4 * total / n")
-    )
+    tiles = stats.parent / "tiles" / "wald_tiles.py"
+    tiles.write_text(tiles.read_text().replace("return tile\n", "tile.pairs['omega22'] *= 4; return tile\n"))
     jobs = rerun(study, tmp_path, **options)
     assert fitted(jobs) == (count_blocks(study), 2 * count_blocks(study))
     assert jobs["ingest_phenotypes"] == 0
