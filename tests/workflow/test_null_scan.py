@@ -12,6 +12,7 @@ from screenmr.simulation.plink import write_plink
 from screenmr.stats.theory import selected_size
 from screenmr.validation.limits import binomial_limits
 
+pytestmark = pytest.mark.xdist_group("null_scan")
 N, NULLS, CAUSAL, EXPOSURES, VARIANTS = 1_500, 3_000, 40, 4, 3
 EXPLAINED, EFFECT = 0.6, 0.2
 

@@ -14,6 +14,7 @@ import yaml
 from screenmr.simulation.plink import write_plink
 from screenmr.simulation.polygenic import Polygenic
 
+pytestmark = pytest.mark.xdist_group("robust_scan")
 N, TRAITS, DISEASES, CAUSAL = 2_500, 3_000, 300, 60
 # One exposure has weights. The other has none, and variants of F = 11.
 MODELS = {
