@@ -1,7 +1,7 @@
 """Sums over genotypes that are whole calls, by look-up.
 
 A few variants together take few values. So a sum of g y adds each y to one bucket for each group of variants,
-and a weighted sum of variants reads one entry for each group: a third of the arithmetic of a product.
+and a weighted sum of variants reads one entry for each group: a quarter of the arithmetic of a product.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,13 +16,13 @@ from screenmr.stats.fit.row_sets import AHEAD, layout_of, list_rows
 from screenmr.stats.fit.simd import BYTE, INTEGER, LANES, Routine, Value, aligned
 
 # Variants in a group. With more, the buckets outgrow the processor's first cache.
-_GROUP = 3
+_GROUP = 4
 _MISSING = 3
 _CHUNK_ROWS = 512
 # Places for a group in the table that is being filled. Those past its buckets spread groups over the cache.
 _PLACES = (_MISSING + 1) ** _GROUP + 17
 # Groups added in straight-line code, whose places are then constants.
-_UNROLLED = 20
+_UNROLLED = 16
 
 
 class Buckets:
