@@ -8,6 +8,8 @@ import polars as pl
 from tests.workflow.study import Study, assert_close, snapshot
 
 RELEASED = Path(__file__).with_name("format_1")
+ASSETS = """common.js datatables.css datatables.js pair-data.js pair.js pairs.js plotly.js report.css
+scan-plots.js scan-table.js"""
 
 
 def test_released_results_are_taken_over_with_their_history_and_keep_their_numbers(tmp_path):
@@ -18,6 +20,9 @@ def test_released_results_are_taken_over_with_their_history_and_keep_their_numbe
     for name in ("index.html", "pairs/gone.html"):
         (study.results / "report" / name).write_text(f"<footer>Made by screenmr from scan {last['scan']}.")
     (study.results / "report" / "pairs" / "mine.html").write_text("mine")
+    (study.results / "report" / "assets").mkdir()
+    for name in ASSETS.split():
+        (study.results / "report" / "assets" / name).write_text("released")
     assert "Warning" not in study.run(report=True).stdout
 
     before = pl.read_parquet(RELEASED / "pairs.parquet")

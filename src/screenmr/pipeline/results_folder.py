@@ -16,7 +16,10 @@ MANIFEST, HISTORY = "manifest.json", "history"
 PRIVATE = ".screenmr"
 TABLES = ("pairs.tsv", "pairs.parquet", "associations.tsv", "instruments.tsv", "external.tsv")
 REPORT_TABLES = ("sensitivity.tsv", "harmonised.tsv")
-_RELEASED_ASSETS = "common.js pair.js pairs.js report.css scan-plots.js scan-table.js pair-data.js"
+_RELEASED_ASSETS = (
+    "common.js datatables.css datatables.js pair-data.js pair.js pairs.js plotly.js report.css "
+    "scan-plots.js scan-table.js"
+)
 
 
 class Receipt(msgspec.Struct):
@@ -72,6 +75,7 @@ def _unlisted(results: Path, manifest: Manifest) -> dict[str, str]:
     if paths:
         paths += [report / "assets" / name for name in _RELEASED_ASSETS.split()]
         paths += [results / name for name in REPORT_TABLES]
+    paths.append(results / ".snakemake_timestamp")
     return {path.relative_to(results).as_posix(): file_sha256(path) for path in paths if path.is_file()}
 
 
