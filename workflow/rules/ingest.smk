@@ -41,7 +41,6 @@ checkpoint plan_blocks:
         diseases=session.outputs_of("ingest_diagnoses"),
     output:
         f"{WORK}/{{job,plan_blocks/[^/]+}}.json",
-    localrule: True
     threads: 1
     shell:
         STEP

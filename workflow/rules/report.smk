@@ -4,7 +4,6 @@ checkpoint plan_report:
         tables=session.outputs_of("test_pairs"),
     output:
         f"{WORK}/{{job,plan_report/[^/]+}}.json",
-    localrule: True
     threads: 1
     shell:
         STEP
@@ -49,7 +48,6 @@ rule publish_results:
         report=session.outputs_of("write_report"),
     output:
         f"{WORK}/{{job,publish_results/[^/]+}}.json",
-    localrule: True
     threads: 1
     shell:
         STEP

@@ -37,7 +37,6 @@ rule record_scan:
             labels={"table": "{name}"},
         ),
     priority: 1
-    localrule: True
     threads: 1
     shell:
         STEP
