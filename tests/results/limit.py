@@ -2,11 +2,11 @@
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from screenmr.contracts.analysis_settings import Inference, Mismatch, Screening
 from screenmr.contracts.settings import Config
 from screenmr.results.bare_fit import answer_fit
+from screenmr.stats.estimates import PairEstimates
 
 N = 10_000
 
@@ -27,7 +27,7 @@ def null_fit(rng, pairs, *, rho=0.3, slope=0.0, variants=1, i2=0.0):
     if variants > 1:
         fit["v_var"] = ratios.var(axis=1, ddof=1) / variants
         fit["df_random"], fit["kappa"] = np.full(pairs, variants - 1.0), np.full(pairs, rho)
-        fit["p_heterogeneity"] = stats.chi2.sf(fit["v_var"] * (variants - 1), variants - 1)
+        fit["cochran_q"], fit["cochran_df"] = fit["v_var"] * (variants - 1), fit["df_random"]
     return fit, truth
 
 
@@ -40,7 +40,12 @@ def answer(fit, *studies, screen=None, sd=0, test=None, **arguments):
     settings = Config(
         screen=Screening(**screen or {}), test=Inference(**test or {}), mismatch=Mismatch(between_study_sd=sd)
     )
-    return answer_fit(fit, settings=settings, external=pl.concat(studies) if studies else None, **arguments)
+    return answer_fit(
+        PairEstimates(**{"status": np.zeros(len(fit["n"]))} | fit),
+        settings=settings,
+        external=pl.concat(studies) if studies else None,
+        **arguments,
+    )
 
 
 def flagged(pairs, flag):

@@ -8,6 +8,7 @@ from scipy import stats
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.results.pair_table import Context
 from screenmr.results.summary import alerts, summarise
+from screenmr.stats.estimates import Status
 from tests.results.limit import N, answer, flagged, null_fit, size, study
 
 C = stats.norm.isf(0.025)
@@ -138,7 +139,7 @@ def test_auto_chooses_by_degrees_of_freedom_and_a_missing_form_is_flagged():
     assert auto["answer_tests"].to_list() == ["fixed", "fixed;random", "fixed"]
     assert always["answer_tests"].to_list() == ["fixed;random", "fixed;random", "fixed"]
     assert flagged(auto, "no_random_effects").tolist() == [True, False, True]
-    agreeing = answer(fit | {"p_heterogeneity": np.ones(3)}, test={"pleiotropy": "auto"}).pairs
+    agreeing = answer(fit | {"cochran_q": np.zeros(3)}, test={"pleiotropy": "auto"}).pairs
     assert agreeing["p"].equals(auto["p"])
     for pairs in (agreeing, always):
         assert flagged(pairs, "no_random_effects").tolist() == [False, False, True]
@@ -186,7 +187,7 @@ def test_controls_are_tested_without_the_screen_and_leave_the_other_pairs_alone(
 def test_a_control_fails_only_beyond_its_multiplicity():
     fit, _ = pleiotropic(10, 9, variants=1, i2=0)
     fit["beta_mr"] = stats.norm.isf(np.array([0.024, 1, 1, 0.026, 1, 1, 1, 1, 1]) / 2)
-    fit["status"] = np.array(["ok"] * 6 + ["too_few_cases", "ok", "ok"])
+    fit["status"] = np.where(np.arange(9) == 6, Status.TOO_FEW_CASES, Status.OK)
     names = {"exposures": np.repeat(["a", "b", "c"], 3), "outcomes": ["hair", "y", "z"] * 3}
     scan = answer(fit, context=Context(negative_controls=["hair"]), **names)
     assert [(one.exposure, one.outcome) for one in scan.failed_controls] == [("a", "hair")]

@@ -6,11 +6,10 @@ from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrai
 from screenmr.contracts.genotype_catalogue import Instruments, Variant
 from screenmr.contracts.requests import EstimatePairs, FitNulls, ScreenPairs
 from screenmr.contracts.stored import Events
-from screenmr.results.score_tests import read_shapes
 from screenmr.stats.score.score_inputs import ScoreExposure
 from screenmr.stats.score.score_kernel import fit_score_pairs
 from screenmr.store import Store
-from screenmr.tiles.score_tiles import estimate_tile, null_tile, screen_tile
+from screenmr.tiles.score_tiles import estimate_tile, null_tile, read_shapes, screen_tile
 from screenmr.tiles.tile_file import save_tile
 from screenmr.trait_store import put_cases, put_values
 from tests.stats.score.diseases import both_models, cohort, logistic

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from screenmr.simulation.model import StructuralModel
 from screenmr.stats.fit.kernel import ESTIMATE_FIELDS, SCREEN_FIELDS, fit_pairs
+from screenmr.stats.pair_arrays import is_absent
 from screenmr.validation.batched.grouped import fit_groups
-from screenmr.validation.batched.shared_moments import (
+from screenmr.validation.batched.moments import (
     draw_external,
     draw_moments,
     external_slope,
@@ -24,9 +25,15 @@ MODELS = [
 ]
 
 
+def given(fit):
+    return {
+        name: values for name, values in fit.arrays().items() if name != "status" and not is_absent(values)
+    }
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_moments_give_the_production_fit(model):
-    batched = fit_moments(draw_moments(np.random.default_rng(1), model, n=700, replications=5), model)
+    batched = given(fit_moments(draw_moments(np.random.default_rng(1), model, n=700, replications=5), model))
     assert {*SCREEN_FIELDS, *ESTIMATE_FIELDS} <= set(batched)
     rng = np.random.default_rng(1)
     for i in range(5):
@@ -51,7 +58,7 @@ def test_groups_give_the_production_fit(design, logistic, prevalence):
     groups = draw_groups(
         np.random.default_rng(3), design, n=3_000, prevalence=prevalence, log_odds=0.6, replications=12
     )
-    batched = fit_groups(groups, logistic=logistic)
+    batched = given(fit_groups(groups, logistic=logistic))
     for i in range(12):
         g, x, y = groups.individuals(i)
         fit = fit_pairs(x, y, genotypes=g, logistic=logistic, min_cases=1)
@@ -65,6 +72,6 @@ def test_gaussian_moments_give_the_closed_forms():
     fit = fit_moments(gaussian_moments(np.random.default_rng(1), n=n, replications=4_000), model)
     # The closed forms are for a Rademacher variant, whose kurtosis enters omega11 alone.
     for name in ("omega12", "omega22"):
-        assert fit[name].mean() == pytest.approx(getattr(model.limit(), name), rel=0.01)
-    observed = n * np.cov(fit["beta_xy"], fit["beta_mr"]).diagonal()
-    assert observed == pytest.approx([fit["omega11"].mean(), fit["omega22"].mean()], rel=0.08)
+        assert getattr(fit, name).mean() == pytest.approx(getattr(model.limit(), name), rel=0.01)
+    observed = n * np.cov(fit.beta_xy, fit.beta_mr).diagonal()
+    assert observed == pytest.approx([fit.omega11.mean(), fit.omega22.mean()], rel=0.08)

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from screenmr.validation import tally
+from screenmr.stats.inference import screened_estimate
+from screenmr.stats.normal import two_sided_log_p
 from screenmr.validation.checks import CHECKS, run_checks
 from screenmr.validation.experiment_list import DEFAULT_SEED, EXPERIMENTS, FIGURES, TABLES, part_path
 from screenmr.validation.experiments import agreement, paper
@@ -61,8 +63,10 @@ def test_checks_fail_when_the_correction_is_removed(monkeypatch):
         return failures("screening", paper.screening(np.random.default_rng(1), 2_000, k=1, n=1_000))
 
     assert run() == set()
-    monkeypatch.setattr(tally, "decorrelate", lambda **f: (f["beta_mr"], np.sqrt(f["omega22"] / f["n"])))
-    monkeypatch.setattr(tally, "conditional_log_p", lambda z, **_: np.log(tally.two_sided_p(z)))
+    monkeypatch.setattr(
+        screened_estimate, "decorrelate", lambda **f: (f["beta_mr"], np.sqrt(f["omega22"] / f["n"]))
+    )
+    monkeypatch.setattr(screened_estimate, "conditional_log_p", lambda z, **_: two_sided_log_p(z))
     assert run() == {"size_u2", "size_conditional"}
 
 
@@ -70,7 +74,7 @@ def test_checks_fail_when_the_correction_is_removed(monkeypatch):
     ("module", "fitter", "experiment", "arguments", "check"),
     [
         (paper, "fit_moments", "omega11", {"replications": 600, "frequencies": (0.01,)}, "robust_omega11"),
-        (agreement, "fit_pairs", "agreement", {"replications": 2}, "batched_forms"),
+        (agreement, "fit_traits", "agreement", {"replications": 2}, "batched_forms"),
     ],
 )
 def test_checks_fail_with_classical_omega11(monkeypatch, module, fitter, experiment, arguments, check):
@@ -79,7 +83,7 @@ def test_checks_fail_with_classical_omega11(monkeypatch, module, fitter, experim
 
     def classical(*args, robust=getattr(module, fitter), **kwargs):  # noqa: B008
         fit = robust(*args, **kwargs)
-        return fit | {"omega11": fit["omega11_classical"]}
+        return replace(fit, omega11=fit.omega11_classical)
 
     assert run() == set()
     monkeypatch.setattr(module, fitter, classical)

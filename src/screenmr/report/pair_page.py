@@ -14,7 +14,7 @@ from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.sensitivity_tables import MethodRow
 from screenmr.report.site import PAIR_ASSETS, templates
-from screenmr.stats.diagnostics import WEAK_F
+from screenmr.stats.diagnostics.limits import WEAK_F
 from screenmr.stats.normal import critical_value, two_sided_p
 
 _NUMBERS = ("beta_x", "se_x", "beta_y", "se_y", "loo_beta", "loo_se")

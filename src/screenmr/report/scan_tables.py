@@ -10,7 +10,7 @@ from screenmr.report import formats, wording
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import RATIOS
 from screenmr.report.site import LISTED, page_name
-from screenmr.stats.diagnostics import WEAK_F
+from screenmr.stats.diagnostics.limits import WEAK_F
 
 _CHANGES = {
     "input_changed": "Inputs that changed",

@@ -9,7 +9,7 @@ from screenmr.report import formats
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_tables import MethodRow
-from screenmr.stats.diagnostics import WEAK_F
+from screenmr.stats.diagnostics.limits import WEAK_F
 from screenmr.stats.normal import critical_value
 
 Interval = tuple[float, float, float]  # estimate, low, high

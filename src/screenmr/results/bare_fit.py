@@ -1,18 +1,18 @@
-"""The tables of a scan from a fit's arrays alone, as simulations have them."""
+"""The tables of a scan from its estimates alone, as simulations have them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.results.fits import fit_columns
 from screenmr.results.pair_table import Context, Tested, tested_pairs
 from screenmr.results.studies import as_studies, judged_studies
+from screenmr.stats.estimates import PairEstimates
 
 
 def answer_fit(
-    fit: Mapping[str, np.ndarray],
+    fit: PairEstimates,
     *,
     settings: Config,
     estimator: str = "score",
@@ -24,13 +24,11 @@ def answer_fit(
 ) -> Tested:
     """Screen and test m pairs, and keep their order. Every trait is taken to have an SD of 1.
 
-    `fit` has (m,) arrays under the kernel's keys. An absent key is NaN, and an absent status "ok". The (m,)
-    names are by default "x" and each pair's position. `external` has the columns of an external table.
+    The names are by default "x" and each pair's position. `external` has the columns of an external table.
     """
-    size = len(fit["n"])
-    pairs = pl.DataFrame(fit_columns({"status": np.full(size, "ok"), **fit})).with_columns(
+    pairs = pl.DataFrame(fit_columns(fit)).with_columns(
         exposure=pl.lit("x") if exposures is None else pl.Series(exposures),
-        outcome=pl.int_range(size).cast(pl.String) if outcomes is None else pl.Series(outcomes),
+        outcome=pl.int_range(len(fit)).cast(pl.String) if outcomes is None else pl.Series(outcomes),
         estimator=pl.lit(estimator),
         model=pl.lit(model),
         sd_x=1.0,

@@ -3,42 +3,53 @@
 import numpy as np
 
 from screenmr.contracts.settings import Config
-from screenmr.results.pair_arrays import PairArrays
-from screenmr.stats import diagnostics
+from screenmr.results.described import Described
+from screenmr.results.pooling import Studies
+from screenmr.stats.diagnostics import limits
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.inference.assembly import Answers, GivenSelection
 from screenmr.stats.inference.random_effects import ENOUGH_DF
 
 
-def pair_flags(d: PairArrays, settings: Config) -> dict[str, np.ndarray]:
-    test, screened, answered = settings.test, np.isfinite(d["beta_xy"]), np.isfinite(d["p"])
-    smaller, larger = np.minimum(d["p_u2"], d["p_conditional"]), np.maximum(d["p_u2"], d["p_conditional"])
-    cases = np.where(d["by_cox"], d["n_cases"], np.minimum(d["n_cases"], d["n"] - d["n_cases"]))
+def pair_flags(
+    pairs: PairEstimates,
+    described: Described,
+    studies: Studies,
+    given: GivenSelection,
+    answers: Answers,
+    settings: Config,
+) -> dict[str, np.ndarray]:
+    """Return a mask for each flag, by its name in `contracts.columns.FLAGS`."""
+    test, screened, answered = settings.test, np.isfinite(pairs.beta_xy), np.isfinite(answers.p)
+    smaller, larger = np.minimum(given.p_u2, given.p_conditional), np.maximum(given.p_u2, given.p_conditional)
+    cases = np.where(described.by_cox, pairs.n_cases, np.minimum(pairs.n_cases, pairs.n - pairs.n_cases))
     few_cases = np.where(
-        d["by_score"],
-        diagnostics.few_score_cases(cases=cases, skewness=d["skewness"]),
-        diagnostics.few_cases(n_cases=d["n_cases"], n=d["n"], skewness=d["skewness"]),
+        described.by_saddlepoint,
+        limits.few_saddlepoint_cases(cases=cases, skewness=pairs.skewness),
+        limits.few_cases(n_cases=pairs.n_cases, n=pairs.n, skewness=pairs.skewness),
     )
-    skewed = diagnostics.skewed_traits(
-        skew_product=d["skew_product"], cases=cases, exposure_skewness=d["exposure_skewness"]
+    skewed = limits.skewed_traits(
+        skew_product=pairs.skew_product, cases=cases, exposure_skewness=pairs.exposure_skewness
     )
-    heterogeneous = d["p_heterogeneity"] < diagnostics.HETEROGENEITY_LEVEL
-    lacks_random = np.isnan(d["p_random"]) & (test.pleiotropy != "none")
+    heterogeneous = described.p_heterogeneity < limits.HETEROGENEITY_LEVEL
+    lacks_random = np.isnan(answers.p_random) & (test.pleiotropy != "none")
     if test.pleiotropy == "auto":
         # It does without them by design where variants are few, which needs saying only if they disagree.
-        lacks_random &= d["n_variants"] > ENOUGH_DF
-        lacks_random |= heterogeneous & (d["df_random"] < ENOUGH_DF)
+        lacks_random &= pairs.n_variants > ENOUGH_DF
+        lacks_random |= heterogeneous & (pairs.df_random < ENOUGH_DF)
     return {
-        "weak_instrument": diagnostics.weak_instrument(
-            f_stat=d["f_stat"], strength=d["strength"], f_conditional=d["f_conditional"]
+        "weak_instrument": limits.weak_instrument(
+            f_stat=pairs.f_stat, strength=pairs.strength, f_conditional=pairs.f_conditional
         ),
-        "ivw_bias": np.abs(d["ivw_bias"]) > diagnostics.MATERIAL_BIAS,
+        "ivw_bias": np.abs(described.ivw_bias) > limits.MATERIAL_BIAS,
         "few_cases": screened & few_cases,
-        "few_clusters": screened & (d["n_clusters"] < diagnostics.FEW_CLUSTERS),
-        "dominant_cluster": screened & (d["cluster_share"] > diagnostics.DOMINANT_SHARE),
-        "external_mismatch": d["p_mismatch"] < settings.mismatch.alpha,
-        "tests_disagree": d["external_in_use"] & (smaller < 0.001) & (larger > 0.05),
+        "few_clusters": screened & (pairs.n_clusters < limits.FEW_CLUSTERS),
+        "dominant_cluster": screened & (pairs.cluster_share > limits.DOMINANT_SHARE),
+        "external_mismatch": studies.p_mismatch < settings.mismatch.alpha,
+        "tests_disagree": studies.in_use & (smaller < 0.001) & (larger > 0.05),
         "heterogeneity": heterogeneous,
         "skewed_traits": screened & skewed,
         "no_random_effects": answered & lacks_random,
-        "no_anderson_rubin": answered & test.anderson_rubin & d["classical_ivw"],
-        "not_debiased": np.isfinite(d["beta_mr"]) & d["wants_debiased"] & d["classical_ivw"],
+        "no_anderson_rubin": answered & test.anderson_rubin & described.classical_ivw,
+        "not_debiased": np.isfinite(pairs.beta_mr) & described.wants_debiased & described.classical_ivw,
     }

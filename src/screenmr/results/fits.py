@@ -1,6 +1,7 @@
-"""The kernels' arrays as a frame with one row a pair."""
+"""The models' estimates as a frame with one row a pair."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import fields
 
 import numpy as np
 import polars as pl
@@ -8,31 +9,45 @@ import polars as pl
 from screenmr.contracts.columns import STATUSES
 from screenmr.contracts.reading import TraitFacts
 from screenmr.errors import InputError
+from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
+from screenmr.stats.pair_arrays import is_absent
 
 PAIR = ["exposure", "outcome"]
 # The scale, in an external table, of each model that gives ratios.
 RATIO_SCALES = {"logistic": "log_odds", "saddlepoint": "log_odds", "cox": "log_hazard"}
 
 
-def fit_frame(
-    exposures: Sequence[str], outcomes: Sequence[str], fit: Mapping[str, np.ndarray]
-) -> pl.DataFrame:
-    """Return the rows of a fit that runs over each exposure's outcomes in turn, less each trait's own."""
-    exposure, outcome = np.divmod(np.arange(len(exposures) * len(outcomes)), max(len(outcomes), 1))
+def among(column: pl.Series, names: Collection[str]) -> np.ndarray:
+    return column.is_in(list(names)).to_numpy()
+
+
+def fit_frame(exposures: Sequence[str], outcomes: Sequence[str], pairs: PairEstimates) -> pl.DataFrame:
+    """Return the rows of pairs that run over each exposure's outcomes in turn, less each trait's own."""
+    exposure, outcome = np.divmod(np.arange(len(pairs)), max(len(outcomes), 1))
     columns = {
         "exposure": pl.Series(exposures, dtype=pl.String).gather(exposure),
         "outcome": pl.Series(outcomes, dtype=pl.String).gather(outcome),
     }
-    return pl.DataFrame(columns | fit_columns(fit)).filter(pl.col("exposure") != pl.col("outcome"))
+    return pl.DataFrame(columns | fit_columns(pairs)).filter(pl.col("exposure") != pl.col("outcome"))
 
 
-def fit_columns(fit: Mapping[str, np.ndarray]) -> dict[str, pl.Series]:
+def fit_columns(pairs: PairEstimates) -> dict[str, pl.Series]:
+    """Return a column for each array that was given. `status` holds the numbers of a Status."""
     return {
-        key: pl.Series(np.ascontiguousarray(values), nan_to_null=True).cast(
-            pl.String if key == "status" else pl.Float64
-        )
-        for key, values in fit.items()
+        name: as_series(values).cast(pl.Int8 if name == "status" else pl.Float64)
+        for name, values in pairs.arrays().items()
+        if not is_absent(values)
     }
+
+
+def estimates_of(fits: pl.DataFrame) -> PairEstimates:
+    """Return what `fit_columns` took."""
+    names = [one.name for one in fields(PairEstimates) if one.name in fits.columns]
+    return PairEstimates(**{name: fits[name].to_numpy() for name in names})
+
+
+def as_series(values: np.ndarray) -> pl.Series:
+    return pl.Series(np.ascontiguousarray(values), nan_to_null=True)
 
 
 def combine_fits(screens: Sequence[pl.DataFrame], estimates: Sequence[pl.DataFrame]) -> pl.DataFrame:
@@ -45,14 +60,18 @@ def combine_fits(screens: Sequence[pl.DataFrame], estimates: Sequence[pl.DataFra
         rest = pl.concat(screens, how="diagonal")
         if estimates:
             rest = rest.join(pl.concat(one.select(PAIR) for one in estimates), on=PAIR, how="anti")
-        parts.append(rest.with_columns(pl.col("status").replace("ok", "no_instruments"), n_variants=0.0))
+        parts.append(
+            rest.with_columns(pl.col("status").replace(Status.OK, Status.NO_INSTRUMENTS), n_variants=0.0)
+        )
     return pl.concat(parts, how="diagonal")
 
 
 def require_estimates(fits: pl.DataFrame) -> None:
     """Refuse a scan in which no pair could be estimated, saying why not."""
-    if not (fits["status"] == "ok").any():
-        counts = sorted(fits["status"].value_counts().rows())
+    if not (fits["status"] == Status.OK).any():
+        counts = sorted(
+            (STATUS_WORDS[status], count) for status, count in fits["status"].value_counts().rows()
+        )
         raise InputError(
             f"None of the {fits.height:,} pairs can be estimated:",
             *(f"  {count:,} {status}: {STATUSES[status]}" for status, count in counts),

@@ -15,6 +15,7 @@ from screenmr.errors import InputError
 from screenmr.results.fits import combine_fits, describe_pairs, fit_frame
 from screenmr.stats.fit.design import is_binary
 from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.from_arrays import as_estimates
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.instrument_validity import Background, check_instruments, with_adjusting
 from screenmr.stats.score.score_inputs import Disease, ScoreExposure
@@ -124,7 +125,7 @@ class MemoryCohort:
                 min_n=self.config.min_n,
                 min_cases=self.config.min_cases,
             )
-            frames.append(fit_frame(list(exposures), list(diseases), fit))
+            frames.append(fit_frame(list(exposures), list(diseases), as_estimates(fit)))
         facts = {name: self._facts(name) for name in {*estimators, *self.models}}
         fits, screened = pl.concat(frames, how="diagonal"), pl.col("exposure").is_in(bare)
         fits = combine_fits([fits.filter(screened)], [fits.filter(~screened)])
@@ -166,7 +167,7 @@ class MemoryCohort:
                     (other.values, np.asarray(other.genotypes), other.weights) for other in one.adjust_for
                 ],
             )
-            frames.append(fit_frame([name], outcomes, fit))
+            frames.append(fit_frame([name], outcomes, as_estimates(fit)))
         return frames
 
     def _disease(self, name: str) -> Disease:

@@ -1,6 +1,6 @@
 """Select the pairs that pass the screen, test them, and assemble the table of all pairs."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,37 +9,28 @@ from msgspec.structs import replace
 
 from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
-from screenmr.contracts.fitting import SCORE_MODELS
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.scan_summary import Agreement, FailedControl, SetAside
 from screenmr.contracts.settings import Config
-from screenmr.results.answers import FORMS, answers
 from screenmr.results.cautions import pair_flags
-from screenmr.results.fits import PAIR, RATIO_SCALES
-from screenmr.results.pair_arrays import PairArrays
-from screenmr.results.pooling import pool_studies
-from screenmr.stats import diagnostics
-from screenmr.stats.inference.decorrelated import decorrelate
+from screenmr.results.described import Described, describe
+from screenmr.results.fits import PAIR, RATIO_SCALES, among, as_series, estimates_of
+from screenmr.results.pooling import Studies, pool_studies
+from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
+from screenmr.stats.inference.assembly import FORMS, Answers, GivenSelection, run_tests
 from screenmr.stats.inference.fdr import benjamini_hochberg
 from screenmr.stats.inference.mismatch import thinly_checked
+from screenmr.stats.inference.null_laws import NormalLaw, SaddlepointLaw
 from screenmr.stats.inference.saddlepoint import Shapes
-from screenmr.stats.normal import critical_value, two_sided_p
+from screenmr.stats.normal import critical_value
 
 TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64, "boolean": pl.Boolean}
 _RATIOS = {
     "log_odds": ("odds_ratio", "or_low", "or_high"),
     "log_hazard": ("hazard_ratio", "hr_low", "hr_high"),
 }
-# These describe the tests given selection, so a negative control has them only if it passed the screen.
-_GIVEN_SELECTION = (
-    "u2",
-    "p_u2",
-    "p_conditional",
-    "relative_efficiency",
-    "u2_package",
-    "p_ar_u2",
-    "p_ar_conditional",
-)
+# Pairs tested together, so that the many passes over their arrays stay in the processor's cache.
+_BATCH = 8192
 
 
 @dataclass(kw_only=True)
@@ -66,56 +57,43 @@ class Tested:
     thinly_checked: int
 
 
-def tested_pairs(pairs: pl.DataFrame, judged: pl.DataFrame, settings: Config, context: Context) -> Tested:
+def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, context: Context) -> Tested:
     """Return the tables of a scan, from `describe_pairs` and `judged_studies`.
 
     Of `settings`, only `screen`, `test` and `mismatch` are read.
     """
-
-    def among(column: str, names: Collection[str]) -> np.ndarray:
-        return pairs[column].is_in(list(names)).to_numpy()
-
-    d = PairArrays.of(pairs)
-    d["by_score"], d["by_cox"] = among("model", SCORE_MODELS), among("model", ["cox"])
-    d["wants_debiased"] = among("exposure", context.debiased)
-    d["classical_ivw"] = among("estimator", ["ivw"]) & (d["n_variants"] > 1) & np.isnan(d["strength"])
-    # One between-study SD must serve traits in any units, so it is one of standardised slopes.
-    d["unit"] = np.where(among("model", RATIO_SCALES), 1, d["sd_y"]) / d["sd_x"]
-    d.update(_describe(d, settings.test.gamma0))
-
-    estimated = among("status", ["ok"])
-    control = estimated & among("outcome", context.negative_controls)
+    pairs, test = estimates_of(fits), settings.test
+    described = describe(fits, pairs, debiased=context.debiased, gamma0=test.gamma0)
+    estimated = pairs.status == Status.OK
+    control = estimated & among(fits["outcome"], context.negative_controls)
     level = settings.screen.alpha
     if settings.screen.correction == "bonferroni":
         level /= max(np.count_nonzero(estimated & ~control), 1)
     threshold = critical_value(level)
-    selected = estimated & (np.abs(d["t"]) > threshold)
+    selected = estimated & (np.abs(described.t) > threshold)
 
-    pooled = pool_studies(d, judged, settings, threshold)
-    d.update(pooled.arrays)
-    d["external_in_use"] = d["external_in_use"] & (d["by_score"] | _has_u2(d))
-    for name in ("beta_ext", "se_ext", "n_studies", "overlap", "p_mismatch"):
-        d[name] = np.where(selected, d[name], np.nan)
-    d.update(_test(d, pairs, selected, control, threshold, settings.test, context.shapes))
-    for scale, names in _RATIOS.items():
-        if (rows := among("model", [model for model, own in RATIO_SCALES.items() if own == scale])).any():
-            with np.errstate(over="ignore"):
-                for name, source in zip(names, ("beta", "ci_low", "ci_high"), strict=True):
-                    d[name] = np.exp(np.where(rows, d[source], np.nan))
+    pooled = pool_studies(pairs, described, judged, settings, threshold)
+    studies = _for_tests(pooled.studies, pairs, described, selected)
+    scan = _Scan(fits, pairs, described, studies, context)
+    given, answers = scan.test(selected, control, threshold, test)
 
     # Bonferroni's rule: all the controls together raise a false alarm in at most test.alpha of scans.
-    failed = np.flatnonzero(control & (d["p"] * control.sum() <= settings.test.alpha))
+    failed = np.flatnonzero(control & (answers.p * control.sum() <= test.alpha))
     failed_controls = [
         FailedControl(exposure=exposure, outcome=outcome, p=float(p))
-        for (exposure, outcome), p in zip(pairs.select(PAIR)[failed].rows(), d["p"][failed], strict=True)
+        for (exposure, outcome), p in zip(fits.select(PAIR)[failed].rows(), answers.p[failed], strict=True)
     ]
-    raised = pair_flags(d, settings) | pooled.flags
-    raised["control_failed"] = among("exposure", {one.exposure for one in failed_controls})
-    for flag in ("population_structure", "correlated_variants"):
-        raised[flag] = among("exposure", [name for name, one in context.checks.items() if getattr(one, flag)])
-    thin = (d["decorrelated"] == 1) & thinly_checked(rho=d["rho"], pairs=d["study_pairs"])
+    checks = context.checks.items()
+    of_exposures = {
+        "control_failed": {one.exposure for one in failed_controls},
+        "population_structure": {name for name, one in checks if one.population_structure},
+        "correlated_variants": {name for name, one in checks if one.correlated_variants},
+    }
+    raised = pair_flags(pairs, described, studies, given, answers, settings) | pooled.flags
+    raised |= {flag: among(fits["exposure"], names) for flag, names in of_exposures.items()}
+    thin = (answers.decorrelated == 1) & thinly_checked(rho=described.rho, pairs=studies.study_pairs)
     return Tested(
-        pairs=_table(pairs, d, raised, selected, control, settings.test, context),
+        pairs=scan.table(given, answers, raised, selected, control, test),
         external=pooled.fates,
         threshold=threshold,
         agreement=pooled.agreement,
@@ -125,100 +103,120 @@ def tested_pairs(pairs: pl.DataFrame, judged: pl.DataFrame, settings: Config, co
     )
 
 
-def _describe(d: PairArrays, gamma0: float) -> dict[str, np.ndarray]:
-    """Return the columns that do not depend on selection."""
-    se_xy, se_mr = np.sqrt(d["omega11"] / d["n"]), np.sqrt(d["omega22"] / d["n"])
-    t = np.where(d["by_score"], d["t"], d["beta_xy"] / se_xy)
-    bias = diagnostics.ivw_bias(
-        beta_xy=d["beta_xy"],
-        beta_mr=d["beta_mr"],
-        se_mr=se_mr,
-        f_stat=d["f_stat"],
-        n_variants=d["n_variants"],
-    )
-    return {
-        "se_xy": se_xy,
-        "se_mr": se_mr,
-        "t": t,
-        "p_xy": two_sided_p(t),
-        "p_naive": two_sided_p((d["beta_mr"] - gamma0) / d["se_package"]),
-        "rho": np.clip(d["omega12"] / np.sqrt(d["omega11"]) / np.sqrt(d["omega22"]), -1, 1),
-        "omega11_ratio": d["omega11"] / d["omega11_classical"],
-        "ivw_bias": np.where(d["classical_ivw"], bias, np.nan),
-    }
+def _for_tests(studies: Studies, pairs: PairEstimates, described: Described, selected: np.ndarray) -> Studies:
+    """Keep the slopes of the selected pairs, and use those that leave U2 a variance: an overlap may not."""
+    variance = NormalLaw(pairs, 0).estimate.decorrelated(studies).variance
+    studies.in_use &= described.by_saddlepoint | np.isfinite(variance)
+    studies.p_mismatch = np.where(selected, studies.p_mismatch, np.nan)
+    for values in (studies.beta_ext, studies.se_ext, studies.n_studies, studies.overlap):
+        values[~selected] = np.nan
+    return studies
 
 
-def _has_u2(d: PairArrays) -> np.ndarray:
-    """Return where the external slope leaves U2 a positive variance, which a large overlap may not."""
-    keys = ("beta_mr", "beta_xy", "omega11", "omega12", "omega22", "n", "beta_ext", "se_ext", "overlap")
-    return np.isfinite(decorrelate(**{key: d[key] for key in keys})[1])
+@dataclass
+class _Scan:
+    """All that is known of the pairs before they are tested."""
+
+    fits: pl.DataFrame
+    pairs: PairEstimates
+    described: Described
+    studies: Studies
+    context: Context
+
+    def test(
+        self, selected: np.ndarray, control: np.ndarray, threshold: float, test: Inference
+    ) -> tuple[GivenSelection, Answers]:
+        given = GivenSelection(p_conditional=np.full(len(selected), np.nan))
+        answers = Answers(p=np.full(len(selected), np.nan))
+        for rows, both, own in self._batches(selected, threshold, test):
+            given.put(rows, both)
+            answers.put(rows, own)
+        # No screen stands before a control, and with a threshold of 0 the conditional test is the usual one.
+        for rows, _, own in self._batches(control, 0, replace(test, method="conditional", gamma0=0)):
+            answers.put(rows, own)
+        return given, answers
+
+    def _batches(
+        self, wanted: np.ndarray, threshold: float, test: Inference
+    ) -> Iterator[tuple[np.ndarray, GivenSelection, Answers]]:
+        for by_saddlepoint in (False, True):
+            places = np.flatnonzero(wanted & (self.described.by_saddlepoint == by_saddlepoint))
+            for rows in (places[start : start + _BATCH] for start in range(0, len(places), _BATCH)):
+                pairs, studies = self.pairs.take(rows), self.studies.take(rows)
+                if by_saddlepoint:
+                    exposures, outcomes = (self.fits[side].gather(rows).to_list() for side in PAIR)
+                    cumulants = self.context.shapes.cumulants(exposures, outcomes, pairs.null_share)
+                    law: NormalLaw = SaddlepointLaw(pairs, threshold, cumulants)
+                else:
+                    law = NormalLaw(pairs, threshold)
+                classical = self.described.classical_ivw[rows]
+                found = run_tests(
+                    pairs, law, studies, test, external_in_use=studies.in_use, classical_ivw=classical
+                )
+                yield rows, *found
+
+    def table(
+        self,
+        given: GivenSelection,
+        answers: Answers,
+        raised: Mapping[str, np.ndarray],
+        selected: np.ndarray,
+        control: np.ndarray,
+        test: Inference,
+    ) -> pl.DataFrame:
+        """Return the pairs table. Each of PAIR_COLUMNS is made here, or is the field of that name."""
+        fits, answered = self.fits, np.isfinite(answers.p)
+        stages = {
+            "negative_control": control & answered,
+            "tested": answered,
+            "no_external": selected & ~self.studies.in_use & (test.method == "decorrelated"),
+            "degenerate_estimate": selected | control,
+            "screened_out": self.pairs.status == Status.OK,
+        }
+        words = [*STATUS_WORDS, *stages]
+        stage = np.select(list(stages.values()), range(len(STATUS_WORDS), len(words)), self.pairs.status)
+        tests = np.where(control & answered, 2, np.where(answered, answers.decorrelated, np.nan))
+        q = benjamini_hochberg(np.where(control, np.nan, answers.p))
+        adjusted = {name: ";".join(traits) for name, traits in self.context.adjusted_for.items() if traits}
+        columns = {name: fits[name] for name in (*PAIR, "estimator", "model")} | {
+            "status": _words(stage, words),
+            "flags": _flags(raised),
+            "test": _words(tests, ["conditional", "decorrelated", "unconditional"]),
+            "adjusted_for": fits["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
+            "answer_tests": _words(answers.forms, [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]),
+            "decided_by": _words(answers.deciding_form, FORMS),
+        }
+        numbers = {
+            "selected": selected,
+            "q": q,
+            "significant": q <= test.alpha,
+            "q_naive": benjamini_hochberg(np.where(np.isfinite(q), self.described.p_naive, np.nan)),
+        }
+        for scale, names in _RATIOS.items():
+            rows = among(fits["model"], [model for model, own in RATIO_SCALES.items() if own == scale])
+            with np.errstate(over="ignore"):
+                for name, logs in zip(names, (answers.beta, answers.ci_low, answers.ci_high), strict=True):
+                    numbers[name] = np.exp(np.where(rows, logs, np.nan))
+        for found in (self.pairs, self.described, self.studies, given, answers):
+            numbers |= found.arrays()
+        return pl.DataFrame(
+            {
+                name: columns[name] if name in columns else as_series(numbers[name]).cast(TYPES[column.kind])
+                for name, column in PAIR_COLUMNS.items()
+            }
+        )
 
 
-def _test(
-    d: PairArrays,
-    pairs: pl.DataFrame,
-    selected: np.ndarray,
-    control: np.ndarray,
-    threshold: float,
-    test: Inference,
-    shapes: Shapes,
-) -> PairArrays:
-    found = PairArrays(n=d["n"])
-    for rows, columns in answers(d, pairs, selected, shapes=shapes, threshold=threshold, test=test):
-        found.put(rows, columns)
-    # No screen stands before a control, and with a threshold of 0 the conditional test is the ordinary one.
-    unscreened = replace(test, method="conditional", gamma0=0)
-    for rows, columns in answers(d, pairs, control, shapes=shapes, threshold=0, test=unscreened):
-        found.put(rows, {name: values for name, values in columns.items() if name not in _GIVEN_SELECTION})
-    family = np.isfinite(found["p"]) & ~control
-    found["q"] = benjamini_hochberg(np.where(family, found["p"], np.nan))
-    found["q_naive"] = benjamini_hochberg(np.where(family, d["p_naive"], np.nan))
-    return found
-
-
-def _table(
-    pairs: pl.DataFrame,
-    d: PairArrays,
-    raised: Mapping[str, np.ndarray],
-    selected: np.ndarray,
-    control: np.ndarray,
-    test: Inference,
-    context: Context,
-) -> pl.DataFrame:
-    answered = np.isfinite(d["p"])
-    stages = {
-        "negative_control": control & answered,
-        "tested": answered,
-        "no_external": selected & ~d["external_in_use"] & (test.method == "decorrelated"),
-        "degenerate_estimate": selected | control,
-    }
-    status = _words(np.select(list(stages.values()), list(range(len(stages))), np.nan), list(stages))
-    tests = np.where(control & answered, 2, np.where(answered, d["decorrelated"], np.nan))
-    forms = [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]
-    sets, which = np.unique(
-        sum(raised[flag] << np.int64(i) for i, flag in enumerate(FLAGS)), return_inverse=True
-    )
-    adjusted = {name: ";".join(traits) for name, traits in context.adjusted_for.items() if traits}
-    columns = {name: pairs[name] for name in (*PAIR, "estimator", "model")} | {
-        "status": status.fill_null(pairs["status"].replace("ok", "screened_out")),
-        "flags": _words(which, [_joined(list(FLAGS), bits) for bits in sets]),
-        "selected": pl.Series(selected),
-        "significant": pl.Series(d["q"] <= test.alpha),
-        "test": _words(tests, ["conditional", "decorrelated", "unconditional"]),
-        "adjusted_for": pairs["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
-        "answer_tests": _words(d["answer_tests"], forms),
-        "decided_by": _words(d["decided_by"], FORMS),
-    }
-    for name, column in PAIR_COLUMNS.items():
-        if name not in columns:
-            columns[name] = pl.Series(np.ascontiguousarray(d[name]), nan_to_null=True).cast(
-                TYPES[column.kind]
-            )
-    return pl.DataFrame({name: columns[name] for name in PAIR_COLUMNS})
+def _flags(raised: Mapping[str, np.ndarray]) -> pl.Series:
+    if raised.keys() != FLAGS.keys():
+        raise KeyError(f"flags that are not both declared and computed: {raised.keys() ^ FLAGS.keys()}")
+    bits = sum(raised[flag] << np.int64(i) for i, flag in enumerate(FLAGS))
+    sets, which = np.unique(bits, return_inverse=True)
+    return _words(which, [_joined(list(FLAGS), one) for one in sets])
 
 
 def _words(index: np.ndarray, words: Sequence[str]) -> pl.Series:
-    return pl.Series(words).gather(pl.Series(np.ascontiguousarray(index), nan_to_null=True).cast(pl.UInt32))
+    return pl.Series(words).gather(as_series(index).cast(pl.UInt32))
 
 
 def _joined(names: Sequence[str], bits: int) -> str:

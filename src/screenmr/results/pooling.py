@@ -1,5 +1,6 @@
 """Set aside the external studies that disagree with the cohort, and pool the rest for each pair."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,25 +8,40 @@ import polars as pl
 
 from screenmr.contracts.scan_summary import Agreement, SetAside
 from screenmr.contracts.settings import Config
-from screenmr.results.pair_arrays import PairArrays
+from screenmr.results.described import Described
 from screenmr.results.studies import STUDY_SCHEMA
+from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference import mismatch
-from screenmr.stats.inference.decorrelated import difference_variance
+from screenmr.stats.inference.decorrelated import External, difference_variance
+from screenmr.stats.pair_arrays import ABSENT
 
 _ROW_FLAGS = ("external_units", "external_rescaled", "overlap_capped")
 
 
+@dataclass(kw_only=True)
+class Studies(External):
+    """Each pair's pooled external slope. Down to `in_use`, these are columns of the pairs table."""
+
+    n_studies: np.ndarray
+    z_mismatch: np.ndarray = ABSENT
+    p_mismatch: np.ndarray = ABSENT
+    in_use: np.ndarray  # whether the answer may rest on beta_ext
+    study_pairs: np.ndarray  # over how many pairs its studies were checked
+
+
 class Pooled(NamedTuple):
-    arrays: dict[str, np.ndarray]  # by pair. `external_in_use` is where the answer may rest on beta_ext
+    studies: Studies
     flags: dict[str, np.ndarray]
     fates: pl.DataFrame  # external.tsv
     set_aside: list[SetAside]
     agreement: Agreement | None
 
 
-def pool_studies(d: PairArrays, judged: pl.DataFrame, settings: Config, threshold: float) -> Pooled:
-    """Return each pair's external slope. `d` holds the screens, and the `unit` of a standardised slope."""
-    size = len(d["n"])
+def pool_studies(
+    pairs: PairEstimates, described: Described, judged: pl.DataFrame, settings: Config, threshold: float
+) -> Pooled:
+    """Return each pair's external slope, by inverse variance over the studies that agree with the cohort."""
+    size = len(pairs)
     usable = judged.with_row_index("place").filter(pl.col("reason").is_null())
     row, beta, se, overlap = (usable[name].to_numpy() for name in ("row", "beta_used", "se_used", "overlap"))
     labels = usable.select(pl.coalesce("study", "file", pl.lit("external"))).to_series()
@@ -33,12 +49,12 @@ def pool_studies(d: PairArrays, judged: pl.DataFrame, settings: Config, threshol
 
     reasons: dict[int, str] = {}
     if settings.test.method == "auto":
-        variance = difference_variance(variance_xy=d["se_xy"][row] ** 2, se_ext=se, overlap=overlap)
-        difference, unit = d["beta_xy"][row] - beta, d["unit"][row]
+        variance = difference_variance(variance_xy=described.se_xy[row] ** 2, se_ext=se, overlap=overlap)
+        difference, unit = pairs.beta_xy[row] - beta, described.unit[row]
         reasons = _disagreeing(
             difference / unit, variance / unit**2, study, settings.mismatch.between_study_sd
         )
-    aside, pairs = np.isin(study, list(reasons)), np.bincount(study)
+    aside, checked = np.isin(study, list(reasons)), np.bincount(study)
 
     def anywhere(rows: np.ndarray) -> np.ndarray:
         return np.bincount(rows, minlength=size) > 0
@@ -48,27 +64,27 @@ def pool_studies(d: PairArrays, judged: pl.DataFrame, settings: Config, threshol
     shown = ~aside | ~in_use[row]
     weight = np.where(shown, se**-2.0, 0)
     total = np.where(anywhere(row), np.bincount(row, weight, size), np.nan)
-    arrays = {
-        "beta_ext": np.bincount(row, weight * beta, size) / total,
-        "se_ext": total**-0.5,
-        "overlap": np.bincount(row, weight * overlap, size) / total,
-        "n_studies": np.where(total > 0, np.bincount(row, shown, size), np.nan),
-        "study_pairs": np.bincount(row, weight * pairs[study], size) / total,
-        "external_in_use": in_use,
-    }
-    agreement = _compare(d, arrays, threshold, settings.mismatch.between_study_sd)
+    studies = Studies(
+        beta_ext=np.bincount(row, weight * beta, size) / total,
+        se_ext=total**-0.5,
+        overlap=np.bincount(row, weight * overlap, size) / total,
+        n_studies=np.where(total > 0, np.bincount(row, shown, size), np.nan),
+        study_pairs=np.bincount(row, weight * checked[study], size) / total,
+        in_use=in_use,
+    )
+    agreement = _compare(pairs, described, studies, threshold, settings.mismatch.between_study_sd)
     flags = {flag: anywhere(row[shown & usable[flag].fill_null(False).to_numpy()]) for flag in _ROW_FLAGS}
     flags["external_set_aside"] = anywhere(row[aside])
     unused = judged.filter(pl.col("reason").is_not_null())["row"].drop_nulls()
     flags["external_unused"] = anywhere(unused.to_numpy())
 
     set_aside = [
-        SetAside(study=names[i], pairs=int(pairs[i]), reason=why) for i, why in sorted(reasons.items())
+        SetAside(study=names[i], pairs=int(checked[i]), reason=why) for i, why in sorted(reasons.items())
     ]
     why = labels.replace_strict(
         {one.study: one.reason for one in set_aside}, default=None, return_dtype=pl.String
     )
-    return Pooled(arrays, flags, _fates(judged, usable["place"], why), set_aside, agreement)
+    return Pooled(studies, flags, _fates(judged, usable["place"], why), set_aside, agreement)
 
 
 def _disagreeing(
@@ -103,37 +119,36 @@ def _reason(found: mismatch.Disagreement, i: int) -> str:
 
 
 def _compare(
-    d: PairArrays, pooled: dict[str, np.ndarray], threshold: float, sd: float | str
+    pairs: PairEstimates, described: Described, studies: Studies, threshold: float, sd: float | str
 ) -> Agreement | None:
-    """Add the mismatch test to `pooled`, and then the between-study SD to `se_ext`, so that it hides nothing.
+    """Add the mismatch test to `studies`, and then the between-study SD to `se_ext`, so that it hides none.
 
     Every pair with an external slope counts towards the dispersion, so selection cannot bias it.
     """
-    have = np.flatnonzero(np.isfinite(pooled["beta_ext"]))
+    have = np.flatnonzero(np.isfinite(studies.beta_ext))
     if not len(have):
         return None
-    beta_xy, se_xy, t, unit = (d[name][have] for name in ("beta_xy", "se_xy", "t", "unit"))
-    beta_ext, se_ext, overlap = (pooled[name][have] for name in ("beta_ext", "se_ext", "overlap"))
+    beta_xy, se_xy, unit = pairs.beta_xy[have], described.se_xy[have], described.unit[have]
+    beta_ext, se_ext, overlap = studies.beta_ext[have], studies.se_ext[have], studies.overlap[have]
     z, log_p = mismatch.mismatch_test(
         beta_xy=beta_xy,
         se_xy=se_xy,
-        t=t,
+        t=described.t[have],
         beta_ext=beta_ext,
         se_ext=se_ext,
         overlap=overlap,
         threshold=threshold,
     )
-    for name, values in (("z_mismatch", z), ("p_mismatch", np.exp(log_p))):
-        pooled[name] = np.full(len(d["n"]), np.nan)
-        pooled[name][have] = values
+    studies.z_mismatch, studies.p_mismatch = np.full((2, len(pairs)), np.nan)
+    studies.z_mismatch[have], studies.p_mismatch[have] = z, np.exp(log_p)
 
-    counted = pooled["external_in_use"][have] | (not pooled["external_in_use"].any())
+    counted = studies.in_use[have] | (not studies.in_use.any())
     variance = difference_variance(variance_xy=se_xy**2, se_ext=se_ext, overlap=overlap)
     estimate = mismatch.between_study_sd(
         ((beta_xy - beta_ext) / unit)[counted], (variance / unit**2)[counted]
     )
     used = estimate if sd == "estimate" else float(sd)
-    pooled["se_ext"][have] = np.hypot(se_ext, used * unit)
+    studies.se_ext[have] = np.hypot(se_ext, used * unit)
     mean, p, overdispersed = mismatch.dispersion(z[counted])
     return Agreement(
         pairs=int(counted.sum()),

@@ -17,7 +17,7 @@ from screenmr.stats.instrument_validity_structure import (
     score_halves,
     variant_halves,
 )
-from screenmr.stats.ld_blocks import ld_blocks
+from screenmr.stats.ld import ld_blocks
 
 __all__ = ["Background", "check_instruments", "with_adjusting"]
 

@@ -18,3 +18,18 @@ def orthonormal_columns(matrices: np.ndarray) -> np.ndarray:
         left = np.linalg.norm(column, axis=1, keepdims=True)
         column /= np.where(left > 1e-10 * whole, left, np.inf)
     return basis
+
+
+def whitener(gram: np.ndarray, *, smallest: float) -> np.ndarray:
+    """Return (rank, p) rows W with W gram W' = I, along the eigenvalues above `smallest`."""
+    # A call of LAPACK for each covariate of one column would double the time of a small check.
+    if len(gram) == 1:
+        return gram**-0.5 if gram[0, 0] > smallest else gram[:0]
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > smallest
+    return (vectors[:, kept] / np.sqrt(values[kept])).T
+
+
+def unexplained(squares: np.ndarray, explained: np.ndarray) -> np.ndarray:
+    """Return a residual sum of squares, which rounding may not take to zero or below."""
+    return np.maximum(squares - explained, np.finfo(float).eps * squares)

@@ -15,6 +15,7 @@ from screenmr.pipeline.lookup import planned_traits
 from screenmr.results.fits import associations, combine_fits, describe_pairs, fit_frame, require_estimates
 from screenmr.results.studies import as_studies, judged_studies, unused_rows
 from screenmr.results.write import write_parquet
+from screenmr.stats.from_arrays import as_estimates
 from screenmr.store import Store
 from screenmr.tiles.tile_file import load_tile
 
@@ -60,7 +61,7 @@ def _frames(store: Store, plan: Plan, tiles: Iterable[Tile]) -> list[pl.DataFram
         fit_frame(
             tile.exposures,
             [outcome.name for outcome in plan.blocks[tile.block]],
-            load_tile(store.verified(tile.path), keys=()).pairs,
+            as_estimates(load_tile(store.verified(tile.path), keys=()).pairs),
         )
         for tile in tiles
     ]

@@ -15,10 +15,10 @@ from screenmr.files import read_json, write_json
 from screenmr.pipeline.combinations import analyses, fallbacks
 from screenmr.results.fits import PAIR, associations
 from screenmr.results.pair_table import Context, tested_pairs
-from screenmr.results.score_tests import read_shapes
 from screenmr.results.summary import alerts, summarise
 from screenmr.results.write import write_parquet, write_tsv
 from screenmr.store import Store
+from screenmr.tiles.score_tiles import read_shapes
 
 
 def run(request: TestPairs, store: Store, out: Path) -> None:

@@ -1,7 +1,8 @@
 """Load from the store what the score tests of a tile need, and lay their results out as a tile file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from screenmr.contracts.genotype_catalogue import Variant
 from screenmr.contracts.requests import EstimatePairs, FitNulls, ScreenPairs
 from screenmr.contracts.stored import Dense, Events
 from screenmr.progress import progress
+from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.score.null_models import NullFit, fit_null_models
 from screenmr.stats.score.score_inputs import Background, Clock, Disease, ScoreExposure, Timing
 from screenmr.stats.score.score_kernel import fit_tile
@@ -141,3 +143,13 @@ def _instruments(store: Store, exposure: Instrumented) -> tuple[np.ndarray, np.n
     assert stored.score
     parts = np.atleast_2d(store.array(stored.parts or stored.score))
     return parts.T, np.ones(len(parts))
+
+
+def read_shapes(estimates: Iterable[Path]) -> Shapes:
+    """Return the shapes in these estimate tiles of score models."""
+    shapes = Shapes()
+    for path in estimates:
+        tile = load_tile(path, keys=("law", "nodes"))
+        shapes.laws.update({name: own["law"] for name, own in tile.exposures.items()})
+        shapes.nodes.update({name: own["nodes"] for name, own in tile.outcomes.items()})
+    return shapes

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
+from screenmr.validation.disease_checks import DISEASE_CHECKS
 from screenmr.validation.limits import ALL, NOMINAL, NOT_ABOVE, Below, Check, Mean, Rate, measure, rejects
 from screenmr.validation.remedy_checks import REMEDY_CHECKS
-from screenmr.validation.score_checks import SCORE_CHECKS
 from screenmr.validation.tally import LEVEL
 
 # The uncorrected test's size at lambda = 0, by (K, sigma^2), from integrating the paper's formula.
@@ -126,7 +126,7 @@ CHECKS = [
           "many", measure("flags", "ivw_bias") & (col("estimator") == "ivw") & (col("k") >= 25),
           Rate(0.95, "at_least")),
     *REMEDY_CHECKS,
-    *SCORE_CHECKS,
+    *DISEASE_CHECKS,
 ]
 # fmt: on
 

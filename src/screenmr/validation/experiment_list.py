@@ -58,7 +58,7 @@ EXPERIMENTS = {
         _INSTRUMENTS, 5_000, 150, {"few": {"counts": (2, 5, 10)}, "lots": {"counts": (25, 50)}}
     ),
     "set_aside": Experiment(
-        "screenmr.validation.experiments.set_aside_study",
+        "screenmr.validation.experiments.set_aside",
         20_000,
         400,
         {"typical": {"explained": 0.05}, "strong": {"explained": 0.25}},
@@ -89,7 +89,7 @@ EXPERIMENTS = {
     "negative_controls": Experiment(_CONFOUNDED, 150, 12, _WHOLE),
     "correlated": Experiment("screenmr.validation.experiments.correlated_variants", 2_000, 50, _WHOLE),
     "score_tail": Experiment(
-        "screenmr.validation.experiments.score_tail",
+        "screenmr.validation.experiments.saddlepoint_tail",
         60_000,
         3_000,
         {
@@ -100,7 +100,7 @@ EXPERIMENTS = {
         },
     ),
     "score_cohorts": Experiment(
-        "screenmr.validation.experiments.score_cohorts",
+        "screenmr.validation.experiments.disease_cohorts",
         600,
         20,
         {design.replace(",", "").replace(" ", "_").lower(): {"design": design} for design in _WITH_DISEASES},

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
+from screenmr.stats.diagnostics.heterogeneity import cochran_p, cochran_q, i_squared
 from screenmr.stats.fit.biweight import biweight
-from screenmr.stats.fit.dispersion import between_variance, heterogeneity
-from screenmr.stats.ld_blocks import block_sums, ld_blocks
+from screenmr.stats.fit.dispersion import between_variance
+from screenmr.stats.ld import block_sums, ld_blocks
 
 
 def test_equal_shares_give_the_variance_of_a_mean():
@@ -28,7 +29,8 @@ def test_the_heterogeneity_test_is_chi_squared(size):
     counts = np.array([1, 2, 3, 4, 51, 100])
     used = np.arange(100) < counts[:, None]
     residuals = np.random.default_rng(2).normal(0, size, used.shape)
-    i2, p = heterogeneity(residuals, np.ones((6, 100, 1)), used)
+    found = cochran_q(residuals, np.ones((6, 100, 1)), used)
+    i2, p = i_squared(*found), cochran_p(*found)
     q, df = np.var(residuals, axis=1, where=used)[1:] * counts[1:], counts[1:] - 1
     assert np.isnan([i2[0], p[0]]).all()
     np.testing.assert_allclose(p[1:], chi2.sf(q, df), rtol=1e-10)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS
@@ -22,7 +24,7 @@ def defined(found, j=0):
 
 def assert_matches(found, y, plain, *, rtol=1e-9):
     """Every optional key is either the reference's or NaN."""
-    found["null_omega12"], found["null_omega22"] = null_omega(found, 0.3)
+    found["null_omega12"], found["null_omega22"] = null_omega(SimpleNamespace(**found), 0.3)
     assert set(found["status"]) == {"ok"}
     for j, column in enumerate(y.T):
         expected = plain(column)

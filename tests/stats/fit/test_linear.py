@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -32,7 +34,7 @@ def fit(d, score=False, **changes):
 
 def assert_matches_reference(d, score, clusters=None, rtol=1e-9):
     found = fit(d, score, clusters=clusters)
-    found["null_omega12"], found["null_omega22"] = null_omega(found, 0.3)
+    found["null_omega12"], found["null_omega22"] = null_omega(SimpleNamespace(**found), 0.3)
     assert set(found["status"]) == {"ok"}
     for j in range(d.y.shape[1]):
         weights = d.weights if score else None

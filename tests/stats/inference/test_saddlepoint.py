@@ -79,7 +79,7 @@ def test_tests_and_intervals_equal_the_reference(frequency, k, sign, gamma0):
     plain = Reference(d, d.g @ d.weights, "binary")
     assert 1.96 < one.t < 5
     found = answers(one, gamma0=gamma0)
-    assert found.log_p_conditional == approx(plain.log_p(gamma0), rel=1e-4)
+    assert np.log(found.p_conditional) == approx(plain.log_p(gamma0), rel=1e-4)
     assert (plain.z(found.ci_high), plain.z(found.ci_low)) == approx(plain.limits(), rel=1e-4)
 
     found, difference = answers(one, gamma0=gamma0, beta_ext=0.1, se_ext=0.04), one.beta_xy - 0.1
@@ -94,16 +94,16 @@ def test_overlap_and_random_effects_widen_as_in_the_linear_model():
     d = cohort(4, k=12)
     d.y = 1.0 * (d.rng.logistic(size=d.n) < (d.g - 0.6) @ d.rng.normal(0, 0.3, 12) + d.u - 2.5)
     one = fit_one(ScoreExposure(d.x, d.g, d.weights), Disease.binary(d.y))
-    study = {"beta_ext": one.beta_xy - 0.05, "se_ext": one.score_se_xy}
+    study = {"beta_ext": one.beta_xy - 0.05, "se_ext": one.null_se_xy}
     apart, shared = answers(one, **study), answers(one, **study, overlap=0.5)
     assert shared.beta == approx(one.beta_mr - 0.1)
     assert (apart.relative_efficiency, shared.relative_efficiency) == approx(
-        (1, 1 / (1 + 2 * one.score_rho**2))
+        (1, 1 / (1 + 2 * one.null_rho**2))
     )
     found = answers(one, **study, random=True)
-    assert found.random_low < found.ci_low < found.ci_high < found.random_high
-    at_limit = answers(one, **study, random=True, alpha=np.exp(found.log_p_random))
-    assert min(abs(at_limit.random_low), abs(at_limit.random_high)) < 1e-3
+    assert found.ci_low < apart.ci_low < apart.ci_high < found.ci_high
+    at_limit = answers(one, **study, random=True, alpha=found.p_random)
+    assert min(abs(at_limit.ci_low), abs(at_limit.ci_high)) < 1e-3
 
 
 def test_a_weak_instrument_gives_an_unbounded_interval():
@@ -113,4 +113,4 @@ def test_a_weak_instrument_gives_an_unbounded_interval():
     found = answers(one)
     assert one.f_stat < 3
     assert (found.ci_low, found.ci_high) == (-np.inf, np.inf)
-    assert -5 < found.log_p_conditional <= 0
+    assert -5 < np.log(found.p_conditional) <= 0

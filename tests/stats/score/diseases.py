@@ -7,10 +7,14 @@ import statsmodels.api as sm
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
 
-from screenmr.results.score_tests import score_tests
+from screenmr.contracts.analysis_settings import Inference
+from screenmr.stats.estimates import STATUS_WORDS
+from screenmr.stats.from_arrays import fit_diseases
+from screenmr.stats.inference.assembly import run_tests
 from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
+from screenmr.stats.inference.decorrelated import External
+from screenmr.stats.inference.null_laws import SaddlepointLaw
 from screenmr.stats.score.score_inputs import Disease
-from screenmr.stats.score.score_kernel import fit_score_pairs
 
 C = 1.96
 
@@ -35,21 +39,28 @@ def both_models(d):
     return {"binary": Disease.binary(d.y), "timed": Disease.survival(d.time, d.event, d.entry)}
 
 
+def first_pair(found):
+    return {key: values[0] for key, values in found.arrays().items()}
+
+
 def fit_one(exposure, disease, **options):
-    fit, shapes = fit_score_pairs({"x": exposure}, {"y": disease}, **{"min_cases": 10} | options)
-    return SimpleNamespace(**{key: values[0] for key, values in fit.items()}, fit=fit, shapes=shapes)
+    fit, shapes = fit_diseases({"x": exposure}, {"y": disease}, **{"min_cases": 10} | options)
+    numbers = first_pair(fit) | {"status": STATUS_WORDS[fit.status[0]], "t": fit.t[0]}
+    return SimpleNamespace(**numbers, fit=fit, shapes=shapes)
 
 
 def answers(one, *, beta_ext=np.nan, se_ext=np.nan, overlap=0.0, gamma0=0.0, alpha=0.05, random=False):
     """The tests of a pair from `fit_one`: U2 if it is given an external slope."""
-    external = {"beta_ext": beta_ext, "se_ext": se_ext, "overlap": overlap}
-    d = one.fit | {key: np.array([value]) for key, value in external.items()}
-    by_u2 = np.isfinite(d["beta_ext"])
-    masks = {"by_u2": by_u2, "by_conditional": ~by_u2, "random": np.array([random])}
-    found = score_tests(
-        d, np.array(["x"]), np.array(["y"]), one.shapes, threshold=C, gamma0=gamma0, alpha=alpha, **masks
+    external = External(beta_ext=np.array([beta_ext]), se_ext=np.array([se_ext]), overlap=np.array([overlap]))
+    given, answer = run_tests(
+        one.fit,
+        SaddlepointLaw(one.fit, C, one.shapes.cumulants(["x"], ["y"], one.fit.null_share)),
+        external,
+        Inference(gamma0=gamma0, alpha=alpha, pleiotropy="random" if random else "none"),
+        external_in_use=np.isfinite(external.beta_ext),
+        classical_ivw=np.array([False]),
     )
-    return SimpleNamespace(**{key: values[0] for key, values in found.items()})
+    return SimpleNamespace(**first_pair(given), **first_pair(answer))
 
 
 def logistic(y, predictors):

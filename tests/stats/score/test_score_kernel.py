@@ -5,9 +5,10 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from screenmr.stats.diagnostics.heterogeneity import cochran_p, i_squared
+from screenmr.stats.from_arrays import fit_diseases
 from screenmr.stats.score import instrument_sums, observational_slope, score_kernel, variant_rows
 from screenmr.stats.score.score_inputs import Disease, ScoreExposure
-from screenmr.stats.score.score_kernel import fit_score_pairs
 from tests.stats.score.diseases import Reference, both_models, cohort, cox, fit_one, logistic, residual
 
 MODELS = ("binary", "timed")
@@ -28,10 +29,8 @@ def robust_error(d, predictors, model):
 
 
 def assert_same(first, second, rtol=1e-9):
-    assert first.keys() == second.keys()
-    assert first["status"].tolist() == second["status"].tolist()
-    for key in first.keys() - {"status"}:
-        np.testing.assert_allclose(first[key], second[key], rtol=rtol, atol=1e-12, err_msg=key)
+    for key, values in first.arrays().items():
+        np.testing.assert_allclose(values, getattr(second, key), rtol=rtol, atol=1e-12, err_msg=key)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -44,7 +43,7 @@ def test_statistics_equal_the_reference(model, frequency, k, missing):
     # Where some lack the outcome, the kernel takes the instrument's weighted mean to be its plain one.
     rel = 1e-5 if model == "binary" else 2e-3
     assert (one.t, one.f_stat) == approx((plain.t, plain.f), rel=1e-5)
-    assert (one.score_unit / np.sign(one.score_unit), one.score_rho) == approx(
+    assert (one.null_unit / np.sign(one.null_unit), one.null_rho) == approx(
         (abs(plain.unit), plain.rho), rel=rel
     )
     assert one.beta_mr == approx(plain.beta_mr, rel=rel)
@@ -85,12 +84,12 @@ def test_the_slopes_error_is_robust_where_the_model_is_wrong(model):
         str(i): Disease.binary(one < 1) if model == "binary" else Disease.survival(one.clip(max=1), one < 1)
         for i, one in enumerate(onsets)
     }
-    fit = fit_score_pairs({"x": ScoreExposure(np.exp(latent))}, diseases)[0]
-    errors = np.sqrt(fit["omega11"] / n)
-    assert np.sqrt(np.mean(errors**2)) == approx(fit["beta_xy"].std(), rel=0.15)
+    fit = fit_diseases({"x": ScoreExposure(np.exp(latent))}, diseases)[0]
+    errors = np.sqrt(fit.omega11 / n)
+    assert np.sqrt(np.mean(errors**2)) == approx(fit.beta_xy.std(), rel=0.15)
     for i in range(8 if model == "binary" else 0):
         full = logistic(1.0 * (onsets[i] < 1), np.exp(latent)[:, None])
-        assert fit["beta_xy"][i] == approx(full.params[1], abs=0.05 * full.bse[1])
+        assert fit.beta_xy[i] == approx(full.params[1], abs=0.05 * full.bse[1])
         assert errors[i] > 1.2 * full.bse[1]
 
 
@@ -155,8 +154,8 @@ def test_sibling_pairs_inflate_the_variances():
 
     dg, dx = (1 + correlation(v) * correlation(d.y) for v in (d.g @ d.weights, d.x))
     assert dg > 1.15
-    assert (together.score_inflation, together.t) == approx((dg, apart.t / np.sqrt(dx)))
-    assert together.score_rho == approx(apart.score_rho * np.sqrt(dg / dx))
+    assert (together.null_inflation, together.t) == approx((dg, apart.t / np.sqrt(dx)))
+    assert together.null_rho == approx(apart.null_rho * np.sqrt(dg / dx))
     assert (together.omega11, together.beta_mr) == approx((apart.omega11 * dx, apart.beta_mr))
 
 
@@ -290,7 +289,7 @@ def test_random_effects_follow_from_each_variants_sums():
         (np.sum(m**2 / (1 - p)), 1 / (q**2 @ (1 - 2 * p) + (q @ p) ** 2))
     )
     assert one.kappa == approx(np.corrcoef(score, x)[0, 1] ** 2)
-    assert one.p_heterogeneity < 1e-10 < 0.8 < one.i2
+    assert cochran_p(one.cochran_q, one.cochran_df) < 1e-10 < 0.8 < i_squared(one.cochran_q, one.cochran_df)
     assert abs(one.beta_tukey) < 2 * one.se_package < one.beta_mr
     twice = fit_one(
         ScoreExposure(d.x, np.repeat(d.g, 2, axis=1), np.repeat(d.weights, 2)), Disease.binary(d.y)
@@ -311,7 +310,7 @@ def test_a_variant_of_uneven_variance_keeps_its_own_weights(monkeypatch):
             "even": ScoreExposure(d.x, d.g, d.weights),
             "uneven": ScoreExposure(d.x, uneven, d.weights),
         }
-        fits[enough] = fit_score_pairs(exposures, {"y": Disease.binary(d.y)}, covariates=d.c)[0]["df_random"]
+        fits[enough] = fit_diseases(exposures, {"y": Disease.binary(d.y)}, covariates=d.c)[0].df_random
     assert 0 < abs(fits[20_000][0] / fits[10**6][0] - 1) < 0.01
     assert fits[20_000][1] == approx(fits[10**6][1])
 
@@ -333,11 +332,11 @@ def test_a_pair_does_not_depend_on_its_tile(monkeypatch):
     }
     options = {"covariates": d.c, "clusters": np.arange(d.n) // 2, "min_cases": 10}
     monkeypatch.setattr(instrument_sums, "_WORTH_SPARSE", 2)
-    whole = fit_score_pairs(exposures, diseases, **options)[0]
+    whole = fit_diseases(exposures, diseases, **options)[0]
     monkeypatch.setattr(score_kernel, "DISEASE_BYTES", 1)
     monkeypatch.setattr(score_kernel, "EXPOSURE_BYTES", 1)
-    assert set(whole["status"]) == {"ok"}
-    assert_same(fit_score_pairs(exposures, diseases, **options)[0], whole)
+    assert not whole.status.any()
+    assert_same(fit_diseases(exposures, diseases, **options)[0], whole)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from screenmr.stats.fit.covariate_basis import CovariateBasis, cluster_order
 from screenmr.stats.fit.design_columns import EXPLAINED, lay_out
 from screenmr.stats.fit.imputed import Genotypes, Imputed
 from screenmr.stats.fit.row_sets import pack
-from screenmr.stats.ld_blocks import ld_blocks, within_blocks
+from screenmr.stats.ld import ld_blocks, within_blocks
 
 __all__ = ["EXPLAINED", "Design", "Score", "cluster_order", "is_binary"]
 

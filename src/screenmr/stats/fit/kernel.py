@@ -6,17 +6,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from screenmr.stats.diagnostics.heterogeneity import cochran_p, i_squared
 from screenmr.stats.fit.batch_fit import fit_batch
 from screenmr.stats.fit.covariate_basis import CovariateBasis
 from screenmr.stats.fit.design import Design, Score, is_binary
 from screenmr.stats.fit.fit_fields import (
     ESTIMATE_FIELDS,
-    OPTIONAL_FIELDS,
     SCREEN_FIELDS,
     Fit,
     empty_fit,
     join_fits,
 )
+from screenmr.stats.fit.fit_fields import OPTIONAL_FIELDS as _FITTED
 from screenmr.stats.fit.imputed import imputed
 from screenmr.stats.fit.outcome_batch import Outcomes
 
@@ -32,6 +33,10 @@ __all__ = [
     "join_fits",
 ]
 
+OPTIONAL_FIELDS = {key: power for key, power in _FITTED.items() if "cochran" not in key} | {
+    "i2": 0,
+    "p_heterogeneity": 0,
+}
 BATCH_CELLS = 2**26
 
 
@@ -107,7 +112,9 @@ def fit_pairs(
             raise ValueError("a logistic outcome must be coded 0, 1 or NaN")
         batch = Outcomes([column.view for column in columns], binary=list(binary | chosen), basis=basis)
         fits.append(fit_batch(design, batch, logistic=chosen, min_n=min_n, min_cases=min_cases)[0])
-    return join_fits(fits)
+    fit = join_fits(fits)
+    q, df = fit["cochran_q"], fit["cochran_df"]
+    return fit | {"i2": i_squared(q, df), "p_heterogeneity": cochran_p(q, df)}
 
 
 def impute_mean(genotypes: np.ndarray) -> np.ndarray:

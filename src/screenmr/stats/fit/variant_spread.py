@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.stats.diagnostics.heterogeneity import cochran_q
 from screenmr.stats.fit.biweight import MIN_BLOCKS, biweight
 from screenmr.stats.fit.design import Design
-from screenmr.stats.fit.dispersion import between_variance, heterogeneity
+from screenmr.stats.fit.dispersion import between_variance
 from screenmr.stats.fit.estimators import Estimate, unexplained
 from screenmr.stats.fit.moments import Moments
-from screenmr.stats.ld_blocks import block_sums
+from screenmr.stats.ld import block_sums
 from screenmr.stats.linalg import orthonormal_columns
 
 
@@ -57,8 +58,8 @@ class Spread:
             basis = orthonormal_columns(along * self.per_length[:, :, None])
         v_var, df = between_variance(terms * self.used, self.shares, basis)
         residuals = self.te * self.per_length / np.sqrt(noise)[:, None]
-        i2, p = heterogeneity(residuals, self.tx * self.per_length[:, :, None], self.used)
-        numbers = {"v_var": v_var, "df_random": df, "kappa": kappa, "i2": i2, "p_heterogeneity": p}
+        q, q_df = cochran_q(residuals, self.tx * self.per_length[:, :, None], self.used)
+        numbers = {"v_var": v_var, "df_random": df, "kappa": kappa, "cochran_q": q, "cochran_df": q_df}
         enough = self.used.sum(axis=1) > design.traits
         return {key: np.where(enough, values, np.nan) for key, values in numbers.items()}
 

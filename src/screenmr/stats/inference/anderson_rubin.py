@@ -4,77 +4,76 @@ The statistic is the instrument's covariance with Y - gamma0 X. Divided by its c
 factor that cancels in every test, that is beta_mr - gamma0, with the influence function
 phi2 + (beta_mr - gamma0) phi3. Here phi3 belongs to the covariance with X, and omega13, omega23 and
 omega33 are its moments, so no gamma0 needs another pass over the data.
-"""
 
-from collections.abc import Mapping
+Anderson and Rubin (1949), Annals of Mathematical Statistics 20:46.
+"""
 
 import numpy as np
 
+from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.conditional import conditional_log_p, reach
-from screenmr.stats.inference.decorrelated import difference_variance
+from screenmr.stats.inference.decorrelated import External, difference_variance
 from screenmr.stats.inference.roots import crossing
+from screenmr.stats.inference.screened_estimate import Limits
 from screenmr.stats.normal import critical_value
 
-Limits = tuple[np.ndarray, np.ndarray]
 
-
-def null_omega(fit: Mapping[str, np.ndarray], gamma0: float) -> tuple[np.ndarray, np.ndarray]:
+def null_omega(pairs: PairEstimates, gamma0: float) -> tuple[np.ndarray, np.ndarray]:
     """Return omega12 and omega22 evaluated at `gamma0`, to be used in place of the estimated ones."""
-    shift = fit["beta_mr"] - gamma0
+    shift = pairs.beta_mr - gamma0
     return (
-        fit["omega12"] + shift * fit["omega13"],
-        fit["omega22"] + 2 * shift * fit["omega23"] + shift**2 * fit["omega33"],
+        pairs.omega12 + shift * pairs.omega13,
+        pairs.omega22 + 2 * shift * pairs.omega23 + shift**2 * pairs.omega33,
     )
 
 
-def decorrelated_interval(fit: Mapping[str, np.ndarray], alpha: float) -> Limits:
+def decorrelated_interval(pairs: PairEstimates, external: External, alpha: float) -> Limits:
     """Return the hull of the effects that the U2 form does not reject: an interval, or the whole line.
 
-    `fit` also holds `beta_ext`, `se_ext` and `overlap`. In the shift beta_mr - gamma0, U2's numerator is
-    a0 + a1 shift and its variance c0 + 2 c1 shift + c2 shift^2, so the limits solve a quadratic.
+    In the shift beta_mr - gamma0, U2's numerator is a0 + a1 shift and its variance is
+    c0 + 2 c1 shift + c2 shift^2, so the limits solve a quadratic.
     """
-    n, omega11, omega12, omega13 = (fit[key] for key in ("n", "omega11", "omega12", "omega13"))
-    per_covariance = 1 / ((1 - fit["overlap"]) * omega11)
-    step = (fit["beta_xy"] - fit["beta_ext"]) * per_covariance
-    noise = difference_variance(variance_xy=omega11 / n, se_ext=fit["se_ext"], overlap=fit["overlap"])
+    n, omega11, omega12, omega13 = pairs.n, pairs.omega11, pairs.omega12, pairs.omega13
+    per_covariance = 1 / ((1 - external.overlap) * omega11)
+    step = (pairs.beta_xy - external.beta_ext) * per_covariance
+    noise = difference_variance(variance_xy=omega11 / n, se_ext=external.se_ext, overlap=external.overlap)
     k = noise * per_covariance**2 - 2 / (omega11 * n)
     a0, a1, q2 = -step * omega12, 1 - step * omega13, critical_value(alpha) ** 2
-    square = a1**2 - q2 * (fit["omega33"] / n + k * omega13**2)
-    linear = a0 * a1 - q2 * (fit["omega23"] / n + k * omega12 * omega13)
-    constant = a0**2 - q2 * (fit["omega22"] / n + k * omega12**2)
+    square = a1**2 - q2 * (pairs.omega33 / n + k * omega13**2)
+    linear = a0 * a1 - q2 * (pairs.omega23 / n + k * omega12 * omega13)
+    constant = a0**2 - q2 * (pairs.omega22 / n + k * omega12**2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        centre, half = fit["beta_mr"] + linear / square, np.sqrt(linear**2 - square * constant) / square
+        centre, half = pairs.beta_mr + linear / square, np.sqrt(linear**2 - square * constant) / square
     return np.where(square <= 0, -np.inf, centre - half), np.where(square <= 0, np.inf, centre + half)
 
 
-def conditional_interval(fit: Mapping[str, np.ndarray], threshold: float, alpha: float) -> Limits:
-    """Return the hull of the effects that the conditional form does not reject. `fit` also holds `t`.
+def conditional_interval(pairs: PairEstimates, threshold: float, alpha: float) -> Limits:
+    """Return the hull of the effects that the conditional form does not reject.
 
     Once phi2 and phi3 are whitened, each gamma0 is an angle, at which z = size sin(angle) and rho =
     a cos(angle) + b sin(angle). The angle is 0 at beta_mr, and half a turn runs through every gamma0, from
     `end` - pi to `end`; both of those stand for an infinite effect.
     """
-    lean = fit["omega23"] / fit["omega22"]
+    lean = pairs.omega23 / pairs.omega22
     # An outcome that the exposure nearly determines leaves phi3 nothing of its own.
-    rest = np.sqrt(np.maximum(fit["omega33"] - lean * fit["omega23"], 1e-14 * fit["omega33"] + 1e-200))
-    size, se = np.sqrt(fit["n"]) / rest, np.sqrt(fit["omega22"] / fit["n"])
-    a = fit["omega12"] / np.sqrt(fit["omega11"]) / np.sqrt(fit["omega22"])
-    b = (fit["omega13"] - lean * fit["omega12"]) / np.sqrt(fit["omega11"]) / rest
+    rest = np.sqrt(np.maximum(pairs.omega33 - lean * pairs.omega23, 1e-14 * pairs.omega33 + 1e-200))
+    size, se = np.sqrt(pairs.n) / rest, np.sqrt(pairs.omega22 / pairs.n)
+    a = pairs.omega12 / np.sqrt(pairs.omega11) / np.sqrt(pairs.omega22)
+    b = (pairs.omega13 - lean * pairs.omega12) / np.sqrt(pairs.omega11) / rest
     end = np.arctan2(1, size * se * lean)
 
     q = critical_value(alpha)
     first = np.arcsin(np.minimum(q / size, 1))
     angles, whole = np.array([-first, first]), size * np.sin(end) <= q
-    close = np.abs(fit["t"]) - threshold < reach(alpha) * np.hypot(a, b)
+    close = np.abs(pairs.t) - threshold < reach(alpha) * np.hypot(a, b)
     if threshold > 0 and close.any():
         angles[:, close], whole[close] = _outermost(
-            end[close], first[close], (size[close], a[close], b[close], fit["t"][close]), threshold, alpha
+            end[close], first[close], (size[close], a[close], b[close], pairs.t[close]), threshold, alpha
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         shift = size * se * np.sin(angles) * np.sin(end) / np.sin(end - angles)
-    return np.where(whole, -np.inf, fit["beta_mr"] - shift[1]), np.where(
-        whole, np.inf, fit["beta_mr"] - shift[0]
-    )
+    low, high = pairs.beta_mr - shift[::-1]
+    return np.where(whole, -np.inf, low), np.where(whole, np.inf, high)
 
 
 def _outermost(
@@ -104,6 +103,5 @@ def _outermost(
     lowest, highest = np.minimum(lowest, 0), np.maximum(highest, 0)
     below = np.where(points < lowest, points, end - np.pi).max(axis=0)
     above = np.where(points > highest, points, end).min(axis=0)
-    return np.array(
-        [crossing(margin, lowest, below, *shape), crossing(margin, highest, above, *shape)]
-    ), whole
+    angles = [crossing(margin, lowest, below, *shape), crossing(margin, highest, above, *shape)]
+    return np.array(angles), whole

@@ -1,8 +1,26 @@
-"""The decorrelated test of Jia and Chen (their U2), with an allowance for overlapping samples."""
+"""The decorrelated test, U2, with an allowance for overlapping samples.
+
+The MR estimate is freed of its correlation with the screen by regressing it on the difference between our
+observational slope and an external study's. Jia and Chen, "When Screening Misleads: A Robust Mendelian
+Randomization Test for Reliable Causal Discovery".
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from screenmr.stats.pair_arrays import ABSENT, PairArrays
+
 Values = np.ndarray | float
+
+
+@dataclass(kw_only=True)
+class External(PairArrays):
+    """Each of m pairs' observational slope in other people, in our units. NaN where there is none."""
+
+    beta_ext: np.ndarray
+    se_ext: np.ndarray = ABSENT
+    overlap: np.ndarray = ABSENT  # the share of those people who are also ours
 
 
 def difference_variance(*, variance_xy: Values, se_ext: Values, overlap: Values = 0.0) -> np.ndarray:

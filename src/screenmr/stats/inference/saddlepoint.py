@@ -7,9 +7,12 @@ weight m, the standardised sum of g R has the cumulant generating function
     K(h) = sum_k m_k L(h u_k) + q h^2 / 2,    L(a) = log sum_j p_j exp(a v_j).
 
 The normal term q, a quarter of the sum's squared skewness, smooths the steps of a rare variant.
+
+Daniels (1954), Annals of Mathematical Statistics 25:631. Bi et al. (2020), American Journal of Human Genetics
+107:222, use it for a genetic score test, but draw the residuals and hold the genotypes fixed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,8 +32,17 @@ class Shapes:
     laws: dict[str, np.ndarray] = field(default_factory=dict)
     nodes: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def __or__(self, other: "Shapes") -> "Shapes":
-        return Shapes(self.laws | other.laws, self.nodes | other.nodes)
+    def cumulants(self, exposures: Sequence[str], outcomes: Sequence[str], share: np.ndarray) -> "Cumulants":
+        """Return K for the pairs of these names."""
+        (laws, law_of), (nodes, nodes_of) = _gather(self.laws, exposures), _gather(self.nodes, outcomes)
+        return Cumulants(laws, nodes, law_of, nodes_of, share)
+
+
+def _gather(shapes: Mapping[str, np.ndarray], names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the shapes of the distinct names, and which of them each pair has."""
+    places: dict[str, int] = {}
+    which = np.array([places.setdefault(name, len(places)) for name in names], dtype=np.intp)
+    return np.array([shapes[name] for name in places]), which
 
 
 def binned_law(values: np.ndarray, bins: int = BINS) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from screenmr.stats.fit.design import EXPLAINED
 from screenmr.stats.inference.saddlepoint import binned_law
-from screenmr.stats.ld_blocks import ld_blocks, within_blocks
+from screenmr.stats.ld import ld_blocks, within_blocks
 from screenmr.stats.score.adjusted_trait import AdjustedTrait, skewness
 from screenmr.stats.score.score_inputs import Rows, ScoreExposure, columns_at
 from screenmr.stats.score.variant_rows import VariantRows

@@ -13,8 +13,10 @@ Arrays = dict[str, np.ndarray]
 
 # The power of the exposure's unit that each number carries. With T the instrument:
 _POWERS = {
-    **dict.fromkeys(("f_stat", "f_conditional", "strength", "skewness", "df_random", "kappa", "i2"), 0),
-    **dict.fromkeys(("p_heterogeneity", "tukey_df", "tukey_kappa"), 0),
+    **dict.fromkeys(
+        ("f_stat", "f_conditional", "strength", "skewness", "df_random", "kappa", "cochran_q"), 0
+    ),
+    **dict.fromkeys(("cochran_df", "tukey_df", "tukey_kappa"), 0),
     **dict.fromkeys(("beta_mr", "se_package", "beta_tukey"), -1),
     **dict.fromkeys(("omega12", "omega22", "v_var", "tukey_omega12", "tukey_omega22", "tukey_v_var"), -2),
     "score_unit": 1,  # the standardised sum of T R that an effect of 1 gives

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.stats.diagnostics.heterogeneity import cochran_q
 from screenmr.stats.fit.biweight import MIN_BLOCKS, biweight
-from screenmr.stats.fit.dispersion import between_variance, heterogeneity
-from screenmr.stats.ld_blocks import block_sums, within_blocks
+from screenmr.stats.fit.dispersion import between_variance
+from screenmr.stats.ld import block_sums, within_blocks
 from screenmr.stats.linalg import orthonormal_columns
 from screenmr.stats.score.instrument_set import InstrumentSet
 from screenmr.stats.score.instrument_sums import InstrumentSums
@@ -83,9 +84,9 @@ def variant_spread(
         np.einsum("bl,blm,bm->b", slopes, sums.xx, slopes) - 2 * slopes[:, 0] * combined.xr / combined.weight
     )
     noise = np.sqrt(np.maximum(sampling + moved / n, sampling / 4))  # the SD of R / w - beta x
-    i2, p = heterogeneity(te * per_length / noise[:, None], tx * per_length[:, :, None], used)
+    q, q_df = cochran_q(te * per_length / noise[:, None], tx * per_length[:, :, None], used)
     kappa = combined.tx**2 / combined.tt / xx
-    numbers = {"v_var": v_var, "df_random": df, "kappa": kappa, "i2": i2, "p_heterogeneity": p}
+    numbers = {"v_var": v_var, "df_random": df, "kappa": kappa, "cochran_q": q, "cochran_df": q_df}
     numbers = {key: np.where(used.sum(axis=1) > count, values, np.nan) for key, values in numbers.items()}
     if instruments.is_score and count == 1 and used.shape[1] >= MIN_BLOCKS:
         a, b = tx[:, :, 0] * per_length, ty * per_length

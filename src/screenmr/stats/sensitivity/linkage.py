@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screenmr.stats.ld_blocks import ld_blocks
+from screenmr.stats.ld import ld_blocks
 
 # Faint correlations that all pull one way are ignored until they add this share to IVW's variance.
 _TOLERATED = 0.1

@@ -1,7 +1,7 @@
-"""`fit_pairs` for a binary outcome, from counts of people and cases in groups that share X and G.
+"""The linear and logistic models of a binary outcome, from counts in groups that share X and G.
 
 The cost does not grow with n, which puts millions of biobank-sized replications within reach.
-tests/validation/test_batched.py holds this equal to `fit_pairs` on the same people.
+tests/validation/test_batched.py holds this equal to those models on the same people.
 """
 
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from screenmr.simulation.model import Sample
+from screenmr.stats.estimates import PairEstimates, Status, first_reason
 
 MAX_STEPS = 50
 
@@ -46,8 +47,8 @@ class _Slope:
         return np.stack([control, control + self.leverage])
 
 
-def fit_groups(groups: Groups, *, logistic: bool, estimate: bool = True) -> dict[str, np.ndarray]:
-    """The screen and, with `estimate`, the Wald ratio, as (R,) arrays. NaN where a slope is infinite."""
+def fit_groups(groups: Groups, *, logistic: bool, estimate: bool = True) -> PairEstimates:
+    """The screen and, with `estimate`, the Wald ratio, of each replication. NaN for an infinite slope."""
     people, regress = groups.people, _logistic if logistic else _linear
     n, weights = people.sum(axis=1), np.stack([people - groups.cases, groups.cases])
 
@@ -57,20 +58,18 @@ def fit_groups(groups: Groups, *, logistic: bool, estimate: bool = True) -> dict
     with np.errstate(divide="ignore", invalid="ignore"):
         screen = regress(groups.exposure, people, groups.cases)
         phi1 = screen.influence()
-        fit = {
-            "n": n,
-            "n_cases": groups.cases.sum(axis=1),
-            "beta_xy": screen.value,
-            "omega11": omega(phi1, phi1),
-        }
+        status = first_reason((np.isnan(screen.value), Status.SEPARATION))
+        fit = PairEstimates(n=n, status=status, n_cases=groups.cases.sum(axis=1), beta_xy=screen.value)
+        fit.omega11 = omega(phi1, phi1)
         if estimate:
             top = regress(groups.instrument, people, groups.cases)
             bottom = _linear(groups.instrument, people, people * groups.exposure)
             ratio = top.value / bottom.value
             first_stage = bottom.leverage * (groups.exposure - bottom.fitted)
             phi2 = (top.influence() - ratio[:, None] * first_stage) / bottom.value[:, None]
-            fit |= {"beta_mr": ratio, "se_package": np.sqrt(top.variance) / np.abs(bottom.value)}
-            fit |= {"omega12": omega(phi1, phi2), "omega22": omega(phi2, phi2)}
+            fit.beta_mr, fit.se_package = ratio, np.sqrt(top.variance) / np.abs(bottom.value)
+            fit.omega12, fit.omega22 = omega(phi1, phi2), omega(phi2, phi2)
+            fit.status[np.isnan(ratio)] = Status.SEPARATION
     return fit
 
 

@@ -1,16 +1,17 @@
-"""Compare the batched forms with `fit_pairs`, so that a reproduction vouches for the installed kernel."""
+"""Compare the batched forms with the models, so that a reproduction vouches for the installed ones."""
 
 from copy import deepcopy
 
 import numpy as np
 
 from screenmr.simulation.model import Sample, StructuralModel
-from screenmr.stats.fit.kernel import fit_pairs
-from screenmr.validation import tally
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
+from screenmr.stats.pair_arrays import is_absent
 from screenmr.validation.batched.grouped import fit_groups
-from screenmr.validation.batched.shared_moments import draw_moments, fit_moments
+from screenmr.validation.batched.moments import draw_moments, fit_moments
 from screenmr.validation.experiments.rare_disease import draw_groups
-from screenmr.validation.tally import Fit, Row
+from screenmr.validation.tally import Row
 
 N = 10_000
 
@@ -29,14 +30,15 @@ def agreement(rng: np.random.Generator, replications: int) -> list[Row]:
     return rows
 
 
-def _compare(form: str, batched: Fit, samples: list[Sample], *, logistic: bool) -> list[Row]:
-    fit = tally.concatenate(fit_pairs(x, y, genotypes=g, logistic=logistic) for g, x, y in samples)
+def _compare(form: str, batched: PairEstimates, samples: list[Sample], *, logistic: bool) -> list[Row]:
+    fit = PairEstimates.concatenate([fit_traits(x, y, genotypes=g, logistic=logistic) for g, x, y in samples])
     return [
         {
             "form": form,
             "quantity": name,
             "replications": len(samples),
-            "difference": float(np.max(np.abs(values - fit[name])) / np.mean(np.abs(values))),
+            "difference": float(np.max(np.abs(values - getattr(fit, name))) / np.mean(np.abs(values))),
         }
-        for name, values in batched.items()
+        for name, values in batched.arrays().items()
+        if name != "status" and not is_absent(values)
     ]

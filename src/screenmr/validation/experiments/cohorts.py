@@ -1,18 +1,32 @@
-"""Relatives, and external studies that overlap, share the biobank or differ. All are fitted by `fit_pairs`.
+"""Relatives, and external studies that overlap, share the biobank or differ.
 
 No exposure has an effect. A replication is an outcome; as in a scan, many share one simulated exposure.
 """
 
 from collections import defaultdict
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
+import polars as pl
 
+from screenmr.contracts.analysis_settings import Inference, Mismatch
+from screenmr.contracts.settings import Config
 from screenmr.progress import progress
-from screenmr.stats.fit.kernel import fit_pairs
-from screenmr.stats.inference.decorrelated import difference_variance
-from screenmr.stats.inference.mismatch import between_study_sd, dispersion, mismatch_test
+from screenmr.results.bare_fit import answer_fit
+from screenmr.results.pair_table import Tested
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
 from screenmr.validation import tally
-from screenmr.validation.tally import THRESHOLD, Fit, Row
+from screenmr.validation.simulated_scan import (
+    flagged,
+    numbers,
+    p_values,
+    screens_of,
+    selected_in,
+    with_study,
+)
+from screenmr.validation.tally import Row
 
 OUTCOMES = 100
 FREQUENCY = 0.3
@@ -21,7 +35,6 @@ SIBLINGS = 4
 # The mismatch experiment stands for n = m = 400,000. Only difference x sqrt(n) matters in the limit.
 MISMATCH_N, MISMATCH_SCALE = 4_000, 10
 MISMATCH_OUTCOMES, MISMATCH_CONFOUNDED = 500, 100
-MISMATCH_ALPHA = 0.01
 SPARSE_SHARE = 0.05
 
 
@@ -70,22 +83,19 @@ def relatives(
     """Sibships of four, with and without `cluster`. The external study has as many unrelated people."""
     rows = []
     for families, correlation in progress(designs, "designs"):
-        fits: dict[bool, list[Fit]] = {False: [], True: []}
+        fits: dict[bool, list[PairEstimates]] = {False: [], True: []}
         studies = []
         for _ in range(replications // OUTCOMES):
             genotype, x, y, family = _sibships(rng, families, correlation)
             for clustered, found in fits.items():
-                found.append(fit_pairs(x, y, genotypes=genotype, clusters=family if clustered else None))
-            studies.append(fit_pairs(_unrelated(rng, len(x), 0.3)[2], _noise(rng, len(x))))
+                found.append(fit_traits(x, y, genotypes=genotype, clusters=family if clustered else None))
+            studies.append(fit_traits(_unrelated(rng, len(x), 0.3)[2], _noise(rng, len(x))))
         for clustered, found in fits.items():
-            fit = tally.concatenate(found)
-            p_values = {
-                "package": tally.p_package(fit),
-                "u2": tally.p_u2_from_study(fit, tally.concatenate(studies)),
-                "conditional": tally.p_conditional(fit),
-            }
+            table = with_study(
+                PairEstimates.concatenate(found), screens_of(PairEstimates.concatenate(studies))
+            )
             design = {"families": families, "correlation": correlation, "cluster": clustered}
-            rows += tally.rejections(design, p_values, tally.is_selected(fit))
+            rows += tally.rejections(design, p_values(table), selected_in(table))
     return rows
 
 
@@ -94,20 +104,16 @@ def overlap(rng: np.random.Generator, replications: int, *, n: int = 2_000) -> l
     fits, studies = [], defaultdict(list)
     for _ in progress(range(replications // OUTCOMES), "exposures"):
         (genotype, _, x), y = _unrelated(rng, 2 * n, 0.3), _noise(rng, 2 * n)
-        fits.append(fit_pairs(x[:n], y[:n], genotypes=genotype[:n]))
+        fits.append(fit_traits(x[:n], y[:n], genotypes=genotype[:n]))
         for share in (0.0, 0.2, 0.4, 0.6, 0.8):
             people = slice(n - round(share * n), 2 * n - round(share * n))
-            studies[share].append(fit_pairs(x[people], y[people]))
-    fit, rows = tally.concatenate(fits), []
+            studies[share].append(fit_traits(x[people], y[people]))
+    fit, rows = PairEstimates.concatenate(fits), []
     for share, found in studies.items():
-        study = tally.concatenate(found)
-        p_values = {
-            "package": tally.p_package(fit),
-            "u2_ignored": tally.p_u2_from_study(fit, study),
-            "u2": tally.p_u2_from_study(fit, study, overlap=share),
-            "conditional": tally.p_conditional(fit),
-        }
-        rows += tally.rejections({"overlap": share}, p_values, tally.is_selected(fit))
+        study = screens_of(PairEstimates.concatenate(found))
+        table = with_study(fit, study.with_columns(n_overlap=round(share * n)))
+        tests = p_values(table) | {"u2_ignored": numbers(with_study(fit, study), "p_u2")}
+        rows += tally.rejections({"overlap": share}, tests, selected_in(table))
     return rows
 
 
@@ -127,16 +133,17 @@ def same_biobank(rng: np.random.Generator, replications: int, *, n: int = 1_500)
         genotype, _, x = _unrelated(rng, 3 * n, 0.3)
         age = rng.standard_normal(3 * n)
         x, y = x + 0.25 * age, _noise(rng, 3 * n) + 0.25 * age[:, None]
-        fits.append(fit_pairs(x[:n], y[:n], genotypes=genotype[:n], covariates=age[:n]))
+        fits.append(fit_traits(x[:n], y[:n], genotypes=genotype[:n], covariates=age[:n]))
         for name, (people, adjusted) in studies.items():
-            slopes[name].append(fit_pairs(x[people], y[people], covariates=age[people] if adjusted else None))
-    fit, rows = tally.concatenate(fits), []
-    selected = tally.is_selected(fit)
+            slopes[name].append(
+                fit_traits(x[people], y[people], covariates=age[people] if adjusted else None)
+            )
+    fit, rows = PairEstimates.concatenate(fits), []
     for name, found in slopes.items():
-        p_values = {"u2": tally.p_u2_from_study(fit, tally.concatenate(found))}
-        rows += tally.rejections({"external": name}, p_values, selected)
-    without = {"package": tally.p_package(fit), "conditional": tally.p_conditional(fit)}
-    return rows + tally.rejections({"external": "none"}, without, selected)
+        table = with_study(fit, screens_of(PairEstimates.concatenate(found)))
+        rows += tally.rejections({"external": name}, p_values(table, "u2"), selected_in(table))
+    without = p_values(table, "package", "conditional")
+    return rows + tally.rejections({"external": "none"}, without, selected_in(table))
 
 
 def mismatch(rng: np.random.Generator, replications: int) -> list[Row]:
@@ -147,13 +154,15 @@ def mismatch(rng: np.random.Generator, replications: int) -> list[Row]:
     scans = replications // MISMATCH_OUTCOMES
     confounding = 0.1 * (np.arange(MISMATCH_OUTCOMES) < MISMATCH_CONFOUNDED)
 
-    def cohort(estimate: bool) -> Fit:
+    def cohort(estimate: bool) -> PairEstimates:
         genotype, rest, x = _unrelated(rng, MISMATCH_N, 0.04)
         y = _noise(rng, MISMATCH_N, MISMATCH_OUTCOMES) + np.outer(confounding, rest).T
-        return fit_pairs(x, y, genotypes=genotype if estimate else None)
+        return fit_traits(x, y, genotypes=genotype if estimate else None)
 
-    fit, study = (tally.concatenate(cohort(estimate) for _ in range(scans)) for estimate in (True, False))
-    size = len(fit["n"])
+    fit, study = (
+        PairEstimates.concatenate([cohort(estimate) for _ in range(scans)]) for estimate in (True, False)
+    )
+    size = len(fit)
     signs = rng.choice([-1, 1], size)
     patterns = {
         "normal": rng.standard_normal(size),
@@ -165,37 +174,32 @@ def mismatch(rng: np.random.Generator, replications: int) -> list[Row]:
         for difference in (0.0, 0.0025, 0.005, 0.01, 0.02):
             sd = difference * MISMATCH_SCALE
             # Adding d X to the external outcome adds d to its slope, and leaves the error as it was.
-            shifted = study | {"beta_xy": study["beta_xy"] + sd * shape}
+            shifted = replace(study, beta_xy=study.beta_xy + sd * shape)
             rows += _mismatch_rows({"pattern": pattern, "difference": difference}, fit, shifted, sd, scans)
     return rows
 
 
-def _mismatch_rows(design: Row, fit: Fit, study: Fit, sd: float, scans: int) -> list[Row]:
-    selected, beta_ext, se_ext = tally.is_selected(fit), study["beta_xy"], tally.se_xy(study)
-    z, log_p = mismatch_test(
-        beta_xy=fit["beta_xy"],
-        se_xy=tally.se_xy(fit),
-        beta_ext=beta_ext,
-        se_ext=se_ext,
-        overlap=0.0,
-        threshold=THRESHOLD,
-    )
-    flagged = log_p < np.log(MISMATCH_ALPHA)
-    variance = difference_variance(variance_xy=fit["omega11"] / fit["n"], se_ext=se_ext)
-    by_scan = zip(np.split(fit["beta_xy"] - beta_ext, scans), np.split(variance, scans), strict=True)
-    estimated = np.repeat([between_study_sd(*scan) for scan in by_scan], MISMATCH_OUTCOMES)
-    design = design | {"estimated_sd": float(estimated.mean() / MISMATCH_SCALE)}
-    p_values = {
-        "u2_ignored": tally.p_u2(fit, beta_ext=beta_ext, se_ext=se_ext),
-        "u2_given_sd": tally.p_u2(fit, beta_ext=beta_ext, se_ext=np.hypot(se_ext, sd)),
-        "u2_estimated_sd": tally.p_u2(fit, beta_ext=beta_ext, se_ext=np.hypot(se_ext, estimated)),
-        "conditional": tally.p_conditional(fit),
+def _mismatch_rows(design: Row, fit: PairEstimates, study: PairEstimates, sd: float, scans: int) -> list[Row]:
+    def scan(pairs: slice, sd: float | Literal["estimate"]) -> Tested:
+        settings = Config(test=Inference(method="decorrelated"), mismatch=Mismatch(between_study_sd=sd))
+        return answer_fit(fit.take(pairs), settings=settings, external=screens_of(study.take(pairs)))
+
+    ignored, given = scan(slice(None), 0).pairs, scan(slice(None), sd).pairs
+    each = [scan(slice(i * MISMATCH_OUTCOMES, (i + 1) * MISMATCH_OUTCOMES), "estimate") for i in range(scans)]
+    agreements = [one.agreement for one in each if one.agreement]
+    selected, raised = selected_in(ignored), flagged(ignored, "external_mismatch")
+    design = design | {"estimated_sd": np.mean([one.between_study_sd for one in agreements]) / MISMATCH_SCALE}
+    tests = {
+        "u2_ignored": numbers(ignored, "p_u2"),
+        "u2_given_sd": numbers(given, "p_u2"),
+        "u2_estimated_sd": numbers(pl.concat(one.pairs for one in each), "p_u2"),
+        "conditional": numbers(ignored, "p_conditional"),
     }
-    warned = np.array([dispersion(scan)[2] for scan in np.split(z, scans)])
+    warned = np.array([one.overdispersed for one in agreements])
     return [
-        *tally.rejections(design, p_values, selected),
-        *tally.rejections(design, p_values, selected, level=0.001),
-        *tally.rejections(design, {"u2_unflagged": p_values["u2_ignored"]}, selected & ~flagged),
-        tally.count(design, "flags", "external_mismatch", flagged[selected], selected),
+        *tally.rejections(design, tests, selected),
+        *tally.rejections(design, tests, selected, level=0.001),
+        *tally.rejections(design, {"u2_unflagged": tests["u2_ignored"]}, selected & ~raised),
+        tally.count(design, "flags", "external_mismatch", raised[selected], selected),
         tally.count(design, "flags", "overdispersed_scan", warned, selected),
     ]

@@ -14,12 +14,13 @@ from screenmr.results.bare_fit import answer_fit
 from screenmr.results.pair_table import Context
 from screenmr.simulation.polygenic import GENOTYPE_SD, Polygenic
 from screenmr.simulation.populations import assorted, two_groups
-from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
 from screenmr.stats.instrument_validity import Background, check_instruments
 from screenmr.stats.instrument_validity_structure import LEVEL
 from screenmr.validation import tally
-from screenmr.validation.simulated_scan import EFFECT, answer, numbers
-from screenmr.validation.tally import Fit, Row
+from screenmr.validation.simulated_scan import EFFECT, answer, numbers, selected_in
+from screenmr.validation.tally import Row
 
 K, EXPLAINED = 20, 0.25
 WEIGHTS, CHROMOSOMES = np.ones(K), range(1, K + 1)
@@ -40,9 +41,9 @@ def _traits(
     return x, y.T
 
 
-def _size_and_power(design: Row, fits: list[Fit]) -> list[Row]:
-    fit = tally.concatenate(fits)
-    p, selected = numbers(answer(fit, Inference()), "p"), tally.is_selected(fit)
+def _size_and_power(design: Row, fits: list[PairEstimates]) -> list[Row]:
+    table = answer(PairEstimates.concatenate(fits), Inference())
+    p, selected = numbers(table, "p"), selected_in(table)
     causal = np.arange(len(p)) % (NULLS + CAUSED) >= NULLS
     return [
         row
@@ -75,7 +76,7 @@ def structure(rng: np.random.Generator, replications: int, *, n: int = 3_000) ->
                     found[adjusted, test].append(
                         check_instruments(cohort, x, genotypes, weights=WEIGHTS, chromosomes=chromosomes)
                     )
-                fits[adjusted].append(fit_pairs(x, y, genotypes=genotypes @ WEIGHTS, covariates=covariates))
+                fits[adjusted].append(fit_traits(x, y, genotypes=genotypes @ WEIGHTS, covariates=covariates))
         for adjusted, own in fits.items():
             design = {"signs": signs, "difference": difference, "adjusted": adjusted}
             rows += _size_and_power(design, own)
@@ -125,7 +126,7 @@ def biobank_structure(rng: np.random.Generator, replications: int, *, n: int = 1
                 x, y = _traits(rng, genotypes, 0.05 * group)
             cohort = Background(n, clusters=clusters)
             found.append(check_instruments(cohort, x, genotypes, weights=WEIGHTS, chromosomes=CHROMOSOMES))
-            fits.append(fit_pairs(x, y, genotypes=genotypes @ WEIGHTS, clusters=clusters))
+            fits.append(fit_traits(x, y, genotypes=genotypes @ WEIGHTS, clusters=clusters))
         design = {"source": source, "amount": amount}
         rows += _size_and_power(design, fits)
         rows.append(_structure_row(design, "population_structure", found))
@@ -157,7 +158,7 @@ def negative_controls(rng: np.random.Generator, replications: int) -> list[Row]:
                 confounding=np.zeros(len(causal)),
                 direct=~causal[:, None] * bias * model.se_screen,
             )
-            fit = fit_pairs(people.exposure, y, genotypes=people.genotypes)
+            fit = fit_traits(people.exposure, y, genotypes=people.genotypes)
             told = answer_fit(fit, settings=Config(), context=Context(negative_controls=controls))
             plain = answer(fit, Inference())
             warned["always"].append(bool(told.failed_controls))

@@ -1,13 +1,15 @@
 """Variants with other paths to the outcome: random effects, the outlier-robust score, multivariable MR."""
 
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from screenmr.contracts.analysis_settings import Inference
 from screenmr.progress import progress
 from screenmr.simulation.polygenic import Polygenic
-from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
 from screenmr.validation import tally
 from screenmr.validation.simulated_scan import (
     CAUSAL,
@@ -21,9 +23,10 @@ from screenmr.validation.simulated_scan import (
     external_study,
     flagged,
     numbers,
-    score_pairs,
+    polygenic_pairs,
+    selected_in,
 )
-from screenmr.validation.tally import Fit, Row
+from screenmr.validation.tally import Row
 
 DESIGNS = {
     "10 variants": Polygenic(k=10),
@@ -48,17 +51,17 @@ def pleiotropy(rng: np.random.Generator, replications: int, *, designs: dict[str
     for name, i2 in progress([(name, i2) for name, values in designs.items() for i2 in values], "designs"):
         model = DESIGNS[name]
         mean = 0.5 * model.se_screen * (name == "directional")
-        fit, regime, external = score_pairs(
+        fit, regime, external = polygenic_pairs(
             rng, model, replications, partial(_balanced_about, mean, rng, model, i2)
         )
-        design: Row = {"design": name, "i2": i2, "df": float(np.median(fit["df_random"]))}
-        selected = tally.is_selected(fit)
-        causal = selected & (regime == REGIMES.index(CAUSAL))
+        design: Row = {"design": name, "i2": i2, "df": float(np.median(fit.df_random))}
         for test, method in METHODS.items():
             tables = {
                 f"{test}_random": answer(fit, Inference(method=method, pleiotropy="auto"), external),
                 test: answer(fit, Inference(method=method), external),
             }
+            selected = selected_in(tables[test])
+            causal = selected & (regime == REGIMES.index(CAUSAL))
             rows += by_regime(design, regime, selected, {key: numbers(t, "p") for key, t in tables.items()})
             for key, table in tables.items():
                 covered = covers(table, CAUSAL.effect * model.se_estimate)
@@ -77,12 +80,14 @@ def outliers(rng: np.random.Generator, replications: int) -> list[Row]:
     """`p_tukey` beside the fixed and random-effects tests. Each outcome has its own outliers."""
     model, rows = Polygenic(), []
     for name, kind in progress(list(OUTLIERS.items()), "kinds of outlier"):
-        fit, regime, external = score_pairs(rng, model, replications, partial(_outliers, rng, model, *kind))
+        fit, regime, external = polygenic_pairs(
+            rng, model, replications, partial(_outliers, rng, model, *kind)
+        )
         for test, method in METHODS.items():
             table = answer(fit, Inference(method=method), external)
             columns = {test: "p", f"{test}_random": "p_random", f"{test}_tukey": "p_tukey"}
             p_values = {key: numbers(table, column) for key, column in columns.items()}
-            rows += by_regime({"outliers": name}, regime, tally.is_selected(fit), p_values, levels=[0.05])
+            rows += by_regime({"outliers": name}, regime, selected_in(table), p_values, levels=[0.05])
     return rows
 
 
@@ -105,7 +110,7 @@ def multivariable(rng: np.random.Generator, replications: int) -> list[Row]:
         apart *= np.sqrt(model.explained / (apart @ apart))
         weights = overlap * model.effects + np.sqrt(1 - overlap**2) * apart
         regime, slopes = draw_regimes(rng, replications), []
-        fits: dict[str, list[Fit]] = {"": [], "_adjusted": []}
+        fits: dict[str, list[PairEstimates]] = {"": [], "_adjusted": []}
         for people, truth in cohorts(rng, model, regime):
             other = people.standardised @ weights + np.sqrt(1 - model.explained) * model.noise(rng, 1)[:, 0]
             y, slope = model.outcomes(
@@ -115,19 +120,19 @@ def multivariable(rng: np.random.Generator, replications: int) -> list[Row]:
             through = (truth["effect"] == 0) * 2 * model.se_estimate / overlap
             y += np.outer(through, other).T
             slopes.append(slope + through * overlap * model.explained)
-            own = partial(fit_pairs, people.exposure, y, genotypes=people.genotypes, weights=model.effects)
+            own = partial(fit_traits, people.exposure, y, genotypes=people.genotypes, weights=model.effects)
             fits[""].append(own())
             fits["_adjusted"].append(own(adjust_for=[(other, people.genotypes, weights)]))
-        joined = {suffix: tally.concatenate(found) for suffix, found in fits.items()}
-        external = external_study(rng, np.concatenate(slopes), tally.se_xy(joined[""]))
-        f = float(np.median(joined["_adjusted"]["f_conditional"]))
-        p_values = {
-            test + suffix: numbers(
-                answer(fit, Inference(method=method, pleiotropy="auto" if i2 else "none"), external), "p"
-            )
+        joined = {suffix: PairEstimates.concatenate(found) for suffix, found in fits.items()}
+        external = external_study(rng, np.concatenate(slopes), joined[""].se_xy)
+        f = float(np.median(joined["_adjusted"].f_conditional))
+        pleiotropy: Literal["auto", "none"] = "auto" if i2 else "none"
+        tables = {
+            test + suffix: answer(fit, Inference(method=method, pleiotropy=pleiotropy), external)
             for suffix, fit in joined.items()
             for test, method in METHODS.items()
         }
+        p_values = {test: numbers(table, "p") for test, table in tables.items()}
         design = {"genetic_correlation": overlap, "i2": i2, "f_conditional": f}
-        rows += by_regime(design, regime, tally.is_selected(joined[""]), p_values, levels=[0.05])
+        rows += by_regime(design, regime, selected_in(tables["conditional"]), p_values, levels=[0.05])
     return rows

@@ -7,18 +7,29 @@ from typing import get_args
 
 import numpy as np
 
+from screenmr.contracts.analysis_settings import Inference
 from screenmr.simulation.model import Errors, StructuralModel
 from screenmr.stats import theory
+from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.normal import two_sided_p
 from screenmr.stats.power import conditional_power
 from screenmr.validation import tally
-from screenmr.validation.batched.shared_moments import (
+from screenmr.validation.batched.moments import (
     draw_external,
     draw_moments,
     external_slope,
     fit_moments,
 )
-from screenmr.validation.tally import LEVEL, THRESHOLD, Fit, Row
+from screenmr.validation.simulated_scan import (
+    answer,
+    covers,
+    numbers,
+    p_values,
+    selected_in,
+    study_table,
+    with_study,
+)
+from screenmr.validation.tally import LEVEL, THRESHOLD, Row
 
 N = 10_000
 OMEGA22_MODELS = {
@@ -32,16 +43,21 @@ def geometry(rng: np.random.Generator, replications: int) -> list[Row]:
     (noise, rest), ones = rng.standard_normal((2, replications)), np.ones(replications)
     rows = []
     for rho, mu in product((0.0, 0.5, 0.9), np.linspace(0, 5, 21)):
-        fit = dict.fromkeys(("n", "omega11", "omega22", "se_package"), ones)
-        fit |= {
-            "beta_xy": mu + noise,
-            "beta_mr": rho * noise + np.sqrt(1 - rho**2) * rest,
-            "omega12": rho * ones,
-        }
+        fit = PairEstimates(
+            n=ones,
+            status=np.zeros(replications, dtype=np.int8),
+            beta_xy=mu + noise,
+            beta_mr=rho * noise + np.sqrt(1 - rho**2) * rest,
+            se_package=ones,
+            omega11=ones,
+            omega12=rho * ones,
+            omega22=ones,
+        )
+        table = answer(fit, Inference())
         rows += tally.rejections(
             {"rho": rho, "mu": mu},
-            {"package": tally.p_package(fit), "conditional": tally.p_conditional(fit)},
-            tally.is_selected(fit),
+            p_values(table, "package", "conditional"),
+            selected_in(table),
             theory={"package": theory.selected_size(mu=mu, rho=rho, threshold=THRESHOLD)},
         )
     return rows
@@ -72,8 +88,9 @@ def _sizes(
         for centre in centres:
             model = replace(base, confounding=round(centre * step, 4))
             fit, limit = fit_moments(moments, model), model.limit()
-            selected = tally.is_selected(fit)
-            p_values = _benchmarks(fit, model, n) | _with_external(fit, model, external, n, n)
+            slope = external_slope(external, model)
+            table, unscreened = (with_study(fit, study_table(slope, n=n), screen=one) for one in (LEVEL, 1))
+            selected, oracles = selected_in(table), _u0(fit, model, n) | _u1(fit, model, slope, n, n)
             design = {
                 "k": model.k,
                 "errors": model.errors,
@@ -81,25 +98,23 @@ def _sizes(
                 "lambda": model.confounding,
             }
             size = theory.selected_size(mu=limit.mu(n), rho=limit.rho, threshold=THRESHOLD)
-            rows += tally.rejections(design, p_values, selected, screened=False)
-            p_values["conditional"] = tally.p_conditional(fit)
-            rows += tally.rejections(design, p_values, selected, theory={"package": size})
+            rows += tally.rejections(
+                design, p_values(unscreened, "package", "u2") | oracles, selected, screened=False
+            )
+            rows += tally.rejections(design, p_values(table) | oracles, selected, theory={"package": size})
     return rows
 
 
-def _benchmarks(fit: Fit, model: StructuralModel, n: int) -> dict[str, np.ndarray]:
-    u0 = theory.u0(beta_mr=fit["beta_mr"], beta_xy=fit["beta_xy"], limit=model.limit(), n=n)
-    return {"package": tally.p_package(fit), "u0": two_sided_p(u0)}
+def _u0(fit: PairEstimates, model: StructuralModel, n: int) -> dict[str, np.ndarray]:
+    """The paper's oracle, which knows Omega and the true slope. No scan can use it, nor U1."""
+    return {"u0": two_sided_p(theory.u0(beta_mr=fit.beta_mr, beta_xy=fit.beta_xy, limit=model.limit(), n=n))}
 
 
-def _with_external(
-    fit: Fit, model: StructuralModel, external: np.ndarray, n: int, m: int
+def _u1(
+    fit: PairEstimates, model: StructuralModel, slope: np.ndarray, n: int, m: int
 ) -> dict[str, np.ndarray]:
-    slope = external_slope(external, model)
-    u1 = theory.u1(
-        beta_mr=fit["beta_mr"], beta_xy=fit["beta_xy"], beta_ext=slope, limit=model.limit(), n=n, m=m
-    )
-    return {"u1": two_sided_p(u1), "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=m)}
+    u1 = theory.u1(beta_mr=fit.beta_mr, beta_xy=fit.beta_xy, beta_ext=slope, limit=model.limit(), n=n, m=m)
+    return {"u1": two_sided_p(u1)}
 
 
 def _power_formula(model: StructuralModel, n: int, m: float) -> float:
@@ -124,7 +139,8 @@ def power(rng: np.random.Generator, replications: int, *, k: int, n: int = N) ->
     for gamma in _effects(base, n):
         model = replace(base, gamma=gamma)
         fit, limit = fit_moments(moments, model), model.limit()
-        selected = tally.is_selected(fit)
+        table, at_truth = answer(fit, Inference()), answer(fit, Inference(gamma0=gamma))
+        selected = selected_in(table)
         shift, critical = gamma * np.sqrt(n / limit.omega22), np.sqrt(limit.omega22_package / limit.omega22)
         gaussian = {"mu": limit.mu(n), "rho": limit.rho, "threshold": THRESHOLD, "shift": shift}
         expected = {
@@ -133,21 +149,19 @@ def power(rng: np.random.Generator, replications: int, *, k: int, n: int = N) ->
             "conditional": conditional_power(**gaussian),
         }
         design: Row = {"k": k, "gamma": gamma, "m": None}
-        p_values = _benchmarks(fit, model, n) | {"conditional": tally.p_conditional(fit)}
-        rows += tally.rejections(design, p_values, selected, theory=expected)
-        covers = {
-            "package": tally.p_package(fit, gamma0=gamma)[selected] >= LEVEL,
-            "conditional": tally.conditional_covers(fit, gamma),
-        }
-        rows += [tally.count(design, "covers", test, events, selected) for test, events in covers.items()]
+        tests = p_values(table, "package", "conditional") | _u0(fit, model, n)
+        rows += tally.rejections(design, tests, selected, theory=expected)
+        covered = {"package": numbers(at_truth, "p_naive") >= LEVEL, "conditional": covers(table, gamma)}
+        rows += [
+            tally.count(design, "covers", test, one[selected], selected) for test, one in covered.items()
+        ]
         for m, external in externals.items():
-            design = design | {"m": m}
+            design, slope = design | {"m": m}, external_slope(external, model)
+            table = with_study(fit, study_table(slope, n=m))
             expected = dict.fromkeys(("u1", "u2"), _power_formula(model, n, m))
-            rows += tally.rejections(
-                design, _with_external(fit, model, external, n, m), selected, theory=expected
-            )
-            p_true = tally.p_u2_from_size(fit, beta_ext=external_slope(external, model), m=m, gamma0=gamma)
-            rows.append(tally.count(design, "covers", "u2", p_true[selected] >= LEVEL, selected))
+            tests = _u1(fit, model, slope, n, m) | p_values(table, "u2")
+            rows += tally.rejections(design, tests, selected, theory=expected)
+            rows.append(tally.count(design, "covers", "u2", covers(table, gamma)[selected], selected))
     return rows
 
 
@@ -162,17 +176,18 @@ def omega11(rng: np.random.Generator, replications: int, *, frequencies: tuple[f
             model = replace(base, alpha=alpha, var_e1=noise, var_e2=noise)
             fit, limit, slope = fit_moments(moments, model), model.limit(), external_slope(external, model)
             classical = replace(limit, omega11=limit.omega11_classical)
-            oracle = partial(theory.u0, beta_mr=fit["beta_mr"], beta_xy=fit["beta_xy"], n=N)
-            p_values = {
+            oracle = partial(theory.u0, beta_mr=fit.beta_mr, beta_xy=fit.beta_xy, n=N)
+            study = study_table(slope, n=m)
+            table, misled = (
+                with_study(fit, study),
+                with_study(replace(fit, omega11=fit.omega11_classical), study),
+            )
+            tests = p_values(table, "u2", "conditional") | {
                 "u0": two_sided_p(oracle(limit=limit)),
-                "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=m),
-                "conditional": tally.p_conditional(fit),
                 "u0_classical": two_sided_p(oracle(limit=classical)),
-                "u2_classical": tally.p_u2_from_size(
-                    fit | {"omega11": fit["omega11_classical"]}, beta_ext=slope, m=m
-                ),
+                "u2_classical": numbers(misled, "p_u2"),
             }
-            excess = fit["omega11"] / fit["omega11_classical"] - 1
+            excess = fit.omega11 / fit.omega11_classical - 1
             formula = theory.omega11_discrepancy(
                 frequency=frequency, alpha=alpha, confounding=2, var_u=1, var_e1=noise, var_e2=noise
             )
@@ -182,7 +197,7 @@ def omega11(rng: np.random.Generator, replications: int, *, frequencies: tuple[f
                 "u0_classical": _classical_size(limit, 0),
                 "u2_classical": _classical_size(limit, N / m),
             }
-            rows += tally.rejections(design, p_values, tally.is_selected(fit), theory=expected)
+            rows += tally.rejections(design, tests, selected_in(table), theory=expected)
     return rows
 
 
@@ -203,20 +218,14 @@ def omega22(rng: np.random.Generator, replications: int, *, k: int) -> list[Row]
     for gamma in _effects(base, n):
         model = replace(base, gamma=gamma)
         fit, limit = fit_moments(moments, model), model.limit()
-        package = fit | {"omega22": n * fit["se_package"] ** 2}
         ratios = {"ratio_formula": limit.omega22_package / limit.omega22}
-        ratios |= _mean("ratio", package["omega22"] / fit["omega22"])
-        conditional = tally.p_conditional(fit)
+        ratios |= _mean("ratio", n * fit.se_package**2 / fit.omega22)
         for m, external in externals.items():
-            slope = external_slope(external, model)
-            p_values = {
-                "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=m),
-                "u2_package": tally.p_u2_from_size(package, beta_ext=slope, m=m),
-                "conditional": conditional,
+            table = with_study(fit, study_table(external_slope(external, model), n=m))
+            tests = p_values(table, "u2", "conditional") | {
+                "u2_package": two_sided_p(numbers(table, "u2_package"))
             }
-            rows += tally.rejections(
-                {"k": k, "gamma": gamma, "m": m} | ratios, p_values, tally.is_selected(fit)
-            )
+            rows += tally.rejections({"k": k, "gamma": gamma, "m": m} | ratios, tests, selected_in(table))
     return rows
 
 
@@ -233,12 +242,18 @@ def convergence(rng: np.random.Generator, replications: int) -> list[Row]:
         model = replace(design, errors=errors)
         for n in (1_000, 10_000, 100_000):
             fit = fit_moments(draw_moments(rng, model, n=n, replications=replications), model)
-            fit["omega22_package"] = n * fit["se_package"] ** 2
-            for quantity in ("omega11", "omega12", "omega22", "omega11_classical", "omega22_package"):
+            estimates = {
+                "omega11": fit.omega11,
+                "omega12": fit.omega12,
+                "omega22": fit.omega22,
+                "omega11_classical": fit.omega11_classical,
+                "omega22_package": n * fit.se_package**2,
+            }
+            for quantity, values in estimates.items():
                 formula = getattr(model.limit(), quantity)
                 row = {"errors": errors, "instruments": instruments, "quantity": quantity, "n": n}
-                row |= {"replications": replications, "formula": formula} | _mean("estimate", fit[quantity])
-                rows.append(row | {"rms_error": float(np.sqrt(np.mean((fit[quantity] - formula) ** 2)))})
+                row |= {"replications": replications, "formula": formula} | _mean("estimate", values)
+                rows.append(row | {"rms_error": float(np.sqrt(np.mean((values - formula) ** 2)))})
     return rows
 
 

@@ -6,10 +6,16 @@ import numpy as np
 from scipy.special import expit, logit
 
 from screenmr.progress import progress
-from screenmr.stats.diagnostics import few_cases
+from screenmr.stats.diagnostics.limits import few_cases
+from screenmr.stats.estimates import PairEstimates
 from screenmr.validation import tally
 from screenmr.validation.batched.grouped import Groups, fit_groups
-from screenmr.validation.tally import Fit, Row
+from screenmr.validation.simulated_scan import (
+    p_values,
+    screens_of,
+    with_study,
+)
+from screenmr.validation.tally import Row
 
 VARIANCE_EXPLAINED = 0.3
 # (trials, probability) of the binomial instrument, and of the binomial rest of the exposure
@@ -73,29 +79,24 @@ def disease_cell(
     def draw(size: int) -> Groups:
         return draw_groups(rng, design, n=n, prevalence=prevalence, log_odds=log_odds, replications=size)
 
-    fits: dict[str, list[Fit]] = {"linear": [], "logistic": []}
+    fits: dict[str, list[tuple[PairEstimates, PairEstimates]]] = {"linear": [], "logistic": []}
     for start in range(0, replications, BATCH):
         groups = draw(min(BATCH, replications - start))
         for model, found in fits.items():
             logistic = model == "logistic"
             screen = fit_groups(groups, logistic=logistic, estimate=False)
-            passed = groups.take(np.abs(tally.screen_statistic(screen)) > tally.THRESHOLD)
+            passed = groups.take(np.abs(screen.t) > tally.THRESHOLD)
             external = fit_groups(draw(len(passed.people)), logistic=logistic, estimate=False)
-            fit = fit_groups(passed, logistic=logistic)
-            found.append(fit | {"beta_ext": external["beta_xy"], "se_ext": tally.se_xy(external)})
+            found.append((fit_groups(passed, logistic=logistic), external))
 
     levels, mass = _standardised_binomial(*DESIGNS[design][0])
     rows, skewness = [], mass @ levels**3
     for model, found in fits.items():
-        fit = tally.concatenate(found)
-        p_values = {
-            "package": tally.p_package(fit),
-            "u2": tally.p_u2(fit, beta_ext=fit["beta_ext"], se_ext=fit["se_ext"]),
-            "conditional": tally.p_conditional(fit),
-        }
+        fit, external = map(PairEstimates.concatenate, zip(*found, strict=True))
+        tests = p_values(with_study(fit, screens_of(external)))
         # Pairs that failed the screen were never estimated: they take the remaining places.
-        selected = np.arange(replications) < len(fit["n"])
-        padded = {test: np.pad(p, (0, replications - len(p))) for test, p in p_values.items()}
+        selected = np.arange(replications) < len(fit)
+        padded = {test: np.pad(p, (0, replications - len(p))) for test, p in tests.items()}
         flag = few_cases(n_cases=np.array(cases), n=np.array(n), skewness=skewness * (model == "linear"))
         cell = {"design": design, "prevalence": prevalence, "n": n, "cases": cases}
         cell |= {"confounded": confounded, "model": model, "few_cases": bool(flag)}

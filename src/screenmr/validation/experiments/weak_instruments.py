@@ -5,17 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from screenmr.contracts.analysis_settings import Inference
 from screenmr.progress import progress
 from screenmr.simulation.model import StructuralModel
-from screenmr.stats.diagnostics import MATERIAL_BIAS, WEAK_F, ivw_bias
-from screenmr.stats.fit.kernel import fit_pairs
-from screenmr.stats.inference.anderson_rubin import null_omega
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
 from screenmr.validation import tally
-from screenmr.validation.batched.shared_moments import (
+from screenmr.validation.batched.moments import (
     draw_external,
     draw_moments,
     external_slope,
     fit_moments,
+)
+from screenmr.validation.simulated_scan import (
+    answer,
+    flagged,
+    numbers,
+    p_values,
+    selected_in,
+    study_table,
+    with_study,
 )
 from screenmr.validation.tally import Row
 
@@ -33,20 +42,12 @@ def weak(rng: np.random.Generator, replications: int, *, n: int = 2_000) -> list
         for f in (2, 5, 10, 30, 100):
             model = replace(base, confounding=confounding).with_strength(f=f, n=n)
             fit, slope = fit_moments(moments, model), external_slope(external, model)
-            at_null = fit | dict(zip(("omega12", "omega22"), null_omega(fit, 0.0), strict=True))
-            p_values = {
-                "package": tally.p_package(fit),
-                "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=n),
-                "conditional": tally.p_conditional(fit),
-                "ar_u2": tally.p_u2_from_size(at_null, beta_ext=slope, m=n),
-                "ar_conditional": tally.p_conditional(at_null),
-            }
-            design = {"lambda": confounding, "expected_f": f, "mean_f": float(fit["f_stat"].mean())}
-            selected = tally.is_selected(fit)
-            rows += tally.rejections(design, p_values, selected)
-            rows.append(
-                tally.count(design, "flags", "weak_instrument", fit["f_stat"][selected] < WEAK_F, selected)
-            )
+            table = with_study(fit, study_table(slope, n=n))
+            design = {"lambda": confounding, "expected_f": f, "mean_f": float(fit.f_stat.mean())}
+            selected, tests = selected_in(table), p_values(table) | p_values(table, "ar_u2", "ar_conditional")
+            rows += tally.rejections(design, tests, selected)
+            raised = flagged(table, "weak_instrument")[selected]
+            rows.append(tally.count(design, "flags", "weak_instrument", raised, selected))
     return rows
 
 
@@ -61,23 +62,21 @@ def many(rng: np.random.Generator, replications: int, *, counts: tuple[int, ...]
         fits = defaultdict(list)
         for _ in progress(range(replications), f"{k} variants"):
             genotypes, x, y = model.draw(rng, N)
-            fits["ivw"].append(fit_pairs(x, y, genotypes=genotypes))
-            fits["score"].append(fit_pairs(x, y, genotypes=genotypes @ rng.normal(model.alpha, weight_se, k)))
+            fits["ivw"].append(fit_traits(x, y, genotypes=genotypes))
+            fits["score"].append(
+                fit_traits(x, y, genotypes=genotypes @ rng.normal(model.alpha, weight_se, k))
+            )
         slope = external_slope(draw_external(rng, model, sizes=(N,), replications=replications)[N], model)
         for estimator, found in fits.items():
-            fit = tally.concatenate(found)
-            se_mr, selected = np.sqrt(fit["omega22"] / N), tally.is_selected(fit)
-            inputs = {name: fit[name] for name in ("beta_xy", "beta_mr", "f_stat", "n_variants")}
-            bias = ivw_bias(**inputs, se_mr=se_mr)
-            design: Row = {"k": k, "estimator": estimator, "mean_f": float(fit["f_stat"].mean())}
-            design |= {"bias": float(np.mean(fit["beta_mr"] / se_mr)), "predicted_bias": float(bias.mean())}
-            p_values = {
-                "package": tally.p_package(fit),
-                "u2": tally.p_u2_from_size(fit, beta_ext=slope, m=N),
-                "conditional": tally.p_conditional(fit),
-            }
-            rows += tally.rejections(design, p_values, selected)
+            fit = PairEstimates.concatenate(found)
+            table = answer(
+                fit, Inference(method="decorrelated"), study_table(slope, n=N), estimator=estimator
+            )
+            selected, predicted = selected_in(table), np.nan_to_num(numbers(table, "ivw_bias"))
+            design: Row = {"k": k, "estimator": estimator, "mean_f": float(fit.f_stat.mean())}
+            design |= {"bias": np.mean(fit.beta_mr / fit.se_mr), "predicted_bias": predicted.mean()}
+            rows += tally.rejections(design, p_values(table), selected)
             rows.append(
-                tally.count(design, "flags", "ivw_bias", np.abs(bias[selected]) > MATERIAL_BIAS, selected)
+                tally.count(design, "flags", "ivw_bias", flagged(table, "ivw_bias")[selected], selected)
             )
     return rows

@@ -13,16 +13,25 @@ from screenmr.contracts.analysis_settings import Inference
 from screenmr.progress import progress
 from screenmr.simulation.model import StructuralModel
 from screenmr.simulation.polygenic import Polygenic
-from screenmr.stats.fit.kernel import fit_pairs
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_traits
 from screenmr.validation import tally
-from screenmr.validation.batched.shared_moments import (
+from screenmr.validation.batched.moments import (
     draw_external,
     draw_moments,
     external_slope,
     fit_moments,
     gaussian_moments,
 )
-from screenmr.validation.simulated_scan import EFFECT, METHODS, answer, covers, external_study, numbers
+from screenmr.validation.simulated_scan import (
+    EFFECT,
+    METHODS,
+    answer,
+    covers,
+    external_study,
+    numbers,
+    selected_in,
+)
 from screenmr.validation.tally import THRESHOLD, Row
 
 _BASE = StructuralModel(frequency=0.5, var_e1=0.25)
@@ -42,12 +51,13 @@ def anderson_rubin(rng: np.random.Generator, replications: int, *, n: int = 2_00
         model = replace(
             model, gamma=effect * np.sqrt((1 + confounding**2) / (n * model.alpha**2 * model.var_g))
         )
-        fit = fit_moments(moments, model) | {"n_variants": np.ones(replications)}
-        external = external_study(rng, fit["beta_xy"], tally.se_xy(fit))
+        fit = fit_moments(moments, model)
+        external = external_study(rng, fit.beta_xy, fit.se_xy)
         external = external.with_columns(beta=external_slope(others, model))
-        design, selected = {"lambda": confounding, "expected_f": f, "effect": effect}, tally.is_selected(fit)
+        design = {"lambda": confounding, "expected_f": f, "effect": effect}
         for test, method in METHODS.items():
             table = answer(fit, Inference(method=method, anderson_rubin=True), external)
+            selected = selected_in(table)
             p_values = {test: numbers(table, f"p_{test}"), f"{test}_ar": numbers(table, "p")}
             rows += tally.rejections(design, p_values, selected)
             unbounded = np.isinf(numbers(table, "ci_high") - numbers(table, "ci_low"))
@@ -62,9 +72,7 @@ def far_tail(rng: np.random.Generator, replications: int, *, n: int = 100_000) -
     found = defaultdict(list)
     for start in progress(range(0, replications, _BATCH), "batches"):
         size = min(_BATCH, replications - start)
-        fit = fit_moments(gaussian_moments(rng, n=n, replications=size), model) | {
-            "n_variants": np.ones(size)
-        }
+        fit = fit_moments(gaussian_moments(rng, n=n, replications=size), model)
         table = answer(fit, Inference(anderson_rubin=True))
         for name in ("selected", "p_conditional", "p"):
             found[name].append(numbers(table, name))
@@ -97,13 +105,13 @@ def debiased(
             y, slope = model.outcomes(rng, people, **truth)
             for ivw in ("classical", "debiased"):
                 fits[ivw].append(
-                    fit_pairs(
+                    fit_traits(
                         people.exposure, y, genotypes=people.genotypes, clusters=people.families, ivw=ivw
                     )
                 )
         for ivw, found in fits.items():
-            fit = tally.concatenate(found)
-            external = external_study(rng, np.tile(slope, replications), tally.se_xy(fit))
+            fit = PairEstimates.concatenate(found)
+            external = external_study(rng, np.tile(slope, replications), fit.se_xy)
             table = answer(fit, Inference(method="decorrelated"), external, estimator="ivw")
             for i, (regime, effect) in enumerate(cells):
                 design = {
@@ -115,5 +123,5 @@ def debiased(
                     "effect": effect,
                 }
                 p_values = {test: numbers(table, f"p_{test}")[i :: len(cells)] for test in METHODS}
-                rows += tally.rejections(design, p_values, tally.is_selected(fit)[i :: len(cells)])
+                rows += tally.rejections(design, p_values, selected_in(table)[i :: len(cells)])
     return rows

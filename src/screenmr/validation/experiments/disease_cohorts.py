@@ -1,6 +1,6 @@
 """The saddlepoint and Cox models in whole cohorts, with each thing that a scan may combine them with.
 
-Every pair goes through the kernel and the code that makes a scan's table. Cohorts have two covariates, an
+Every pair goes through the model and the code that makes a scan's table. Cohorts have two covariates, an
 exposure missing more often in the old, and for Cox's model delayed entry, ties and prevalent cases.
 """
 
@@ -16,18 +16,19 @@ from screenmr.contracts.settings import Config
 from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
 from screenmr.results.pair_table import Context
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.from_arrays import fit_diseases
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.score.score_inputs import Disease, ScoreExposure
-from screenmr.stats.score.score_kernel import fit_score_pairs
 from screenmr.validation import tally
 from screenmr.validation.simulated_scan import METHODS, covers, flagged, numbers
-from screenmr.validation.tally import Fit, Row
+from screenmr.validation.tally import Row
 
 N, EXPOSURES, DISEASES, CASES = 4_000, 20, 100, 200
 # A tenth of the diseases are caused by one exposure, by this many standard errors. A third are unconfounded.
 EFFECT = 3.0
 _CONFOUNDER, _BINARY_SD = 0.6, 0.46
-Fitted = tuple[Fit, Shapes]
+Fitted = tuple[PairEstimates, Shapes]
 _SIBSHIPS = (1, 2, 4, 6, 8)
 
 
@@ -103,7 +104,7 @@ class People(NamedTuple):
             diseases = [Disease.survival(*both, self.entry) for both in zip(ages, events, strict=True)]
         else:
             diseases = [Disease.binary(ill) for ill in self.ill.T]
-        return fit_score_pairs(
+        return fit_diseases(
             exposures,
             {str(b): disease for b, disease in enumerate(diseases)},
             covariates=self.covariates,
@@ -245,15 +246,15 @@ def _external(rng: np.random.Generator, design: Design, people: People, model: s
     """Return these people's screens. With `mismatch` they pass for 50 studies, every other one wrong."""
     exposures = {str(e): ScoreExposure(values) for e, values in enumerate(people.traits.T[:-1])}
     fit = people.fit(exposures, model, related=design.family_sd > 0)[0]
-    exposure, outcome = np.divmod(np.arange(len(fit["n"])), people.ill.shape[1])
-    se, study = tally.se_xy(fit), outcome % (50 if design.mismatch else 1)
+    exposure, outcome = np.divmod(np.arange(len(fit)), people.ill.shape[1])
+    se, study = fit.se_xy, outcome % (50 if design.mismatch else 1)
     columns = {
         "exposure": exposure.astype(str),
         "outcome": outcome.astype(str),
-        "beta": fit["beta_xy"] + design.mismatch * se * rng.standard_normal(len(se)) * (study % 2),
+        "beta": fit.beta_xy + design.mismatch * se * rng.standard_normal(len(se)) * (study % 2),
         "se": se,
-        "n": fit["n"].astype(float),
-        "n_overlap": np.round(design.overlap * fit["n"]),
+        "n": fit.n.astype(float),
+        "n_overlap": np.round(design.overlap * fit.n),
         "study": study.astype(str),
         "scale": "log_hazard" if model == "cox" else "log_odds",
     }

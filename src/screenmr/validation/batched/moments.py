@@ -1,8 +1,8 @@
-"""`fit_pairs` for thousands of replications at once, from moments that a whole grid of models shares.
+"""The linear model for thousands of replications at once, from moments that a whole grid of models shares.
 
 X and Y are linear in four sources, so each influence function is linear in the products of a source with
 a source or a variant. The means and covariance of those products give the exact estimates and Omega for
-any alpha, gamma, lambda and variances. tests/validation/test_batched.py holds this equal to `fit_pairs`.
+any alpha, gamma, lambda and variances. tests/validation/test_batched.py holds this equal to the model.
 """
 
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import numpy as np
 
 from screenmr.progress import progress
 from screenmr.simulation.model import StructuralModel
+from screenmr.stats.estimates import PairEstimates
 
 SOURCES = 4
 LEFT, RIGHT = np.triu_indices(SOURCES)
@@ -69,8 +70,8 @@ def gaussian_moments(rng: np.random.Generator, *, n: int, replications: int) -> 
     return Moments(n, second, second[:, :1], second[:, :1, 0], products)
 
 
-def fit_moments(moments: Moments, model: StructuralModel) -> dict[str, np.ndarray]:
-    """What `fit_pairs` gives for the Wald ratio or IVW, as (R,) arrays."""
+def fit_moments(moments: Moments, model: StructuralModel) -> PairEstimates:
+    """What the linear model gives for the Wald ratio or IVW, with a pair for each replication."""
     x, y = model.loadings()
     n, var_g = moments.n, moments.variant_variance
     sxx, sxy, syy = x @ moments.sources @ x, x @ moments.sources @ y, y @ moments.sources @ y
@@ -91,15 +92,17 @@ def fit_moments(moments: Moments, model: StructuralModel) -> dict[str, np.ndarra
         axis=1,
     )
     omega = phi @ moments.products @ phi.transpose(0, 2, 1)
-    return {
-        "n": np.full(len(q), n),
-        "beta_xy": beta_xy,
-        "beta_mr": beta_mr,
-        "se_package": information**-0.5,
-        "f_stat": np.mean((n - 2) * beta_gx**2 / (sxx[:, None] / var_g - beta_gx**2), axis=1),
-        "omega11_classical": (syy / sxx - beta_xy**2) * n / (n - 2),
+    return PairEstimates(
+        n=np.full(len(q), n),
+        status=np.zeros(len(q), dtype=np.int8),
+        n_variants=np.full(len(q), model.k),
+        beta_xy=beta_xy,
+        beta_mr=beta_mr,
+        se_package=information**-0.5,
+        f_stat=np.mean((n - 2) * beta_gx**2 / (sxx[:, None] / var_g - beta_gx**2), axis=1),
+        omega11_classical=(syy / sxx - beta_xy**2) * n / (n - 2),
         **{f"omega{i + 1}{j + 1}": omega[:, i, j] for i in range(3) for j in range(i, 3)},
-    }
+    )
 
 
 def _source_product(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:

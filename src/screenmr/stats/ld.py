@@ -1,11 +1,48 @@
-"""Group variants that are correlated in the cohort, so that the groups can be treated as independent."""
+"""Linkage disequilibrium: group the variants that are correlated, so that the groups are independent."""
 
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 # Weaker correlations than this do no harm, however certain a large cohort makes them.
 _MATERIAL = 0.05
+
+
+class Linkage(NamedTuple):
+    """K variants among the n people who have an exposure, once the covariates are removed."""
+
+    gram: np.ndarray  # (K, K) sums of their products
+    blocks: np.ndarray  # (K,) numbers from 0. Variants in different blocks are taken to be independent
+    n: int
+
+    @staticmethod
+    def of(gram: np.ndarray, n: int) -> "Linkage":
+        return Linkage(gram, ld_blocks(gram, n), n)
+
+    @property
+    def n_blocks(self) -> int:
+        return int(self.blocks.max(initial=-1)) + 1
+
+    @property
+    def correlated(self) -> bool:
+        return self.n_blocks < len(self.blocks)
+
+    def correlations(self) -> np.ndarray:
+        """Return the (K, K) correlations, 0 for a variant that does not vary."""
+        scale = np.sqrt(np.where(self.gram.diagonal() > 0, self.gram.diagonal(), np.inf))
+        return self.gram / scale / scale[:, None]
+
+    def within_blocks(self) -> np.ndarray:
+        """Return the correlations of variants that share a block, and zero for those that do not."""
+        return self.correlations() * (self.blocks == self.blocks[:, None])
+
+    def take(self, index: np.ndarray) -> "Linkage":
+        """Return the linkage of the variants at these increasing positions, which keep their blocks."""
+        if len(index) == len(self.blocks):
+            return self
+        blocks = np.unique(self.blocks[index], return_inverse=True)[1]
+        return Linkage(self.gram[np.ix_(index, index)], blocks, self.n)
 
 
 def ld_blocks(gram: np.ndarray, n: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
 from screenmr.simulation.polygenic import Polygenic
 from screenmr.validation import tally
-from screenmr.validation.simulated_scan import CAUSAL, REGIMES, answer, numbers, score_pairs
+from screenmr.validation.simulated_scan import CAUSAL, REGIMES, answer, numbers, polygenic_pairs, selected_in
 from screenmr.validation.tally import Row
 
 # The SD of the true differences, in standard errors of the difference of the two slopes.
@@ -19,10 +19,10 @@ DIFFERENCES = (0.0, 0.5, 1.0, 2.0, 8.0)
 def set_aside(rng: np.random.Generator, replications: int, *, explained: float) -> list[Row]:
     """Each study has 10 or 100 pairs. Every other study of the table is good, and the rest differ."""
     model = Polygenic(k=1, explained=explained, n=8_000 if explained < 0.1 else 2_000)
-    fit, regime, external = score_pairs(rng, model, replications)
-    selected, causal = tally.is_selected(fit), regime == REGIMES.index(CAUSAL)
-    shape = rng.standard_normal(len(regime)) * np.sqrt(2) * tally.se_xy(fit)
-    conditional = numbers(answer(fit, Inference(method="conditional")), "p")
+    fit, regime, external = polygenic_pairs(rng, model, replications)
+    alone = answer(fit, Inference(method="conditional"))
+    selected, causal = selected_in(alone), regime == REGIMES.index(CAUSAL)
+    shape = rng.standard_normal(len(regime)) * np.sqrt(2) * fit.se_xy
     rows = []
     for pairs in (10, 100):
         study = np.arange(len(regime)) // pairs
@@ -35,7 +35,7 @@ def set_aside(rng: np.random.Generator, replications: int, *, explained: float) 
             p_values = {
                 "auto": numbers(auto.pairs, "p"),
                 "u2_forced": numbers(answer(fit, Inference(method="decorrelated"), table), "p"),
-                "conditional": conditional,
+                "conditional": numbers(alone, "p"),
             }
             aside = np.isin(study, [int(one.study) for one in auto.set_aside])
             for kind, here in (("good", ~bad), ("differing", bad)):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from screenmr.stats.score.score_inputs import Disease, ScoreExposure
-from screenmr.validation.experiments.score_tail import INSTRUMENTS, Grid
+from screenmr.validation.experiments.saddlepoint_tail import INSTRUMENTS, Grid
 from tests.stats.score.diseases import fit_one
 
 
@@ -14,7 +14,7 @@ def test_the_cases_sums_give_what_the_kernel_does(instrument):
     y[np.random.default_rng(1).choice(grid.n, 50, replace=False, p=odds / odds.sum())] = 1
     fit, shapes = grid.fit(np.array([g @ y]), np.array([x @ y]), 50)
     one = fit_one(ScoreExposure(x, g), Disease.binary(y))
-    assert fit.pop("beta_xy") == pytest.approx(one.beta_xy, abs=0.1 * one.score_se_xy)
-    for key, values in fit.items():
-        assert values == pytest.approx(one.fit[key], rel=1e-6, nan_ok=True), key
-    assert shapes.laws[""] == pytest.approx(one.shapes.laws["x"])
+    assert fit.beta_xy == pytest.approx(one.beta_xy, abs=0.1 * one.null_se_xy)
+    for key in ["beta_mr", *(name for name in fit.arrays() if name.startswith("null_"))]:
+        assert getattr(fit, key) == pytest.approx(getattr(one, key), rel=1e-6), key
+    assert shapes.laws["x"] == pytest.approx(one.shapes.laws["x"])

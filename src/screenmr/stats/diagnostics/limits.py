@@ -11,7 +11,7 @@ MATERIAL_BIAS = 0.3
 FEW_CLUSTERS = 200
 DOMINANT_SHARE = 0.1
 FEW_CASES = 200
-_FEW_SCORE_CASES = 50
+_FEW_SADDLEPOINT_CASES = 50
 _SKEW_PRODUCT = 0.05
 
 
@@ -37,9 +37,9 @@ def few_cases(*, n_cases: np.ndarray, n: np.ndarray, skewness: np.ndarray | floa
     return np.minimum(n_cases, n - n_cases) < np.fmax(FEW_CASES, 100 * np.square(skewness))
 
 
-def few_score_cases(*, cases: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+def few_saddlepoint_cases(*, cases: np.ndarray, skewness: np.ndarray) -> np.ndarray:
     """Return where the saddlepoint has too few cases, or about ten or fewer minor alleles among them."""
-    return cases < np.fmax(_FEW_SCORE_CASES, 10 * np.square(skewness))
+    return cases < np.fmax(_FEW_SADDLEPOINT_CASES, 10 * np.square(skewness))
 
 
 def weak_instrument(*, f_stat: np.ndarray, strength: np.ndarray, f_conditional: np.ndarray) -> np.ndarray:

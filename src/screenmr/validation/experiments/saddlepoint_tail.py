@@ -2,22 +2,32 @@
 
 A cohort is every combination of an instrument's values with the rest of the exposure, so the two are exactly
 independent. Its cases are drawn by that rest alone: pure confounding. Without covariates every sum of the
-kernel follows from the cases', which the tests check. Tilting the draw of the cases makes rejections common,
+model follows from the cases', which the tests check. Tilting the draw of the cases makes rejections common,
 and exact weights undo the tilt.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
+from screenmr.contracts.analysis_settings import Inference
+from screenmr.contracts.settings import Config
 from screenmr.progress import progress
-from screenmr.results.score_tests import score_tests
-from screenmr.stats import diagnostics
-from screenmr.stats.inference.conditional import conditional_log_p
+from screenmr.results.bare_fit import answer_fit
+from screenmr.results.pair_table import Context
+from screenmr.stats.diagnostics import limits
+from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.saddlepoint import Cumulants, Shapes, binned_law, residual_nodes
-from screenmr.stats.normal import two_sided_p
-from screenmr.validation.tally import THRESHOLD, Fit, Row
+from screenmr.validation.simulated_scan import (
+    answer,
+    numbers,
+    p_values,
+    selected_in,
+    study_table,
+)
+from screenmr.validation.tally import THRESHOLD, Row
 
 LEVELS = (0.05, 1e-3, 1e-5, 1e-6)
 # An allele frequency, and the instrument's correlation with the exposure before any skew.
@@ -100,26 +110,29 @@ class Grid:
         variance = np.interp(mean, self._means, self._variances)
         return np.interp(mean, self._means, self._slopes), 1 / np.sqrt(cases * variance)
 
-    def fit(self, sum_g: np.ndarray, sum_x: np.ndarray, cases: int) -> tuple[Fit, Shapes]:
-        """Return what the kernel gives the tests."""
+    def fit(self, sum_g: np.ndarray, sum_x: np.ndarray, cases: int) -> tuple[PairEstimates, Shapes]:
+        """Return what the model gives the tests."""
         risk, size = cases / self.n, len(sum_g)
         root = np.sqrt(cases * (1 - risk))
         nodes = residual_nodes((np.arange(self.n) < cases) - risk)
         first = np.zeros(size, dtype=int)
         saddle = Cumulants(self.law[None], nodes[None], first, first, np.ones(size)).saddlepoint(sum_g / root)
-        shared = {
-            "score_unit": self.slope * root,
-            "score_f": (self.n - 2) * self.slope**2 / (1 - self.slope**2),
-            "score_inflation": 1.0,
-            "score_share": 1.0,
-            "score_se_xy": 1 / root,
-            "score_rho": self.slope,
-            "df_random": np.nan,
-            "beta_tukey": np.nan,
-        }
-        fit = {key: np.full(size, value) for key, value in shared.items()}
-        fit |= {"t": sum_x / root, "beta_mr": saddle / fit["score_unit"]}
-        return fit | {"beta_xy": self.observational(sum_x, cases)[0]}, Shapes({"": self.law}, {"": nodes})
+        ones, (beta_xy, se_xy) = np.ones(size), self.observational(sum_x, cases)
+        fit = PairEstimates(
+            n=self.n * ones,
+            status=np.zeros(size, dtype=np.int8),
+            beta_xy=beta_xy,
+            omega11=self.n * se_xy**2,
+            beta_mr=saddle / (self.slope * root),
+            null_t=sum_x / root,
+            null_se_xy=ones / root,
+            null_unit=self.slope * root * ones,
+            null_inflation=ones,
+            null_rho=self.slope * ones,
+            null_f=(self.n - 2) * self.slope**2 / (1 - self.slope**2) * ones,
+            null_share=ones,
+        )
+        return fit, Shapes({"x": self.law}, {"y": nodes})
 
 
 def _standardised(values: np.ndarray) -> np.ndarray:
@@ -138,8 +151,8 @@ def score_tail(
 ) -> list[Row]:
     grid, rows = Grid(instrument, exposure), []
     for cases in progress(counts, f"tails for a {instrument}"):
-        few = diagnostics.few_score_cases(cases=np.array(cases), skewness=np.mean(grid.g**3))
-        skewed = diagnostics.skewed_traits(
+        few = limits.few_saddlepoint_cases(cases=np.array(cases), skewness=np.mean(grid.g**3))
+        skewed = limits.skewed_traits(
             skew_product=np.array(np.nan), cases=np.array(cases), exposure_skewness=grid.exposure_skewness
         )
         for confounding in CONFOUNDING:
@@ -164,24 +177,27 @@ def tail_cell(
     exponents = np.vstack([ours[:2], theirs[:2]]).T @ tilts.T - scales
     weights, sum_g = len(tilts) * np.exp(-logsumexp(exponents, axis=1)), ours[0]
     fit, shapes = grid.fit(sum_g, ours[2], cases)
-    fit["beta_ext"], fit["se_ext"] = grid.observational(theirs[2], cases)
-    fit["overlap"] = np.zeros(size)
     untilted = grid.draw(rng, size, cases, confounding)[2]
-    selection = np.mean(np.abs(untilted * fit["score_se_xy"]) > THRESHOLD)
-    selected = np.abs(fit["t"]) > THRESHOLD
-    d = {key: values[selected] for key, values in fit.items()}
-    names, neither = np.full(len(d["t"]), ""), np.zeros(len(d["t"]), dtype=bool)
-    masks = {"by_u2": neither, "by_conditional": neither, "random": neither}
-    found = score_tests(d, names, names, shapes, threshold=THRESHOLD, gamma0=0, alpha=0.05, **masks)
-    z = sum_g[selected] * d["score_se_xy"]
-    p_values = {
-        "conditional": np.exp(found["log_p_conditional"]),
-        "u2": two_sided_p(found["u2"]),
-        "no_saddlepoint": np.exp(conditional_log_p(z=z, t=d["t"], rho=d["score_rho"], threshold=THRESHOLD)),
-        "uncorrected": two_sided_p(z),
-    }
+    selection = np.mean(np.abs(untilted * fit.null_se_xy) > THRESHOLD)
+    slope, se = grid.observational(theirs[2], cases)
+    table = answer_fit(
+        fit,
+        settings=Config(test=Inference(method="decorrelated")),
+        model="saddlepoint",
+        external=study_table(slope, se=se),
+        context=Context(
+            shapes=replace(shapes, nodes=dict.fromkeys(map(str, range(size)), shapes.nodes["y"]))
+        ),
+    ).pairs
+    # The same two statistics, taken to be normal with unit variance.
+    z, n = sum_g * fit.null_se_xy, fit.n
+    normal = replace(fit, beta_mr=z, se_package=np.ones(size), omega11=n, omega12=n * fit.null_rho, omega22=n)
+    plain, selected = answer(normal, Inference()), selected_in(table)
+    tests = p_values(table, "conditional", "u2")
+    tests |= {"no_saddlepoint": numbers(plain, "p_conditional"), "uncorrected": numbers(plain, "p_naive")}
     rows = []
-    for test, p in p_values.items():
+    for test, every_p in tests.items():
+        p = every_p[selected]
         for level in LEVELS:
             terms = np.zeros(size)
             terms[selected] = np.where(np.isnan(p), np.nan, weights[selected] * (p < level)) / (

@@ -48,7 +48,7 @@ def _combination(design: str, what: str, control: str) -> list[Check]:
 
 
 # fmt: off
-SCORE_CHECKS = [
+DISEASE_CHECKS = [
     Check("score_tail", "For a score and a normal exposure, sizes are within 1.3 times the level to 1e-6.",
           "score_tail", _SADDLEPOINT & _TARGET, Below(_EXCESS, 1.3)),
     Check("score_tail_exact", "There they are at least 0.7 times the level.",

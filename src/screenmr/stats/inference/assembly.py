@@ -1,0 +1,182 @@
+"""Make every test of a selected pair, and its answer, whatever the model.
+
+A pair takes the decorrelated test or the conditional one. That test has up to three forms, and the answer is
+the least significant of them, with the hull of their intervals: so it is valid whenever one of them is.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.contracts.analysis_settings import Inference
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.inference import anderson_rubin
+from screenmr.stats.inference.decorrelated import External
+from screenmr.stats.inference.null_laws import NormalLaw
+from screenmr.stats.inference.random_effects import ENOUGH_DF, Spread, random_log_p, widened_at_level
+from screenmr.stats.inference.screened_estimate import ScreenedEstimate, either
+from screenmr.stats.pair_arrays import ABSENT, PairArrays
+
+FORMS = ("fixed", "random", "anderson_rubin")
+
+
+@dataclass(kw_only=True)
+class GivenSelection(PairArrays):
+    """Both tests of m pairs with fixed effects. These are columns of the pairs table."""
+
+    p_conditional: np.ndarray
+    u2: np.ndarray = ABSENT
+    p_u2: np.ndarray = ABSENT
+    u2_package: np.ndarray = ABSENT
+    relative_efficiency: np.ndarray = ABSENT
+    p_ar_conditional: np.ndarray = ABSENT
+    p_ar_u2: np.ndarray = ABSENT
+
+
+@dataclass(kw_only=True)
+class Answers(PairArrays):
+    """The test that each of m pairs takes. Down to `decorrelated`, these are columns of the pairs table."""
+
+    p: np.ndarray
+    neg_log10_p: np.ndarray = ABSENT
+    beta: np.ndarray = ABSENT
+    ci_low: np.ndarray = ABSENT
+    ci_high: np.ndarray = ABSENT
+    p_random: np.ndarray = ABSENT
+    p_tukey: np.ndarray = ABSENT
+    decorrelated: np.ndarray = ABSENT  # 1 or 0
+    forms: np.ndarray = ABSENT  # has a bit for each of FORMS that is in the answer
+    deciding_form: np.ndarray = ABSENT  # the position in FORMS of the one that gave p
+
+
+class _Form(NamedTuple):
+    """One form of the pairs' own tests: NaN where it is not in the answer."""
+
+    log_p: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+def run_tests(
+    pairs: PairEstimates,
+    law: NormalLaw,
+    external: External,
+    test: Inference,
+    *,
+    external_in_use: np.ndarray,
+    classical_ivw: np.ndarray,
+) -> tuple[GivenSelection, Answers]:
+    """Test selected pairs that have one null `law`.
+
+    `external_in_use` marks those whose answer may rest on the external slope, and `classical_ivw` those whose
+    weights were fitted to these people, which have no Anderson-Rubin form.
+    """
+    tests = _Tests(pairs, law, external, test, external_in_use)
+    fixed = tests.both_log_p(tests.at_null)
+    weak = np.where(classical_ivw, np.nan, fixed if law.robust_to_weakness else tests.anderson_rubin_log_p())
+    given = GivenSelection(
+        p_conditional=np.exp(fixed[0]),
+        p_u2=np.exp(fixed[1]),
+        u2=tests.at_null[1].z(test.gamma0),
+        relative_efficiency=law.estimate.variance / tests.both[1].variance,
+        p_ar_conditional=np.exp(weak[0]),
+        p_ar_u2=np.exp(weak[1]),
+    )
+    if not law.robust_to_weakness:
+        package = law.estimate._replace(variance=pairs.se_package**2)
+        given.u2_package = law.decorrelated(package, external).z(test.gamma0)
+
+    # The degrees of freedom follow from the weights and genotypes alone, so this is no second selection.
+    random = pairs.df_random >= {"none": np.inf, "auto": ENOUGH_DF, "random": 0}[test.pleiotropy]
+    log_p_random = tests.random_log_p()
+    log_ps, lows, highs = np.stack(
+        [
+            _Form(tests.own(fixed), *law.interval(tests.estimate, test.alpha)),
+            _Form(np.where(random, log_p_random, np.nan), *tests.random_interval(random)),
+            _Form(
+                np.where(test.anderson_rubin, tests.own(weak), np.nan),
+                *tests.anderson_rubin_interval(test.anderson_rubin & ~classical_ivw),
+            ),
+        ],
+        axis=1,
+    )
+    log_p, answered = np.fmax.reduce(log_ps), np.any(tests.masks, axis=0)
+    return given, Answers(
+        p=np.exp(log_p),
+        neg_log10_p=np.abs(log_p) / np.log(10),
+        beta=tests.estimate.value,
+        ci_low=np.fmin.reduce(lows),
+        ci_high=np.fmax.reduce(highs),
+        p_random=np.exp(log_p_random),
+        p_tukey=np.exp(tests.tukey_log_p()),
+        decorrelated=tests.masks[1],
+        forms=np.where(answered, 2 ** np.arange(len(FORMS)) @ ~np.isnan(log_ps), np.nan),
+        deciding_form=np.where(answered, (log_ps == log_p).argmax(axis=0), np.nan),
+    )
+
+
+class _Tests:
+    """Whatever comes in twos here is for the conditional test, and then for the decorrelated one."""
+
+    def __init__(
+        self, pairs: PairEstimates, law: NormalLaw, external: External, test: Inference, in_use: np.ndarray
+    ) -> None:
+        self.pairs, self.law, self.external, self.test = pairs, law, external, test
+        self.both = self._and_decorrelated(law.estimate)
+        self.at_null = [law.at_null(one, test.gamma0) for one in self.both]
+        by_u2 = in_use & (test.method != "conditional")
+        self.masks = [~by_u2 & (test.method != "decorrelated"), by_u2]
+        self.estimate = either(self.masks, self.both)
+        self.spread = Spread(pairs.v_var, pairs.df_random, pairs.kappa, self.at_null[0].variance)
+        self.nothing = np.full(len(pairs), np.nan)
+
+    def _and_decorrelated(self, estimate: ScreenedEstimate) -> list[ScreenedEstimate]:
+        return [estimate, self.law.decorrelated(estimate, self.external)]
+
+    def own(self, both: np.ndarray) -> np.ndarray:
+        """Return of (2, m) numbers those of the test that each pair takes."""
+        return np.select(self.masks, list(both), np.nan)
+
+    def both_log_p(self, both: list[ScreenedEstimate]) -> np.ndarray:
+        return np.array([one.log_p(self.test.gamma0) for one in both])
+
+    def anderson_rubin_log_p(self) -> np.ndarray:
+        omega12, omega22 = anderson_rubin.null_omega(self.pairs, self.test.gamma0)
+        at_null = self.law.estimate._replace(
+            variance=omega22 / self.pairs.n, covariance=omega12 / self.pairs.n
+        )
+        return self.both_log_p(self._and_decorrelated(at_null))
+
+    def anderson_rubin_interval(self, wanted: np.ndarray) -> np.ndarray:
+        limits, alpha = np.array([self.nothing, self.nothing]), self.test.alpha
+        if self.law.robust_to_weakness:
+            return limits
+        if (rows := wanted & self.masks[0]).any():
+            threshold = self.estimate.threshold
+            limits[:, rows] = anderson_rubin.conditional_interval(self.pairs.take(rows), threshold, alpha)
+        if (rows := wanted & self.masks[1]).any():
+            external = self.external.take(rows)
+            limits[:, rows] = anderson_rubin.decorrelated_interval(self.pairs.take(rows), external, alpha)
+        return limits
+
+    def random_log_p(self) -> np.ndarray:
+        if np.isnan(self.spread.df).all():
+            return self.nothing
+        return random_log_p(either(self.masks, self.at_null), self.spread, self.test.gamma0)
+
+    def random_interval(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not wanted.any():
+            return self.nothing, self.nothing
+        spread = self.spread._replace(df=np.where(wanted, self.spread.df, np.nan))
+        return self.law.interval(widened_at_level(self.estimate, spread, self.test.alpha), self.test.alpha)
+
+    def tukey_log_p(self) -> np.ndarray:
+        """Return the random-effects test of the outlier-robust estimate, which is taken to be normal."""
+        pairs = self.pairs
+        if np.isnan(pairs.beta_tukey).all():
+            return self.nothing
+        variance, covariance = pairs.tukey_omega22 / pairs.n, pairs.tukey_omega12 / pairs.n
+        robust = self.law.estimate._replace(value=pairs.beta_tukey, variance=variance, covariance=covariance)
+        spread = Spread(pairs.tukey_v_var, pairs.tukey_df, pairs.tukey_kappa, variance)
+        return random_log_p(either(self.masks, self._and_decorrelated(robust)), spread, self.test.gamma0)
