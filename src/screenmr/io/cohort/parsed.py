@@ -194,9 +194,8 @@ class ParsedTable:
             found = pl.DataFrame(
                 {"column": np.array(positions)[cells // frame.height], "word": words.drop_nulls()}
             )
-            firsts = found.group_by("column").agg(
-                pl.col("word").unique(maintain_order=True).head(2 * MAX_WORDS)
-            )
+            # Within an aggregation, polars 2.2's unique() may repeat a word of over 12 bytes.
+            firsts = found.unique(maintain_order=True).group_by("column").agg(pl.col("word").head(MAX_WORDS))
             known: list[tuple[int, str, int]] = []
             for position, seen in firsts.iter_rows():
                 listed = list(dict.fromkeys([*self._words.get(position, []), *seen]))[:MAX_WORDS]

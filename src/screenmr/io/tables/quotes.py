@@ -12,6 +12,7 @@ class Requoted(NamedTuple):
     text: str  # quotes stand only around whole fields
     lines: list[int]  # on which each record starts, from 0
     stray: list[int]  # lines with a quote that opens a cell and does not close it
+    n_lines: int  # that were taken; the others begin a record that may go on in the text to come
 
 
 class Fields:
@@ -44,6 +45,13 @@ class Fields:
     def count(self, record: str) -> int:
         return len(self.split(record)[0])
 
+    def may_go_on(self, lines: list[str], start: int) -> bool:
+        """Whether the record at `start` can be judged only with lines that are still to come."""
+        if len(lines) - start >= MAX_CELL_LINES:
+            return False
+        ends = (end for end in range(start, len(lines)) if '"' in lines[end])
+        return all(self.split("\n".join(lines[start : end + 1]))[1] for end in ends)
+
     def record(self, lines: list[str], start: int, width: int | None = None) -> tuple[list[str], int, bool]:
         """Return the cells of the record at `start`, its number of lines, and whether it has a stray quote.
 
@@ -73,8 +81,10 @@ class Fields:
         return cells, 1, True
 
 
-def requote(text: str, separator: str, width: int, *, path: str, first_line: int, cut: bool) -> Requoted:
-    """`text` ends with a line feed. `cut` says that the file did not, so that its end may be lost."""
+def requote(
+    text: str, separator: str, width: int, *, path: str, first_line: int, cut: bool, more: bool
+) -> Requoted:
+    """`text` ends with a line feed. `cut` says that the file did not, and `more` that text may follow."""
     fields, lines = Fields(separator), text.split("\n")[:-1]
     records, starts, stray, i = [], [], [], 0
     while i < len(lines):
@@ -82,6 +92,8 @@ def requote(text: str, separator: str, width: int, *, path: str, first_line: int
         if '"' in record and not fields.regular.fullmatch(record):
             if record.startswith("# ") or (record.startswith("#") and fields.count(record) != width):
                 cells, is_stray = [record.replace('"', "")], False
+            elif more and fields.may_go_on(lines, i):
+                break
             else:
                 cells, length, is_stray = fields.record(lines, i, width)
             if is_stray and (len(cells) != width or (cut and i == len(lines) - 1)):
@@ -93,7 +105,7 @@ def requote(text: str, separator: str, width: int, *, path: str, first_line: int
         records.append(record + "\n")
         starts.append(i)
         i += length
-    return Requoted("".join(records), starts, stray)
+    return Requoted("".join(records), starts, stray, i)
 
 
 def _quoted(cell: str, separator: str) -> str:

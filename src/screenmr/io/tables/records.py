@@ -3,7 +3,7 @@
 polars pads a short row and may cut a long one without a word, so the fields are counted here first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,21 +23,34 @@ class Records:
     fields: np.ndarray  # (r,) how many each has
     lines: np.ndarray  # (r,) line on which each starts, from 0 within the chunk
     n_lines: int
+    rest: bytes = b""
 
 
-def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, findings: Findings) -> Records:
-    """Return the chunk's rows, without blank lines, comments and repeats of the header."""
+def clean_records(
+    chunk: bytes, layout: Layout, *, path: str, first_line: int, more: bool, findings: Findings
+) -> Records:
+    """Return the chunk's rows, without blank lines, comments and repeats of the header.
+
+    If `more` text may follow, a last record whose quoted cell is still open is left untaken, in `rest`.
+    """
     separator, width = layout.separator.encode(), len(layout.columns)
     unfinished = not chunk.endswith(b"\n")
-    chunk += b"\n" * unfinished
+    written = chunk = chunk + b"\n" * unfinished
     records = _split(chunk, separator)
     if separator == b" " and (records is None or b"\t" in chunk or (records.fields != width).any()):
         chunk = single_spaced(chunk)
         records = _split(chunk, separator)
     if records is None or len(records.ends) < records.n_lines:
         records = _requoted(
-            chunk, layout, path=path, first_line=first_line, cut=unfinished, findings=findings
+            chunk,
+            layout,
+            path=path,
+            first_line=first_line,
+            cut=unfinished,
+            more=more and not unfinished,
+            findings=findings,
         )
+        records.rest = written.split(b"\n", records.n_lines)[-1]
     records.lines += first_line
     data, lengths = records.data, np.diff(records.ends, prepend=0)
     starts = records.ends - lengths
@@ -82,7 +95,13 @@ def clean_records(chunk: bytes, layout: Layout, *, path: str, first_line: int, f
         pieces.append(row + b"\n")
         lengths[i] = len(row) + 1
     data = b"".join([*pieces, data[done:]])
-    return Records(data, np.cumsum(lengths[kept]), records.fields[kept], records.lines[kept], records.n_lines)
+    return replace(
+        records,
+        data=data,
+        ends=np.cumsum(lengths[kept]),
+        fields=records.fields[kept],
+        lines=records.lines[kept],
+    )
 
 
 def _was_trimmed(records: Records, separator: bytes, width: int) -> bool:
@@ -154,11 +173,15 @@ def _bits_set(words: np.ndarray) -> np.ndarray:
 
 
 def _requoted(
-    chunk: bytes, layout: Layout, *, path: str, first_line: int, cut: bool, findings: Findings
+    chunk: bytes, layout: Layout, *, path: str, first_line: int, cut: bool, more: bool, findings: Findings
 ) -> Records:
     """Rewrite with regular quotes a chunk that has some inside a cell (5'10"), or cells of several lines."""
     width, separator = len(layout.columns), layout.separator
-    text, lines, stray = requote(chunk.decode(), separator, width, path=path, first_line=first_line, cut=cut)
+    text, lines, stray, n_lines = requote(
+        chunk.decode(), separator, width, path=path, first_line=first_line, cut=cut, more=more
+    )
+    if not lines:
+        return Records(b"", *np.empty((3, 0), int), n_lines)
     if stray:
         findings.warn(
             f"In {path}, a quote opens a cell and does not close it. It was read as a character, and no rows "
@@ -167,5 +190,5 @@ def _requoted(
         )
     records = _split(text.encode(), separator.encode())
     assert records is not None
-    records.lines, records.n_lines = np.array(lines), chunk.count(b"\n")
+    records.lines, records.n_lines = np.array(lines), n_lines
     return records

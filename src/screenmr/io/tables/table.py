@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ from screenmr.io.tables.numbers import (
     parse_numbers,
     trimmed,
 )
-from screenmr.io.tables.records import clean_records
+from screenmr.io.tables.records import Records, clean_records
 from screenmr.io.tables.text import compression, text_chunks, whole_lines
 from screenmr.io.tables.workbook import Sheet, is_workbook, read_sheets
 from screenmr.names import as_list, canonical, examples, quoted
@@ -189,33 +190,29 @@ class Table:
 
     def _blocks(self) -> Iterator[Block]:
         width, separator = len(self.columns), self.layout.separator
-        line, step = self.layout.skip + 1, max(BLOCK_CELLS // width, 1)
-        for chunk in self._body():
-            rows = clean_records(chunk, self.layout, path=self.path, first_line=line, findings=self.findings)
-            line += rows.n_lines
+        step = max(BLOCK_CELLS // width, 1)
+        for rows in self._records():
             for i in range(0, len(rows.ends), step):
                 start, ends = rows.ends[i - 1] if i else 0, rows.ends[i : i + step]
                 body = memoryview(rows.data)[start : ends[-1]]
                 yield Block(body, rows.lines[i : i + step], separator, range(width), ends - start)
 
-    def _body(self) -> Iterator[bytes]:
-        """Yield the text below the header, not cutting it inside a quoted cell."""
+    def _records(self) -> Iterator[Records]:
+        """Yield the rows below the header, a chunk at a time, not cutting any inside a quoted cell."""
         # polars pays for each column of each block, so a wide table gets larger blocks.
         size = min(max(len(self.columns) * 2**14, CHUNK_BYTES[0]), CHUNK_BYTES[1])
-        skip, held = self.layout.skip, b""
+        clean = partial(clean_records, layout=self.layout, path=self.path, findings=self.findings)
+        skip, line, held = self.layout.skip, self.layout.skip + 1, b""
         for chunk in self._chunks(size):
             if skip:
                 *skipped, chunk = chunk.split(b"\n", skip)
                 skip -= len(skipped)
-            chunk, held = held + chunk, b""
-            if skip or not chunk:
-                continue
-            if b'"' in chunk and chunk.count(b'"') % 2 and len(chunk) < 3 * size + 2**16:
-                held = chunk
-            else:
-                yield chunk
+            if chunk and not skip:
+                rows = clean(held + chunk, first_line=line, more=len(held) < 2 * size + 2**16)
+                line, held = line + rows.n_lines, rows.rest
+                yield rows
         if held:
-            yield held
+            yield clean(held, first_line=line, more=False)
 
     def frames(self, columns: Mapping[str, str], *, trim: bool = True) -> Iterator[pl.DataFrame]:
         """Yield the columns {new name: name} as text, null where empty, with a `line` column."""
