@@ -95,11 +95,10 @@ FORMS = {
 
 @pytest.fixture(params=["whole", "in pieces"])
 def pieces(request, monkeypatch):
-    """Run again with chunks of a few lines, blocks of a few rows, the compiled loop, and a spill to disk."""
+    """Run again with chunks of a few lines, blocks of a few rows, and a spill to disk."""
     if request.param == "in pieces":
         monkeypatch.setattr(table, "CHUNK_BYTES", (260, 260))
         monkeypatch.setattr(table, "BLOCK_CELLS", 30)
-        monkeypatch.setattr(parsed, "COMPILED_BYTES", 0)
         monkeypatch.setattr(spill, "MEMORY_BYTES", 0)
 
 

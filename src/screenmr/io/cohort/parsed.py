@@ -14,7 +14,6 @@ from screenmr.io.tables.numbers import MISSING, parse_numbers, trimmed
 from screenmr.io.tables.table import BLOCK_CELLS, Table, as_text
 from screenmr.progress import progress
 
-COMPILED_BYTES = 4 * 2**20  # a smaller table is read before the loop for plain numbers is compiled
 MAX_WORDS = 50  # distinct words remembered of a column; one with more is text whatever they are
 SUMMARY_ROWS = ["total", "totals", "grand total", "sum", "mean", "average"]
 # A word is kept as a NaN whose low bits are its number in the column's list, from 1.
@@ -93,39 +92,17 @@ class ParsedTable:
         for row in self.table.layout.rows:
             spellings |= {cell for cell in row if cell and cell.lower() in MISSING}
             irregular |= {i for i, cell in enumerate(row) if i in traits and not self._is_plain(cell)}
-        # A double written in full has more digits than the compiled loop takes.
-        long = {i for row in self.table.layout.rows for i, cell in enumerate(row) if len(cell) > 17}
-        plain = [] if "comma" in self.table.mark else sorted(traits - irregular - long)
         for block in self.table.blocks():
-            span, others = slice(done, done + len(block.lines)), self._traits
-            if plain and (done or len(block.body) >= COMPILED_BYTES):
-                block, plain = self._take_plain(block, plain, spellings, span)
-                others = sorted(traits.difference(plain))
-            frame = self._parse(block, others, irregular, spellings)
+            span = slice(done, done + len(block.lines))
+            frame = self._parse(block, irregular, spellings)
             if any(frame[str(i)].has_nulls() for i in self._ids):  # "NA" is an ID like any other
                 frame = frame.with_columns(block.read(dict.fromkeys(self._ids, pl.String)))
             texts = frame.select(*map(str, self._texts), line=pl.Series(block.lines, dtype=pl.Int64))
-            if others:
-                self._keep(frame, {position: i for i, position in enumerate(others)}, span)
+            if traits:
+                self._keep(frame, {position: i for i, position in enumerate(self._traits)}, span)
             done = span.stop
             # Copied, so that the text of the other columns can be freed.
             yield texts.rechunk()
-
-    def _take_plain(
-        self, block: Block, plain: list[int], spellings: set[str], span: slice
-    ) -> tuple[Block, list[int]]:
-        """Keep the columns of plain numbers. Return what is left of the block, and the columns kept."""
-        from screenmr.io.tables.plain_numbers import split_off
-
-        # polars is the quicker at passing over columns that are not wanted.
-        while 4 * len(plain) >= len(block.positions):
-            texts = sorted({*self._traits, *self._texts}.difference(plain))
-            numbers, odd, rest = split_off(block, plain, texts, spellings)
-            if not odd:
-                self._blocks.append((self._spill.put(numbers), {p: i for i, p in enumerate(plain)}, span))
-                return rest, plain
-            plain = sorted(set(plain).difference(odd))
-        return block, []
 
     def _is_plain(self, cell: str) -> bool:
         try:
@@ -134,11 +111,9 @@ class ParsedTable:
             return cell.lower() in MISSING
         return not cell.endswith(" ")
 
-    def _parse(
-        self, block: Block, traits: list[int], irregular: set[int], spellings: set[str]
-    ) -> pl.DataFrame:
+    def _parse(self, block: Block, irregular: set[int], spellings: set[str]) -> pl.DataFrame:
         """Parse numbers directly where the column allows it; learn from a block that does not."""
-        comma = "comma" in self.table.mark
+        traits, comma = self._traits, "comma" in self.table.mark
         if not comma or (b"." not in bytes(block.body) and block.separator != ","):
             types: dict[int, type[pl.DataType]] = {
                 i: pl.String if i in irregular else pl.Float64 for i in traits

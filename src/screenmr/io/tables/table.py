@@ -195,7 +195,7 @@ class Table:
             for i in range(0, len(rows.ends), step):
                 start, ends = rows.ends[i - 1] if i else 0, rows.ends[i : i + step]
                 body = memoryview(rows.data)[start : ends[-1]]
-                yield Block(body, rows.lines[i : i + step], separator, range(width), ends - start)
+                yield Block(body, rows.lines[i : i + step], separator, width)
 
     def _records(self) -> Iterator[Records]:
         """Yield the rows below the header, a chunk at a time, not cutting any inside a quoted cell."""
