@@ -9,7 +9,7 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.cohort.near_ids import near_misses
+from screenmr.io.cohort.near_ids import Unmatched, count_near
 from screenmr.io.cohort.rewritten_ids import GROUPED, most_digits, restored, rounded_onto
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
@@ -78,6 +78,14 @@ class Ids:
         subset.unique_iids, subset.real_fids = self.unique_iids, self.real_fids
         subset.original, subset.digits = self.original[rows], self.digits
         return subset
+
+    def unmatched(self, chosen: np.ndarray) -> Unmatched:
+        frame = (
+            self.frame.select("iid", "fid" if self.has_fid else pl.lit("").alias("fid"))
+            .with_columns(self.original.get_columns())
+            .with_columns(pl.col("iid").fill_null(self.frame["iid"]), written=self.frame["iid"])
+        )
+        return Unmatched(frame.filter(chosen), self.has_fid, self.unique_iids, self.digits)
 
     def without_fid(self) -> "Ids":
         return Ids(self.frame.drop("fid", strict=False), self.source)
@@ -276,6 +284,15 @@ def _unambiguous(keys: pl.DataFrame, ids: Ids, other: Ids) -> pl.DataFrame:
     rounded, _ = rounded_onto(ids.frame["iid"], ids.digits, other.original["iid"])
     doubtful = keys.is_duplicated() | ids.frame["iid"].is_in(rounded)
     return keys.with_columns(pl.when(~doubtful).then("iid"))
+
+
+def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> dict[str, int]:
+    """Count, by cause, the people whom `match` gave no row, though a spare row nearly fits."""
+    spare = np.ones(len(table), bool)
+    spare[rows[rows >= 0]] = False
+    if not spare.any() or (rows >= 0).all():
+        return {}
+    return count_near(people.unmatched(rows < 0), table.unmatched(spare))
 
 
 def match_some(people: Ids, table: Ids, findings: Findings, *, required: bool = True) -> np.ndarray:

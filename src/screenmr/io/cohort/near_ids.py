@@ -1,31 +1,24 @@
 """Say why two lists' IDs, which nearly match, did not."""
 
-from __future__ import annotations
+from typing import NamedTuple
 
-from typing import TYPE_CHECKING
-
-import numpy as np
 import polars as pl
 
 from screenmr.io.cohort.rewritten_ids import rounded_onto
 
-if TYPE_CHECKING:
-    from screenmr.io.cohort.ids import Ids
+
+class Unmatched(NamedTuple):
+    """The IDs of one file that found no partner, and what holds of the whole file."""
+
+    frame: pl.DataFrame  # `iid` and `fid` as they were before software rewrote them, and the IID as `written`
+    has_fid: bool
+    unique_iids: bool
+    digits: int  # that it keeps of a number in scientific notation
 
 
-def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> dict[str, int]:
-    """Count, by cause, the unmatched people whom an unmatched row would fit but for that."""
-    spare = np.ones(len(table), bool)
-    spare[rows[rows >= 0]] = False
-    if not spare.any() or (rows >= 0).all():
-        return {}
-    left, right = (
-        ids.frame.select("iid", "fid" if ids.has_fid else pl.lit("").alias("fid"))
-        .with_columns(ids.original.get_columns())
-        .with_columns(pl.col("iid").fill_null(ids.frame["iid"]), written=ids.frame["iid"])
-        .filter(kept)
-        for ids, kept in ((people, rows < 0), (table, spare))
-    )
+def count_near(people: Unmatched, table: Unmatched) -> dict[str, int]:
+    """Count, by cause, the people whom a row of the table would fit but for that."""
+    left, right = people.frame, table.frame
     with_fid = not (people.unique_iids and table.unique_iids) and people.has_fid and table.has_fid
     name = pl.concat_str("fid", "iid", separator="\t") if with_fid else pl.col("iid")
     lower = name.str.to_lowercase()

@@ -8,8 +8,7 @@ import polars as pl
 
 from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.errors import InputError
-from screenmr.io.cohort.ids import Ids, match, match_some
-from screenmr.io.cohort.near_ids import near_misses
+from screenmr.io.cohort.ids import Ids, match, match_some, near_misses
 from screenmr.io.findings import Findings
 
 
