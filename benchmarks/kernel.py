@@ -12,12 +12,11 @@ import numpy as np
 import statsmodels.api as sm
 from threadpoolctl import threadpool_limits
 
-from screenmr.stats.fit.batch_fit import fit_batch
-from screenmr.stats.fit.covariate_basis import CovariateBasis
-from screenmr.stats.fit.design import Design, Score
-from screenmr.stats.fit.imputed import imputed
-from screenmr.stats.fit.kernel import fit_pairs
-from screenmr.stats.fit.outcome_batch import Outcomes
+from screenmr.stats.from_arrays import fit_pairs
+from screenmr.stats.instrument import Exposure, Genotypes, Instrument
+from screenmr.stats.models.wald.fit import Batch
+from screenmr.stats.models.wald.outcomes import Outcome, Outcomes
+from screenmr.stats.sample import Sample
 from screenmr.tiles.allocator import keep_freed_memory
 from tests.reference import fit_pair
 
@@ -48,17 +47,15 @@ def main() -> None:
     x[rng.random(SAMPLES) < 0.1] = np.nan
 
     def prepared(count: int, clusters: np.ndarray | None = None) -> Outcomes:
-        basis = CovariateBasis(SAMPLES, c, clusters)
-        return Outcomes([column.view for column in y.T[:count]], binary=[False] * count, basis=basis)
+        sample = Sample(SAMPLES, covariates=c, clusters=clusters)
+        return Outcomes(sample, [Outcome(column.view) for column in y.T[:count]])
 
-    def exposure(outcomes: Outcomes, **options: object) -> tuple[Callable[[], object], int]:
+    def exposure(
+        outcomes: Outcomes, stored: np.ndarray | None = None, **options: object
+    ) -> tuple[Callable[[], object], int]:
         """What one more exposure adds to a tile: its design, and its pairs."""
-        linear = np.zeros(len(outcomes.binary), dtype=bool)
-        design = partial(Design, x, binary=False, basis=outcomes.basis, **options)
-        return lambda: fit_batch(design(), outcomes, logistic=linear, min_n=100, min_cases=50), len(linear)
-
-    def score(stored: np.ndarray) -> list[Score]:
-        return [Score(weights @ stored, imputed(stored), weights)]
+        own = Exposure(x, None if stored is None else Instrument(Genotypes.of(stored), **options))
+        return lambda: Batch(own, [outcomes], None).fit(), len(outcomes.listed)
 
     families, unrelated = rng.integers(0, 3 * SAMPLES // 2, SAMPLES), prepared(OUTCOMES)
     found = milliseconds(
@@ -66,14 +63,12 @@ def main() -> None:
             FLOOR: (lambda: complete @ columns, OUTCOMES),
             "preparing an outcome, once in a tile": (lambda: prepared(OUTCOMES), OUTCOMES),
             "screen": exposure(unrelated),
-            "IVW, classical": exposure(unrelated, instruments=imputed(calls)),
-            "IVW, debiased": exposure(unrelated, instruments=imputed(calls), debiased=True),
-            "score, with Tukey's": exposure(unrelated, scores=score(calls)),
-            "score, dosages": exposure(unrelated, scores=score(np.float32(0.75) * calls)),
-            "score, relatives": exposure(prepared(OUTCOMES, families), scores=score(calls)),
-            "IVW, debiased, relatives": exposure(
-                prepared(16, families), instruments=imputed(calls), debiased=True
-            ),
+            "IVW, classical": exposure(unrelated, calls),
+            "IVW, debiased": exposure(unrelated, calls, debiased=True),
+            "score, with Tukey's": exposure(unrelated, calls, weights=weights),
+            "score, dosages": exposure(unrelated, np.float32(0.75) * calls, weights=weights),
+            "score, relatives": exposure(prepared(OUTCOMES, families), calls, weights=weights),
+            "IVW, debiased, relatives": exposure(prepared(16, families), calls, debiased=True),
             "reference, IVW": (lambda: [fit_pair(x, one, g, covariates=c) for one in y.T[:SAMPLED]], SAMPLED),
         }
     )
@@ -93,7 +88,7 @@ def main() -> None:
     ours, plain = milliseconds({"ours": (batched, 80), "statsmodels": (logit, SAMPLED)}).values()
     print(
         f"logistic score: {ours:.1f} ms a pair; statsmodels' two Logit fits {plain:.0f} ms "
-        f"({SAMPLED} pairs), {plain / ours:.1f}x slower (target 5x)"
+        f"({SAMPLED} pairs), {plain / ours:.1f}x slower"
     )
 
 

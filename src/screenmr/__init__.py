@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "scan": "screenmr.api",
     "screen": "screenmr.api",
-    "fit_pairs": "screenmr.stats.fit.kernel",
+    "fit_pairs": "screenmr.stats.from_arrays",
     "decorrelate": "screenmr.stats.inference.decorrelated",
     "conditional_log_p": "screenmr.stats.inference.conditional",
     "conditional_limits": "screenmr.stats.inference.conditional",

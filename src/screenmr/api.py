@@ -1,22 +1,26 @@
 """A whole scan on arrays or frames in memory, without Snakemake."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from screenmr.config import resolve_config
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.names import as_list
-from screenmr.pipeline.combinations import Analysis, Variants, fallbacks, refusals
-from screenmr.results.fits import associations, require_estimates
-from screenmr.results.in_memory import Calls, MemoryCohort, Traits
-from screenmr.results.pair_table import Context, tested_pairs
+from screenmr.in_memory import MemoryCohort, Traits
+from screenmr.pipeline.choice import Choice, choose_named
+from screenmr.pipeline.combinations import analyses, fallbacks
+from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates
+from screenmr.results.pair_table import tested_pairs
 from screenmr.results.studies import as_studies, checked_studies, judged_studies, unused_rows
 from screenmr.results.summary import alerts
+from screenmr.scanning import fit_choice, scan_context, tile_frame
+from screenmr.tiles.checks import check_tile
 
 _SETTINGS = (
     *("preset", "estimator", "ivw", "binary_model", "adjust_for", "negative_controls", "survival"),
@@ -40,58 +44,48 @@ def scan(
     """Screen, estimate and test every pair, and return the table that the workflow writes as pairs.tsv.
 
     Rows of all arguments are the same samples in the same order; NaN or null marks a missing value.
-    `genotypes` maps a trait to its (n, K) effect-allele counts, `weights` to its score's K weights, and
-    `chromosomes` to K labels for the check of population structure. `exposures` defaults to every trait with
-    genotypes, and `outcomes` to every trait; one coded 0/1 is binary. `covariates` (n, p) are numeric and
-    complete. `external` has the columns of the external table.
+    `genotypes` maps a trait to its (n, K) effect-allele counts, `weights` to its allele score's K weights,
+    and `chromosomes` to K labels for the check of population structure. `exposures` defaults to every trait
+    with genotypes, and `outcomes` to every trait; one coded 0/1 is binary. `covariates` (n, p) are numeric
+    and complete. `external` has the columns of the external table.
 
     `settings` are the config's `preset`, `estimator`, `ivw`, `binary_model`, `adjust_for`,
     `negative_controls`, `survival`, `screen`, `test`, `mismatch`, `min_n` and `min_cases`. The workflow's
     warnings are raised as Python's.
     """
     config = _config(settings)
-    cohort = MemoryCohort(traits, config, outcomes=outcomes, covariates=covariates, clusters=clusters)
-    weights, chromosomes = weights or {}, chromosomes or {}
-    for argument, given in (("weights", weights), ("chromosomes", chromosomes)):
-        if stray := set(given) - set(genotypes):
-            raise InputError(f"{argument} names {min(stray)!r}, which has no genotypes.")
-    calls = {
-        name: Calls.of(name, genotypes[name], weights.get(name), chromosomes.get(name), n=cohort.n)
-        for name in cohort.known(genotypes)
-    }
-    names = cohort.known(calls if exposures is None else exposures)
-    estimators = {name: _estimator(name, calls, config) for name in names}
-    adjusted = _adjusted(config, names, calls)
-    variants = {
-        name: Variants(name, one.genotypes.shape[1], one.weights is not None) for name, one in calls.items()
-    }
-    planned = [
-        Analysis(
-            variants[name],
-            kind,
-            config.ivw == "debiased",
-            tuple(variants[other] for other in adjusted.get(name, ())),
-        )
-        for name, kind in estimators.items()
-    ]
-    if problems := refusals(planned):
-        raise InputError(*problems)
-    doubts = fallbacks(planned, models=cohort.models.values(), test=config.test)
+    with _as_input_errors():
+        cohort = MemoryCohort(traits, config, covariates, clusters)
+        weights, chromosomes = weights or {}, chromosomes or {}
+        for argument, given in (
+            ("exposures", exposures or ()),
+            ("weights", weights),
+            ("chromosomes", chromosomes),
+        ):
+            if stray := set(cohort.known(given)) - set(genotypes):
+                raise InputError(f"{argument} names {min(stray)!r}, which has no genotypes.")
+        instruments = {
+            name: cohort.instruments(name, genotypes[name], weights.get(name), chromosomes.get(name))
+            for name in cohort.known(genotypes)
+        }
+    names = cohort.known(instruments if exposures is None else exposures)
+    choice = choose_named(config, cohort.traits, instruments, names, _outcomes(cohort, config, outcomes))
 
-    fits, shapes = cohort.fits(estimators, calls, adjusted)
+    screens, estimates = fit_choice(cohort.store, cohort.adjustment, choice, cohort.traits)
+    fits = _described(
+        combine_fits(*([*map(tile_frame, tiles)] for tiles in (screens, estimates))), cohort, choice
+    )
     require_estimates(fits)
     judged = judged_studies(
         fits, as_studies(pl.DataFrame()) if external is None else checked_studies(external)
     )
-    context = Context(
-        negative_controls=config.negative_controls,
-        debiased=names if config.ivw == "debiased" else (),
-        adjusted_for=adjusted,
-        checks=cohort.checks(estimators, calls, adjusted),
-        shapes=shapes,
+    checks = check_tile(cohort.store, cohort.adjustment, list(choice.exposures.values()), None)
+    tested = tested_pairs(
+        fits, judged, config, scan_context(choice.exposures, choice.negative_controls, checks, estimates)
     )
-    tested = tested_pairs(fits, judged, config, context)
-    _warn(alerts(tested, config.negative_controls) + unused_rows(judged) + doubts + cohort.warnings)
+    doubts = fallbacks(analyses(choice.exposures), models=choice.models.values(), test=config.test)
+    notes = sorted({note for tile in (*screens, *estimates) for note in tile.notes})
+    _warn(alerts(tested, choice.negative_controls) + unused_rows(judged) + doubts + cohort.warnings + notes)
     return tested.pairs
 
 
@@ -109,12 +103,15 @@ def screen(
     Give it that scan's `settings`, so that each outcome has the same model. The slopes are univariable
     whatever `adjust_for` says, as the scan needs them.
     """
-    cohort = MemoryCohort(
-        traits, _config(settings), outcomes=outcomes, covariates=covariates, clusters=clusters
+    config = replace(_config(settings), adjust_for={})
+    with _as_input_errors():
+        cohort = MemoryCohort(traits, config, covariates, clusters)
+    choice = choose_named(
+        config, cohort.traits, {}, cohort.known(exposures), _outcomes(cohort, config, outcomes)
     )
-    fits, _ = cohort.fits(dict.fromkeys(cohort.known(exposures), "ivw"), {}, {})
+    screens, _ = fit_choice(cohort.store, cohort.adjustment, choice, cohort.traits)
     _warn(cohort.warnings)
-    return associations(fits)
+    return associations(_described(combine_fits([*map(tile_frame, screens)], []), cohort, choice))
 
 
 def _config(settings: Mapping[str, object]) -> Config:
@@ -132,24 +129,22 @@ def _plain(value: object) -> object:
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
-def _estimator(name: str, calls: Mapping[str, Calls], config: Config) -> str:
-    if name not in calls:
-        raise InputError(f"exposures names {name!r}, which has no genotypes.")
-    if config.estimator == "score" and calls[name].weights is None:
-        raise InputError(f"estimator is score, but {name!r} has no weights.")
-    return "score" if calls[name].weights is not None and config.estimator != "ivw" else "ivw"
+def _outcomes(cohort: MemoryCohort, config: Config, named: Sequence[str] | None) -> list[str]:
+    return cohort.known([*(named or cohort.default_outcomes), *config.negative_controls])
 
 
-def _adjusted(config: Config, exposures: list[str], calls: Mapping[str, Calls]) -> dict[str, list[str]]:
-    adjusted = {name: sorted(set(as_list(others))) for name, others in config.adjust_for.items()}
-    for name, others in adjusted.items():
-        if name not in exposures:
-            raise InputError(f"adjust_for names {name!r}, which is not one of the exposures.")
-        if name in others:
-            raise InputError(f"adjust_for.{name} names the exposure itself.")
-        if bare := set(others) - {trait for trait, one in calls.items() if one.genotypes.size}:
-            raise InputError(f"adjust_for.{name} names {min(bare)!r}, which has no genotypes.")
-    return adjusted
+def _described(fits: pl.DataFrame, cohort: MemoryCohort, choice: Choice) -> pl.DataFrame:
+    return describe_pairs(fits, traits=cohort.traits, estimators=choice.estimators, models=choice.models)
+
+
+@contextmanager
+def _as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{error}.") from error
 
 
 def _warn(messages: list[str]) -> None:

@@ -101,12 +101,12 @@ def test_population_structure_is_flagged_until_the_group_is_a_covariate():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"adjust_for": {"x": "y0"}}, "'y0', which has no genotypes"),
-        ({"adjust_for": {"x": "x"}}, "the exposure itself"),
+        ({"adjust_for": {"x": "y0"}}, "'y0', but it has no usable instruments"),
+        ({"adjust_for": {"x": "x"}}, "adjusted for itself"),
         ({"adjust_for": {"y0": "x"}}, "not one of the exposures"),
         ({"adjust_for": {"x": "y0"}, "genotypes": {"x": D.g, "y0": D.g}}, "have no weights"),
         ({"exposures": ["y0"]}, "has no genotypes"),
-        ({"estimator": "score", "weights": None}, "has no weights"),
+        ({"estimator": "score", "weights": None}, "have no weights"),
         ({"negative_controls": ["hair"]}, "'hair' is not one of the traits"),
         ({"survival": {"death": {"time": "y0", "event": "y1"}}}, "coded 0, 1 or NaN"),
         ({"preset": "sturdy"}, "preset must be one of"),

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from screenmr.stats.score.score_inputs import Disease, ScoreExposure
+from screenmr.stats.from_arrays import as_exposure
+from screenmr.stats.models.disease import Disease
 from screenmr.validation.experiments.saddlepoint_tail import INSTRUMENTS, Grid
-from tests.stats.score.diseases import fit_one
+from tests.stats.diseases import fit_one
 
 
 @pytest.mark.parametrize("instrument", INSTRUMENTS)
@@ -13,7 +14,7 @@ def test_the_cases_sums_give_what_the_kernel_does(instrument):
     y = np.zeros(grid.n)
     y[np.random.default_rng(1).choice(grid.n, 50, replace=False, p=odds / odds.sum())] = 1
     fit, shapes = grid.fit(np.array([g @ y]), np.array([x @ y]), 50)
-    one = fit_one(ScoreExposure(x, g), Disease.binary(y))
+    one = fit_one(as_exposure(x, g), Disease.binary(y))
     assert fit.beta_xy == pytest.approx(one.beta_xy, abs=0.1 * one.null_se_xy)
     for key in ["beta_mr", *(name for name in fit.arrays() if name.startswith("null_"))]:
         assert getattr(fit, key) == pytest.approx(getattr(one, key), rel=1e-6), key

@@ -41,7 +41,7 @@ def test_the_rule_graph_shows_the_flow_of_data_before_any_run(study):
 def test_until_stops_after_the_rule(study):
     jobs = study.run("--until", "estimate_pairs").jobs
     assert (jobs["estimate_pairs"], jobs["join_external"]) == (2, 0)
-    assert {path.parent.name for path in study.folder.glob("results.work/estimate_pairs/*/*.npz")} == {
+    assert {path.parent.name for path in study.folder.glob("results.work/estimate_pairs/*/*.msgpack")} == {
         "bmi",
         "ldl",
     }

@@ -4,7 +4,7 @@ rule fit_nulls:
         traits=session.data_of("ingest_phenotypes"),
         diseases=session.data_of("ingest_diagnoses"),
     output:
-        f"{WORK}/{{job,fit_nulls/.+}}.npz",
+        f"{WORK}/{{job,fit_nulls/.+}}.msgpack",
     threads: 1
     shell:
         STEP
@@ -17,7 +17,7 @@ rule screen_pairs:
         diseases=session.data_of("ingest_diagnoses"),
         nulls=session.outputs_of("fit_nulls"),
     output:
-        f"{WORK}/{{job,screen_pairs/.+}}.npz",
+        f"{WORK}/{{job,screen_pairs/.+}}.msgpack",
     threads: 1
     shell:
         STEP
@@ -32,7 +32,7 @@ rule estimate_pairs:
         nulls=session.outputs_of("fit_nulls"),
         screen=session.outputs_of("screen_pairs"),
     output:
-        f"{WORK}/{{job,estimate_pairs/.+}}.npz",
+        f"{WORK}/{{job,estimate_pairs/.+}}.msgpack",
     priority: 1
     threads: 1
     shell:

@@ -54,7 +54,7 @@ class PlanBlocks(Request, kw_only=True):
 
 
 class FitNulls(Request, kw_only=True):
-    """Writes a tile file with an entry for each outcome."""
+    """Writes each outcome's NullFit, by name."""
 
     adjustment: Adjustment
     outcomes: list[Outcome]
@@ -119,7 +119,6 @@ class PlanReport(Request, kw_only=True):
     """Writes a ReportPlan."""
 
     report: Reporting
-    quick: bool
     tables: str
     plan: str
 
@@ -135,9 +134,6 @@ class AssessSensitivity(Request, kw_only=True):
     adjustment: Adjustment
     pairs: list[tuple[Exposure, list[Outcome]]]
     estimates: str
-    quick: bool = (
-        False  # single precision and a binned mode, which `preset: paper` forgoes to keep its digits
-    )
 
 
 class WriteReport(Request, kw_only=True):

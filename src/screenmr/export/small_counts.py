@@ -8,9 +8,13 @@ from msgspec.structs import replace
 from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.contracts.reading import TraitFacts
-from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysis
+from screenmr.contracts.sensitivity_results import (
+    ExposureAnalyses,
+    MethodResult,
+    PairAnalysis,
+    VariantEffects,
+)
 from screenmr.results.fits import PAIR
-from screenmr.stats.sensitivity.pair_methods import describe_unavailable
 
 _DESCRIPTIVE = (*PAIR, "estimator", "model", "n_variants", "adjusted_for")
 # Each omega is n times a published variance.
@@ -132,7 +136,14 @@ class SmallCounts:
                 people = fewest.get((block.exposure, pair.outcome))
                 if people and any(alleles[i] * people <= self.limit for i in pair.effects.used):
                     self.withheld.append(("sensitivity", block.exposure, pair.outcome, "results by variant"))
-                    pairs.append(describe_unavailable(pair.outcome, _FEW_CARRIERS))
+                    pairs.append(
+                        PairAnalysis(
+                            outcome=pair.outcome,
+                            methods=dict.fromkeys(pair.methods, MethodResult(note=_FEW_CARRIERS)),
+                            effects=VariantEffects(),
+                            unavailable=_FEW_CARRIERS,
+                        )
+                    )
                 elif people:
                     pairs.append(_coarse(pair))
             variants = [

@@ -38,6 +38,10 @@ class Choice:
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def models(self) -> dict[str, ModelName]:
+        return {outcome.name: outcome.model for outcome in self.outcomes}
+
+    @property
     def pairs(self) -> int:
         names = {outcome.name for outcome in self.outcomes}
         return sum(len(names) - (name in names) for name in self.estimators)
@@ -73,47 +77,64 @@ def choose_pairs(
     genotypes: GenotypeCatalogue,
     diagnoses: DiagnosisCatalogue | None = None,
 ) -> Choice:
-    chooser = _Chooser(config, phenotypes, genotypes, diagnoses)
-    choice = chooser.choice
-    chooser.problems += refusals(analyses(choice.exposures))
-    if not chooser.problems and not choice.pairs:
-        chooser.problems += choice.warnings
-        chooser.problems.append(
-            "There is no pair to estimate: no outcome other than the exposure itself. Widen outcomes."
-            if choice.estimators
-            else "There is no pair to estimate: no exposure of the instruments is a trait of the phenotypes. "
-            "Give them the same names."
-        )
-    if chooser.problems:
-        raise InputError(*chooser.problems)
-    return choice
+    """Choose among what was read, by the names and globs of the config."""
+    skipped = {one.name: one.reason for one in phenotypes.skipped + (diagnoses.skipped if diagnoses else [])}
+    chooser = _Chooser(config, all_traits(config, phenotypes, diagnoses), genotypes.exposures, skipped)
+    outcomes = list(dict.fromkeys([*phenotypes.outcomes, *(diagnoses.traits if diagnoses else ())]))
+    chooser.add_exposures(chooser.matched_exposures())
+    chooser.add_outcomes(outcomes, chooser.matched_controls(outcomes, bool(diagnoses)))
+    return chooser.finish()
+
+
+def choose_named(
+    config: Config,
+    traits: Mapping[str, Trait],
+    instruments: Mapping[str, Instruments],
+    exposures: list[str],
+    outcomes: list[str],
+) -> Choice:
+    """Choose the pairs of these traits. Their names, and those of the controls, are exact."""
+    chooser = _Chooser(config, traits, instruments, {})
+    chooser.add_exposures(exposures)
+    chooser.add_outcomes(outcomes, config.negative_controls)
+    return chooser.finish()
 
 
 class _Chooser:
     def __init__(
         self,
         config: Config,
-        phenotypes: PhenotypeCatalogue,
-        genotypes: GenotypeCatalogue,
-        diagnoses: DiagnosisCatalogue | None,
+        traits: Mapping[str, Trait],
+        instruments: Mapping[str, Instruments],
+        skipped: Mapping[str, str],
     ) -> None:
-        self.config, self.instruments = config, genotypes.exposures
-        self.traits = all_traits(config, phenotypes, diagnoses)
-        skipped = phenotypes.skipped + (diagnoses.skipped if diagnoses else [])
-        self.skipped = {column.name: column.reason for column in skipped}
+        self.config, self.traits, self.instruments, self.skipped = config, traits, instruments, skipped
         self.choice = Choice()
         self.problems: list[str] = []
         self.choice.warnings = [
             f"The instruments of {name!r} are not used: {self._no_trait(name)}."
             for name in sorted(set(self.instruments) - set(self.traits))
         ]
-        for name in self._exposure_names():
+
+    def add_exposures(self, names: list[str]) -> None:
+        for name in names:
             self._add_exposure(name)
         self._adjust()
-        self._add_outcomes(
-            list(dict.fromkeys([*phenotypes.outcomes, *(diagnoses.traits if diagnoses else ())])),
-            bool(diagnoses),
-        )
+
+    def finish(self) -> Choice:
+        choice = self.choice
+        self.problems += refusals(analyses(choice.exposures))
+        if not self.problems and not choice.pairs:
+            self.problems += choice.warnings
+            self.problems.append(
+                "There is no pair to estimate: no outcome other than the exposure itself. Widen outcomes."
+                if choice.estimators
+                else "There is no pair to estimate: no exposure of the instruments is a trait of the "
+                "phenotypes. Give them the same names."
+            )
+        if self.problems:
+            raise InputError(*self.problems)
+        return choice
 
     def _no_trait(self, name: str) -> str:
         if name in self.skipped:
@@ -124,7 +145,7 @@ class _Chooser:
     def _refuse(self, key: str, name: str, why: str) -> None:
         self.problems.append(f"Config key {key} names {name!r}, but {why}. Correct or remove it.")
 
-    def _exposure_names(self) -> list[str]:
+    def matched_exposures(self) -> list[str]:
         instrumented = set(self.instruments) & set(self.traits)
         if self.config.exposures == "all":
             return sorted(instrumented)
@@ -183,13 +204,17 @@ class _Chooser:
             if exposure := self.choice.exposures.get(name):
                 self.choice.exposures[name] = replace(exposure, adjust_for=tuple(adjusters))
 
-    def _add_outcomes(self, names: list[str], with_diseases: bool) -> None:
-        self.choice.negative_controls, unmatched = select(self.config.negative_controls, names)
+    def matched_controls(self, names: list[str], with_diseases: bool) -> list[str]:
+        controls, unmatched = select(self.config.negative_controls, names)
         for pattern in unmatched:
             self._refuse("negative_controls", pattern, self._no_trait(pattern))
         # Without diseases, the step that reads the phenotypes has reported these.
         for pattern in select(self.config.outcomes, names)[1] if with_diseases else []:
             self._refuse("outcomes", pattern, self._no_trait(pattern).replace("phenotypes", "inputs"))
+        return controls
+
+    def add_outcomes(self, names: list[str], controls: list[str]) -> None:
+        self.choice.negative_controls = controls
         for name in names:
             trait = self.traits[name]
             model: ModelName = self.config.binary_model if trait.facts.binary else "linear"

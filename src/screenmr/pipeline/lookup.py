@@ -21,9 +21,7 @@ def planned_traits(store: Store, plan: Plan, config: Config | None = None) -> di
     return all_traits(config or Config(), store.result(plan.phenotypes, PhenotypeCatalogue), diagnoses)
 
 
-def sensitivity_requests(
-    plan: Plan, pairs: Iterable[tuple[str, str]], *, quick: bool
-) -> list[AssessSensitivity]:
+def sensitivity_requests(plan: Plan, pairs: Iterable[tuple[str, str]]) -> list[AssessSensitivity]:
     """Group estimated pairs by the tile that holds them."""
     place = {one.name: (i, one) for i, block in enumerate(plan.blocks) for one in block}
     wanted: dict[tuple[str, int], list[Outcome]] = {}
@@ -33,7 +31,6 @@ def sensitivity_requests(
         AssessSensitivity(
             adjustment=plan.adjustment,
             pairs=[(plan.exposures[name], wanted[name, tile.block]) for name in names],
-            quick=quick,
             estimates=tile.path,
         )
         for tile in plan.estimates
@@ -46,8 +43,8 @@ def find_pair(config: Config, exposure: str, outcome: str) -> tuple[Store, Asses
     manifest, store = read_manifest(Path(config.output)), Store(config.work_folder)
     try:
         if manifest and manifest.cache:
-            plan, quick = store.result(manifest.cache.plan, Plan), manifest.config.preset == "robust"
-            (request,) = sensitivity_requests(plan, [(exposure, outcome)], quick=quick)
+            plan = store.result(manifest.cache.plan, Plan)
+            (request,) = sensitivity_requests(plan, [(exposure, outcome)])
             store.verified(request.estimates)
             return store, request
     except DamagedError:

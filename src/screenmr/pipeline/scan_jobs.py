@@ -92,9 +92,7 @@ class ScanJobs:
         yield from (joined, tables, scan)
 
         if config.report.enabled:
-            paging = requests.PlanReport(
-                report=config.report, quick=config.preset == "robust", tables=tables, plan=planned
-            )
+            paging = requests.PlanReport(report=config.report, tables=tables, plan=planned)
             paged = add_job(store, paging, needs=[tables], size=size, plans=["assess_sensitivity"])
             yield paged
             pages = self._result(wait, paged, requests.ReportPlan)

@@ -1,13 +1,14 @@
 """Cut the pairs into tiles of exposures by outcomes, one a job. The tiles do not depend on the cores."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+from screenmr.contracts.fitting import SCORE_MODELS, Outcome
 from screenmr.store import digest
 
 # Up to this many exposures get a job each, so that a change to one refits no other.
 _FEW_EXPOSURES = 8
 # The most exposures in a job, and the most exposures times samples. A pair costs far less under SCORE_MODELS.
-_LIMITS, _SCORE_LIMITS = (256, 2**24), (512, 2**26)
+_LIMITS, _SADDLEPOINT_LIMITS = (256, 2**24), (512, 2**26)
 SCREENED_TOGETHER = 64  # at least, where the estimates do not build on the screen
 NULLS_TOGETHER = 256
 CHECKED_TOGETHER = 512
@@ -29,12 +30,21 @@ def blocks(names: Iterable[str], size: int) -> list[list[str]]:
     return sorted(done)
 
 
-def exposures_together(exposures: int, samples: int, *, by_score: bool = False) -> int:
+def outcome_blocks(outcomes: Collection[Outcome], size: int) -> list[list[Outcome]]:
+    """Return `blocks` of outcomes, in each of which all share a null fit or none does."""
+    found = []
+    for shared in (False, True):
+        own = {one.name: one for one in outcomes if (one.model in SCORE_MODELS) == shared}
+        found += [[own[name] for name in block] for block in blocks(own, size)]
+    return found
+
+
+def exposures_together(exposures: int, samples: int, *, by_saddlepoint: bool = False) -> int:
     """Return the most exposures in a tile. They share a job's start and the loading of its outcomes.
 
     It is a power of two, so that it seldom changes as exposures are added.
     """
     if exposures <= _FEW_EXPOSURES:
         return 1
-    most, cells = _SCORE_LIMITS if by_score else _LIMITS
+    most, cells = _SADDLEPOINT_LIMITS if by_saddlepoint else _LIMITS
     return 1 << max(min(exposures - 1, cells // samples, most), 1).bit_length() - 1

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from screenmr.contracts.columns import STATUSES
-from screenmr.contracts.reading import TraitFacts
+from screenmr.contracts.reading import Trait
 from screenmr.errors import InputError
 from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
 from screenmr.stats.pair_arrays import is_absent
@@ -83,7 +83,7 @@ def require_estimates(fits: pl.DataFrame) -> None:
 def describe_pairs(
     fits: pl.DataFrame,
     *,
-    traits: Mapping[str, TraitFacts],
+    traits: Mapping[str, Trait],
     estimators: Mapping[str, str],
     models: Mapping[str, str],
 ) -> pl.DataFrame:
@@ -92,8 +92,8 @@ def describe_pairs(
     def of(side: str, values: Mapping[str, object], kind: type[pl.DataType]) -> pl.Expr:
         return pl.col(side).replace_strict(dict(values), return_dtype=kind)
 
-    sds = {name: trait.sd for name, trait in traits.items()}
-    in_sds = {name: trait.transform not in (None, "none", "log") for name, trait in traits.items()}
+    sds = {name: trait.facts.sd for name, trait in traits.items()}
+    in_sds = {name: trait.facts.transform not in (None, "none", "log") for name, trait in traits.items()}
     return fits.sort(PAIR).with_columns(
         estimator=of("exposure", estimators, pl.String),
         model=of("outcome", models, pl.String),

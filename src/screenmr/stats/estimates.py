@@ -190,7 +190,7 @@ class VariantSums(PairArrays):
     gg: np.ndarray  # (B, K), 0 for a variant that a pair does not use
     gx: np.ndarray  # (B, K)
     gy: np.ndarray  # (B, K)
-    variance_y: np.ndarray  # (B, K) of gy / gg, allowing for relatives
+    variance_y: np.ndarray  # (B, K) of gy / gg, in unrelated people
     outlier: np.ndarray  # (B, K) whether Tukey's biweight gives the variant no weight
     linkage: Linkage
     xx: np.ndarray = ABSENT  # (B,), like all that follow
@@ -198,6 +198,7 @@ class VariantSums(PairArrays):
     yy: np.ndarray = ABSENT
     df: np.ndarray = ABSENT  # of a regression on the covariates and one variant
     inflation_x: np.ndarray = ABSENT  # of a first stage's variance, by relatives
+    inflation_y: np.ndarray = ABSENT  # the same of a reduced form's
     sandwich: np.ndarray = ABSENT  # the estimate's robust variance over the one that these sums imply
     overfit_x: np.ndarray = ABSENT  # what debiased IVW takes from each variant's gx^2 / gg
     overfit_y: np.ndarray = ABSENT  # and from its gx gy / gg
@@ -208,13 +209,26 @@ class VariantSums(PairArrays):
         gg, gx, gy, variance = np.zeros((4, pairs, len(linkage.blocks)))
         return VariantSums(gg=gg, gx=gx, gy=gy, variance_y=variance, outlier=gg > 0, linkage=linkage)
 
+    @property
+    def correlation(self) -> np.ndarray:
+        """That of the two traits. The errors of a variant's two effects have it too."""
+        return np.clip(self.xy / np.sqrt(self.xx * self.yy), -1, 1)
+
+    def of_variants(self, index: np.ndarray) -> "VariantSums":
+        """Return the sums of the variants at these increasing positions."""
+        some: dict[str, Any] = {
+            name: values[:, index] for name, values in self.arrays().items() if values.ndim == 2
+        }
+        return replace(self, **some, linkage=self.linkage.take(index))
+
     def effects(self) -> Effects:
         """Return each variant's (B, K) first stage and reduced form, NaN where it is not used."""
         gg = np.where(self.gg > 0, self.gg, np.nan)
         variance_x = (
             unexplained(self.xx[:, None], self.gx**2 / gg) * (self.inflation_x / self.df)[:, None] / gg
         )
-        return Effects(self.gx / gg, np.sqrt(variance_x), self.gy / gg, np.sqrt(self.variance_y + 0 * gg))
+        variance_y = np.where(self.gg > 0, self.variance_y * self.inflation_y[:, None], np.nan)
+        return Effects(self.gx / gg, np.sqrt(variance_x), self.gy / gg, np.sqrt(variance_y))
 
 
 @dataclass(kw_only=True)
@@ -237,6 +251,11 @@ class NullSums(PairArrays):
     def dispersion(self) -> np.ndarray:
         return self.rr / self.w
 
+    @property
+    def variance(self) -> np.ndarray:
+        """That of x'R."""
+        return self.dispersion * self.wxx * self.relatives
+
 
 @dataclass
 class Fitted:
@@ -247,6 +266,19 @@ class Fitted:
     # Under the saddlepoint and Cox models: the binned law of T, or what a screen leaves for the estimate.
     law: np.ndarray | None = None
     null_sums: NullSums | None = None
+
+    def take(self, index: np.ndarray) -> "Fitted":
+        variants, sums = (
+            self.variants and self.variants.take(index),
+            self.null_sums and self.null_sums.take(index),
+        )
+        return Fitted(self.pairs.take(index), variants, self.law, sums)
+
+    def put(self, index: np.ndarray, found: "Fitted") -> None:
+        """Overwrite the pairs at these positions, and their variants."""
+        self.pairs.put(index, found.pairs)
+        if self.variants and found.variants:
+            self.variants.put(index, found.variants)
 
     @staticmethod
     def concatenate(parts: Sequence["Fitted"]) -> "Fitted":

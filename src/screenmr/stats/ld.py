@@ -64,12 +64,3 @@ def block_sums(values: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """Sum (B, K, ...) values within the (K,) blocks, giving (B, blocks, ...)."""
     order = np.argsort(blocks, kind="stable")
     return np.add.reduceat(values[:, order], np.flatnonzero(np.diff(blocks[order], prepend=-1)), axis=1)
-
-
-def within_blocks(gram: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """Return the (K, K) correlations of variants that share a block, and zero for those that do not.
-
-    With v = weights * |g|, the blocks' parts of a score have squares `block_sums(v * (v @ this), blocks)`.
-    """
-    scale = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), np.inf))
-    return np.where(blocks == blocks[:, None], gram / scale / scale[:, None], 0)

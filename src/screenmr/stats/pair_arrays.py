@@ -12,8 +12,12 @@ _NAN.flags.writeable = False
 ABSENT: Any = None
 
 
+def absent(count: int) -> np.ndarray:
+    """Return the NaN of an optional array that was not given, which take no memory."""
+    return np.ndarray(count, float, buffer=_NAN, strides=(0,))
+
+
 def is_absent(values: np.ndarray) -> bool:
-    """Return whether an optional array was not given. Such an array takes no memory."""
     return values.base is _NAN
 
 
@@ -25,8 +29,8 @@ class PairArrays:
     """
 
     def __post_init__(self) -> None:
-        absent: np.ndarray = np.ndarray(len(self), float, buffer=_NAN, strides=(0,))
-        vars(self).update({name: absent for name, values in vars(self).items() if values is None})
+        nothing = absent(len(self))
+        vars(self).update({name: nothing for name, values in vars(self).items() if values is None})
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
@@ -35,7 +39,7 @@ class PairArrays:
         """Return the arrays by name, for a table or a file."""
         return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
 
-    def take(self, pairs: np.ndarray | slice) -> Self:
+    def take(self, pairs: np.ndarray | slice | int) -> Self:
         """Return the pairs at these positions, or in this mask."""
         some: dict[str, Any] = {
             name: None if is_absent(values) else values[pairs] for name, values in self.arrays().items()

@@ -2,20 +2,15 @@
 
 from pathlib import Path
 
-from screenmr.contracts.fitting import SCORE_MODELS
 from screenmr.contracts.requests import EstimatePairs
 from screenmr.store import Store
 from screenmr.tiles.allocator import keep_freed_memory
-from screenmr.tiles.tile_file import save_tile
+from screenmr.tiles.fit import fit_tile, read_nulls
+from screenmr.tiles.tile_file import TileFile, load_tile, save_tile
 
 
 def run(request: EstimatePairs, store: Store, out: Path) -> None:
     keep_freed_memory()
-    if request.outcomes[0].model in SCORE_MODELS:
-        from screenmr.tiles import score_tiles
-
-        save_tile(out, score_tiles.estimate_tile(request, store))
-    else:
-        from screenmr.tiles import wald_tiles
-
-        save_tile(out, wald_tiles.estimate_tile(request, store))
+    nulls = read_nulls(store, request.nulls)
+    screens = load_tile(store.verified(request.screen), TileFile).fits if request.screen else None
+    save_tile(out, fit_tile(store, request.adjustment, request.exposures, request.outcomes, nulls, screens))

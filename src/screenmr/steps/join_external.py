@@ -12,26 +12,33 @@ from screenmr.files import file_sha256, write_json
 from screenmr.io.external_table import read_external
 from screenmr.names import as_list
 from screenmr.pipeline.lookup import planned_traits
-from screenmr.results.fits import associations, combine_fits, describe_pairs, fit_frame, require_estimates
+from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates
 from screenmr.results.studies import as_studies, judged_studies, unused_rows
 from screenmr.results.write import write_parquet
-from screenmr.stats.from_arrays import as_estimates
+from screenmr.scanning import tile_frame
 from screenmr.store import Store
-from screenmr.tiles.tile_file import load_tile
+from screenmr.tiles.tile_file import BriefTile, load_tile
 
 
 def run(request: JoinExternal, store: Store, out: Path) -> None:
     plan = store.result(request.plan, Plan)
-    facts = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
+    traits, reading = planned_traits(store, plan), Reading()
     models = {outcome.name: outcome.model for block in plan.blocks for outcome in block}
 
     def described(fits: pl.DataFrame) -> pl.DataFrame:
-        return describe_pairs(fits, traits=facts, estimators=plan.estimators, models=models)
+        return describe_pairs(fits, traits=traits, estimators=plan.estimators, models=models)
 
-    pairs = described(combine_fits(_frames(store, plan, plan.screens), _frames(store, plan, plan.estimates)))
+    def frames(tiles: Iterable[Tile]) -> list[pl.DataFrame]:
+        found = []
+        for tile in (load_tile(store.verified(one.path), BriefTile) for one in tiles):
+            reading.notes += [note for note in tile.notes if note not in reading.notes]
+            found.append(tile_frame(tile))
+        return found
+
+    pairs = described(combine_fits(frames(plan.screens), frames(plan.estimates)))
     require_estimates(pairs)
 
-    studies, reading = [as_studies(pl.DataFrame())], Reading()
+    studies = [as_studies(pl.DataFrame())]
     if paths := as_list(request.settings.external):
         table = read_external(request.settings, exposures=list(plan.estimators), outcomes=list(models))
         studies.append(as_studies(table.rows))
@@ -41,7 +48,7 @@ def run(request: JoinExternal, store: Store, out: Path) -> None:
             InputFile("external", path, file_sha256(path), Path(path).stat().st_size) for path in paths
         ]
     if plan.external_screens:
-        screens = described(pl.concat(_frames(store, plan, plan.external_screens), how="diagonal"))
+        screens = described(pl.concat(frames(plan.external_screens), how="diagonal"))
         studies.append(as_studies(associations(screens).with_columns(study=pl.lit("external_samples"))))
         if lacking := screens["beta_xy"].null_count():
             reading.warnings.append(
@@ -54,14 +61,3 @@ def run(request: JoinExternal, store: Store, out: Path) -> None:
     write_parquet(pairs, out / "pairs.parquet")
     write_parquet(judged, out / "studies.parquet")
     write_json(out / "reading.json", reading)
-
-
-def _frames(store: Store, plan: Plan, tiles: Iterable[Tile]) -> list[pl.DataFrame]:
-    return [
-        fit_frame(
-            tile.exposures,
-            [outcome.name for outcome in plan.blocks[tile.block]],
-            as_estimates(load_tile(store.verified(tile.path), keys=()).pairs),
-        )
-        for tile in tiles
-    ]

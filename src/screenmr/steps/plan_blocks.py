@@ -21,6 +21,7 @@ from screenmr.pipeline.tiling import (
     SCREENED_TOGETHER,
     blocks,
     exposures_together,
+    outcome_blocks,
 )
 from screenmr.store import Store
 
@@ -33,17 +34,14 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
     choice = choose_pairs(settings, phenotypes, genotypes, diagnoses)
     traits = all_traits(settings, phenotypes, diagnoses)
 
-    outcome_blocks = []
-    for by_score in (False, True):
-        own = {one.name: one for one in choice.outcomes if (one.model in SCORE_MODELS) == by_score}
-        outcome_blocks += [[own[name] for name in block] for block in blocks(own, settings.block_size)]
+    grouped = outcome_blocks(choice.outcomes, settings.block_size)
     names = list(choice.estimators)
-    main = _Jobs(store, settings, phenotypes.cohort, traits, outcome_blocks)
+    main = _Jobs(store, settings, phenotypes.cohort, traits, grouped)
     screens = main.screens(names)
     external_screens = []
     if phenotypes.external:
         theirs = {name: replace(trait, values=trait.external_values) for name, trait in traits.items()}
-        external_screens = _Jobs(store, settings, phenotypes.external, theirs, outcome_blocks).screens(names)
+        external_screens = _Jobs(store, settings, phenotypes.external, theirs, grouped).screens(names)
     plan = Plan(
         phenotypes=request.phenotypes,
         genotypes=request.genotypes,
@@ -51,7 +49,7 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         adjustment=main.adjustment,
         estimators=choice.estimators,
         exposures=choice.exposures,
-        blocks=outcome_blocks,
+        blocks=grouped,
         negative_controls=choice.negative_controls,
         nulls=main.nulls,
         screens=screens,
@@ -74,7 +72,7 @@ class _Jobs:
         settings: Config,
         cohort: Cohort,
         traits: Mapping[str, Trait],
-        outcome_blocks: list[list[Outcome]],
+        grouped: list[list[Outcome]],
     ) -> None:
         self.store, self.cohort, self.traits = store, cohort, traits
         self.adjustment = Adjustment(
@@ -84,7 +82,7 @@ class _Jobs:
             min_cases=settings.min_cases,
         )
         self.size = Size(samples=cohort.n, covariates=len(cohort.covariate_names))
-        self.blocks = [[replace(one, values=traits[one.name].values) for one in b] for b in outcome_blocks]
+        self.blocks = [[replace(one, values=traits[one.name].values) for one in b] for b in grouped]
         self.nulls = [self._nulls(block) for block in self.blocks]
 
     def _nulls(self, block: list[Outcome]) -> list[str]:
@@ -102,7 +100,7 @@ class _Jobs:
     def screens(self, names: list[str]) -> list[Tile]:
         tiles = []
         for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
-            together = exposures_together(len(names), self.cohort.n, by_score=bool(nulls))
+            together = exposures_together(len(names), self.cohort.n, by_saddlepoint=bool(nulls))
             for group in blocks(names, together if nulls else max(together, SCREENED_TOGETHER)):
                 exposures = [stored_trait(self.traits, name) for name in group]
                 request = ScreenPairs(
@@ -118,7 +116,7 @@ class _Jobs:
         screen_of = {(name, tile.block): tile.path for tile in screens for name in tile.exposures}
         tiles = []
         for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
-            groups = blocks(names, exposures_together(len(names), self.cohort.n, by_score=bool(nulls)))
+            groups = blocks(names, exposures_together(len(names), self.cohort.n, by_saddlepoint=bool(nulls)))
             for group in filter(None, ([name for name in own if name in exposures] for own in groups)):
                 request = EstimatePairs(
                     adjustment=self.adjustment,

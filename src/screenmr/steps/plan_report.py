@@ -25,6 +25,6 @@ def run(request: PlanReport, store: Store, out: Path) -> None:
             size=job_of(store, one.estimates).size,
             about=[exposure.trait.name for exposure, _ in one.pairs],
         )
-        for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows(), quick=request.quick)
+        for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows())
     ]
     write_json(out, ReportPlan(jobs, paged.height))

@@ -17,8 +17,9 @@ from screenmr.results.fits import PAIR, associations
 from screenmr.results.pair_table import Context, tested_pairs
 from screenmr.results.summary import alerts, summarise
 from screenmr.results.write import write_parquet, write_tsv
+from screenmr.scanning import scan_context
 from screenmr.store import Store
-from screenmr.tiles.score_tiles import read_shapes
+from screenmr.tiles.tile_file import BriefTile, load_tile
 
 
 def run(request: TestPairs, store: Store, out: Path) -> None:
@@ -56,16 +57,9 @@ def _context(plan: Plan, store: Store) -> Context:
     checks: dict[str, InstrumentChecks] = {}
     for job in plan.checks:
         checks |= store.result(job, dict[str, InstrumentChecks])
-    by_score = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SCORE_MODELS)
-    return Context(
-        negative_controls=plan.negative_controls,
-        debiased=[name for name, one in plan.exposures.items() if one.debiased],
-        adjusted_for={
-            name: [other.trait.name for other in one.adjust_for] for name, one in plan.exposures.items()
-        },
-        checks=checks,
-        shapes=read_shapes(store.verified(tile.path) for tile in by_score),
-    )
+    shaped = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SCORE_MODELS)
+    tiles = (load_tile(store.verified(tile.path), BriefTile) for tile in shaped)
+    return scan_context(plan.exposures, plan.negative_controls, checks, tiles)
 
 
 def _read_truth(path: str, gamma0: float) -> pl.DataFrame:

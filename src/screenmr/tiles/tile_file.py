@@ -1,51 +1,59 @@
-"""The output of a job that fits a tile: arrays by pair, by exposure and by outcome."""
+"""The output of a job that fits a tile of exposures by outcomes, as a MessagePack file of typed results."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, field
+import mmap
 from pathlib import Path
+from typing import TypeVar
 
+import msgspec
 import numpy as np
+from msgspec import Struct
 
-Arrays = dict[str, np.ndarray]
+from screenmr.stats.estimates import Fitted, PairEstimates
+from screenmr.stats.pair_arrays import absent, is_absent
 
-
-@dataclass
-class TileFile:
-    """`pairs` has (E * B,) arrays, over each exposure's outcomes in turn, in the request's order.
-
-    `exposures` and `outcomes` hold, by name, arrays of any shape: the (B, K) statistics of each variant, say.
-    """
-
-    pairs: Arrays = field(default_factory=dict)
-    exposures: dict[str, Arrays] = field(default_factory=dict)
-    outcomes: dict[str, Arrays] = field(default_factory=dict)
+T = TypeVar("T")
 
 
-def save_tile(path: Path, tile: TileFile) -> None:
-    arrays = {
-        f"pairs.{key}": values.astype("S") if values.dtype.kind == "U" else values
-        for key, values in tile.pairs.items()
-    }
-    for side, entries in (("exposures", tile.exposures), ("outcomes", tile.outcomes)):
-        arrays[side] = np.array(list(entries), dtype=str)
-        for i, entry in enumerate(entries.values()):
-            arrays |= {f"{side}.{key}.{i}": values for key, values in entry.items()}
-    with path.open("wb") as handle:
-        np.savez(handle, **arrays)
+class TileFile(Struct, kw_only=True):
+    """Each exposure's fit to the outcomes, in their order."""
+
+    outcomes: list[str]
+    fits: dict[str, Fitted]
+    nodes: dict[str, np.ndarray] = {}  # of each disease, for the saddlepoint
+    notes: list[str] = []
 
 
-def load_tile(path: Path, *, keys: Collection[str] | None = None) -> TileFile:
-    """Read the pairs, and these `keys` of the exposures and outcomes: by default all."""
-    with np.load(path) as stored:
-        names = {side: stored[side].tolist() for side in ("exposures", "outcomes")}
-        tile = TileFile(
-            {}, {name: {} for name in names["exposures"]}, {name: {} for name in names["outcomes"]}
-        )
-        for member in stored.files:
-            match member.split("."):
-                case ["pairs", key]:
-                    values = stored[member]
-                    tile.pairs[key] = values.astype(str) if values.dtype.kind == "S" else values
-                case [side, key, i] if keys is None or key in keys:
-                    getattr(tile, side)[names[side][int(i)]][key] = stored[member]
-    return tile
+class _Brief(Struct):
+    pairs: PairEstimates
+    law: np.ndarray | None
+
+
+class BriefTile(Struct):
+    """A TileFile without the sums of each variant, which are most of it."""
+
+    outcomes: list[str]
+    fits: dict[str, _Brief]
+    nodes: dict[str, np.ndarray]
+    notes: list[str]
+
+
+def save_tile(path: Path, tile: object) -> None:
+    path.write_bytes(msgspec.msgpack.encode(tile, enc_hook=_encode))
+
+
+def load_tile(path: Path, kind: type[T]) -> T:
+    """Read those parts of a file that `kind` declares."""
+    with path.open("rb") as handle, mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return msgspec.msgpack.decode(content, type=kind, dec_hook=_decode)
+
+
+def _encode(array: np.ndarray) -> object:
+    if is_absent(array):
+        return len(array)
+    return array.dtype.str, array.shape, np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
+
+
+def _decode(_: type, stored: list | int) -> np.ndarray:
+    if isinstance(stored, int):
+        return absent(stored)
+    return np.frombuffer(stored[2], stored[0]).reshape(stored[1]).copy()

@@ -4,10 +4,11 @@ from pytest import approx
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
+from screenmr.stats.from_arrays import as_exposure, as_samples
 from screenmr.stats.inference.saddlepoint import Cumulants, binned_law, first_root, residual_nodes
-from screenmr.stats.score.null_models import expected_cases, fit_null_models
-from screenmr.stats.score.score_inputs import Background, Disease, ScoreExposure
-from tests.stats.score.diseases import Reference, answers, cohort, fit_one
+from screenmr.stats.models.disease import Disease
+from screenmr.stats.models.saddlepoint.null_fit import expected_cases, fit_null_models
+from tests.stats.diseases import Reference, answers, cohort, fit_one
 
 
 def cumulants(g, cases, size=1):
@@ -45,7 +46,7 @@ def test_the_tail_of_a_variant_follows_the_binomial():
 def test_the_tail_holds_when_everyone_has_the_event():
     """The residuals of a time to event, taken as those of a binary outcome are, lean the wrong way."""
     rng, n, frequency = np.random.default_rng(2), 1000, 0.05
-    disease, background = Disease.survival(rng.exponential(size=n), np.ones(n)), Background(n)
+    disease, sample = Disease.survival(rng.exponential(size=n), np.ones(n)), as_samples(n).mr
     w = expected_cases(disease, np.zeros(n))
     r, carriers = 1 - w, 50
     drawn = rng.integers(0, n, (100_000, carriers))
@@ -58,7 +59,7 @@ def test_the_tail_holds_when_everyone_has_the_event():
         h = function.saddlepoint(s)
         return np.mean(2 * (h * s - function(h)[0]) > stats.chi2.isf(0.001, 1))
 
-    assert size(fit_null_models(background, [disease])[0].nodes) < 0.0015 < 0.0025 < size(residual_nodes(r))
+    assert size(fit_null_models(sample, [disease])[0].nodes) < 0.0015 < 0.0025 < size(residual_nodes(r))
 
 
 def test_first_root_finds_a_narrow_rise_and_knows_when_there_is_none():
@@ -75,7 +76,7 @@ def test_first_root_finds_a_narrow_rise_and_knows_when_there_is_none():
 def test_tests_and_intervals_equal_the_reference(frequency, k, sign, gamma0):
     d = cohort(3, frequency=frequency, k=k, confounding=0.35)
     d.x += 0.5 * d.g[:, 0]
-    one = fit_one(ScoreExposure(d.x, d.g, sign * d.weights), Disease.binary(d.y), covariates=d.c)
+    one = fit_one(as_exposure(d.x, d.g, sign * d.weights), Disease.binary(d.y), covariates=d.c)
     plain = Reference(d, d.g @ d.weights, "binary")
     assert 1.96 < one.t < 5
     found = answers(one, gamma0=gamma0)
@@ -93,7 +94,7 @@ def test_tests_and_intervals_equal_the_reference(frequency, k, sign, gamma0):
 def test_overlap_and_random_effects_widen_as_in_the_linear_model():
     d = cohort(4, k=12)
     d.y = 1.0 * (d.rng.logistic(size=d.n) < (d.g - 0.6) @ d.rng.normal(0, 0.3, 12) + d.u - 2.5)
-    one = fit_one(ScoreExposure(d.x, d.g, d.weights), Disease.binary(d.y))
+    one = fit_one(as_exposure(d.x, d.g, d.weights), Disease.binary(d.y))
     study = {"beta_ext": one.beta_xy - 0.05, "se_ext": one.null_se_xy}
     apart, shared = answers(one, **study), answers(one, **study, overlap=0.5)
     assert shared.beta == approx(one.beta_mr - 0.1)
@@ -109,7 +110,7 @@ def test_overlap_and_random_effects_widen_as_in_the_linear_model():
 def test_a_weak_instrument_gives_an_unbounded_interval():
     d = cohort(5)
     noise = d.rng.normal(size=d.n)
-    one = fit_one(ScoreExposure(d.x, noise), Disease.binary(d.y))
+    one = fit_one(as_exposure(d.x, noise), Disease.binary(d.y))
     found = answers(one)
     assert one.f_stat < 3
     assert (found.ci_low, found.ci_high) == (-np.inf, np.inf)

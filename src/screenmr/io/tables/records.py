@@ -181,7 +181,8 @@ def _requoted(
         chunk.decode(), separator, width, path=path, first_line=first_line, cut=cut, more=more
     )
     if not lines:
-        return Records(b"", *np.empty((3, 0), int), n_lines)
+        none = np.empty(0, int)
+        return Records(b"", none, none, none, n_lines)
     if stray:
         findings.warn(
             f"In {path}, a quote opens a cell and does not close it. It was read as a character, and no rows "

@@ -1,1 +1,1 @@
-"""Slopes, MR estimates and their variances, for many pairs at once."""
+"""Holds `kernel`, the module under which `fit_pairs` is documented."""

@@ -14,10 +14,10 @@ from screenmr.results.bare_fit import answer_fit
 from screenmr.results.pair_table import Context
 from screenmr.simulation.polygenic import GENOTYPE_SD, Polygenic
 from screenmr.simulation.populations import assorted, two_groups
+from screenmr.stats.diagnostics.structure import LEVEL
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.from_arrays import fit_traits
 from screenmr.stats.instrument_validity import Background, check_instruments
-from screenmr.stats.instrument_validity_structure import LEVEL
 from screenmr.validation import tally
 from screenmr.validation.simulated_scan import EFFECT, answer, numbers, selected_in
 from screenmr.validation.tally import Row

@@ -6,12 +6,11 @@ import numpy as np
 
 from screenmr.progress import progress
 from screenmr.simulation.polygenic import Polygenic
+from screenmr.stats.diagnostics.sensitivity.analysis import analyse_pairs
+from screenmr.stats.diagnostics.sensitivity.regressions import ivw
+from screenmr.stats.from_arrays import as_exposure, as_samples, fit_outcomes
 from screenmr.stats.instrument_validity import Background, check_instruments
 from screenmr.stats.normal import two_sided_p
-from screenmr.stats.sensitivity import summary_mr
-from screenmr.stats.sensitivity.median_mode import bootstrap_noise
-from screenmr.stats.sensitivity.pair_methods import describe_pair
-from screenmr.stats.sensitivity.variant_analysis import VariantAnalysis
 from screenmr.validation import tally
 from screenmr.validation.simulated_scan import EFFECT
 from screenmr.validation.tally import Row
@@ -30,19 +29,22 @@ def correlated(rng: np.random.Generator, replications: int) -> list[Row]:
     rows = []
     for name, model in progress(list(DESIGNS.items()), "designs"):
         effects = np.repeat([0.0, EFFECT], [_OUTCOMES, _OUTCOMES // 2])
-        noise, z, flags = bootstrap_noise(model.k, names=[name]), defaultdict(list), []
+        z, flags = defaultdict(list), []
         for _ in range(replications // _OUTCOMES):
             people = model.draw(rng)
             y = model.outcomes(rng, people, effect=effects * model.se_estimate, confounding=0 * effects)[0]
             flags.append(
                 check_instruments(Background(model.n), people.exposure, people.genotypes).correlated_variants
             )
-            analysis = VariantAnalysis(people.exposure, genotypes=people.genotypes.astype(float))
-            for found in analysis.analyse_batch(list(y.T)):
-                methods = describe_pair("y", found, noise).methods
+            fit = fit_outcomes(as_samples(model.n), as_exposure(people.exposure, people.genotypes), y)
+            assert fit.variants
+            for i, found in enumerate(
+                analyse_pairs(name, ["y"] * len(effects), fit.pairs, fit.variants, None)
+            ):
+                methods = found.methods
                 for method in METHODS:
                     z[method].append((methods[method].estimate or 0) / (methods[method].se or np.nan))
-                plain = summary_mr.ivw(found.effects)[0]
+                plain = ivw(fit.variants.effects().take(i))[0]
                 z["ivw_independent"].append(plain.estimate / plain.se)
         for effect in (0.0, EFFECT):
             here = np.tile(effects == effect, len(flags))

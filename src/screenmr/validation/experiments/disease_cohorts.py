@@ -17,9 +17,10 @@ from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
 from screenmr.results.pair_table import Context
 from screenmr.stats.estimates import PairEstimates
-from screenmr.stats.from_arrays import fit_diseases
+from screenmr.stats.from_arrays import as_samples, fit_diseases
 from screenmr.stats.inference.saddlepoint import Shapes
-from screenmr.stats.score.score_inputs import Disease, ScoreExposure
+from screenmr.stats.instrument import Exposure, Genotypes, Instrument
+from screenmr.stats.models.disease import Disease
 from screenmr.validation import tally
 from screenmr.validation.simulated_scan import METHODS, covers, flagged, numbers
 from screenmr.validation.tally import Row
@@ -85,31 +86,27 @@ class People(NamedTuple):
     onset: np.ndarray  # of each disease, in years after entry
     ill: np.ndarray
 
-    def exposures(self, truth: Truth, design: Design, *, faulty: bool = False) -> dict[str, ScoreExposure]:
-        second = ScoreExposure(self.traits[:, -1], self.genotypes, truth.weights[:, -1])
+    def exposures(self, truth: Truth, design: Design, *, faulty: bool = False) -> dict[str, Exposure]:
+        genotypes = Genotypes.of(self.genotypes.T)
+        second = Exposure(self.traits[:, -1], Instrument(genotypes, truth.weights[:, -1]))
         return {
-            str(e): ScoreExposure(
+            str(e): Exposure(
                 self.traits[:, e],
-                self.genotypes,
-                None if design.ivw else truth.weights[:, e],
-                debiased=not faulty,
+                Instrument(genotypes, None if design.ivw else truth.weights[:, e], debiased=not faulty),
                 adjust_for=(second,) if design.mediated and not faulty else (),
             )
             for e in range(len(truth.effects))
         }
 
-    def fit(self, exposures: dict[str, ScoreExposure], model: str, *, related: bool) -> Fitted:
+    def fit(self, exposures: dict[str, Exposure], model: str, *, related: bool) -> Fitted:
         if model == "cox":
             ages, events = self.entry + np.minimum(self.onset.T, 10), self.onset.T < 10
             diseases = [Disease.survival(*both, self.entry) for both in zip(ages, events, strict=True)]
         else:
             diseases = [Disease.binary(ill) for ill in self.ill.T]
-        return fit_diseases(
-            exposures,
-            {str(b): disease for b, disease in enumerate(diseases)},
-            covariates=self.covariates,
-            clusters=self.families if related else None,
-        )
+        samples = as_samples(len(self.ill), self.covariates, self.families if related else None)
+        fits, shapes = fit_diseases(samples, exposures, {str(b): one for b, one in enumerate(diseases)})
+        return PairEstimates.concatenate([fit.pairs for fit in fits]), shapes
 
 
 def draw_truth(rng: np.random.Generator, design: Design, diseases: int) -> Truth:
@@ -244,7 +241,7 @@ def _scans(rng: np.random.Generator, design: Design, model: str, diseases: int) 
 
 def _external(rng: np.random.Generator, design: Design, people: People, model: str) -> pl.DataFrame:
     """Return these people's screens. With `mismatch` they pass for 50 studies, every other one wrong."""
-    exposures = {str(e): ScoreExposure(values) for e, values in enumerate(people.traits.T[:-1])}
+    exposures = {str(e): Exposure(values) for e, values in enumerate(people.traits.T[:-1])}
     fit = people.fit(exposures, model, related=design.family_sd > 0)[0]
     exposure, outcome = np.divmod(np.arange(len(fit)), people.ill.shape[1])
     se, study = fit.se_xy, outcome % (50 if design.mismatch else 1)

@@ -1,0 +1,151 @@
+"""A program's arrays in the form that the reading steps give a user's files: stored, and catalogued."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from screenmr.contracts.disease_settings import Survival
+from screenmr.contracts.fitting import Adjustment
+from screenmr.contracts.genotype_catalogue import Instruments, Variant
+from screenmr.contracts.reading import Trait, TraitFacts
+from screenmr.contracts.settings import Config
+from screenmr.contracts.stored import Dense, Events
+from screenmr.errors import InputError
+from screenmr.stats.from_arrays import as_covariates, as_labels, as_matrix, as_weights
+from screenmr.stats.instrument import is_binary
+from screenmr.stats.models.disease import Disease
+from screenmr.store import Store
+from screenmr.trait_store import put_cases
+
+T = TypeVar("T")
+Traits = pl.DataFrame | Mapping[str, ArrayLike]
+Chromosomes = Sequence[str | int | None]
+
+
+class MemoryStore(Store):
+    """Holds its objects as they are, so that nothing of the people reaches a disk."""
+
+    def __init__(self) -> None:
+        self._objects: list[Any] = []
+
+    def put(self, value: object) -> str:
+        self._objects.append(value)
+        return str(len(self._objects) - 1)
+
+    def put_array(self, array: np.ndarray) -> str:
+        return self.put(array)
+
+    def get(self, name: str, kind: type[T]) -> T:
+        return self._objects[int(name)]
+
+    def array(self, name: str) -> np.ndarray:
+        return self.get(name, np.ndarray)
+
+
+class MemoryCohort:
+    """Checked `traits`, among them the config's times to event, and the `adjustment` of their pairs."""
+
+    def __init__(
+        self, traits: Traits, config: Config, covariates: ArrayLike | None, clusters: ArrayLike | None
+    ) -> None:
+        self.store, self._columns = MemoryStore(), _columns(traits)
+        self.n = len(next(iter(self._columns.values())))
+        labels = as_labels(clusters, self.n)
+        self.adjustment = Adjustment(
+            covariates=self.store.put_array(as_covariates(covariates, self.n)),
+            clusters=None if labels is None else self.store.put_array(labels),
+            min_n=config.min_n,
+            min_cases=config.min_cases,
+        )
+        self.traits = {
+            name: Trait(facts=_facts(name, values), values=Dense(self.store.put_array(values)))
+            for name, values in self._columns.items()
+        }
+        self.warnings: list[str] = []
+        parts = self.known(part for one in config.survival.values() for part in _parts(one))
+        self.traits |= {name: self._time_to_event(name, source) for name, source in config.survival.items()}
+        self.default_outcomes = self.traits.keys() - parts | config.survival.keys()
+
+    def known(self, names: Iterable[str]) -> list[str]:
+        if unknown := (wanted := set(names)) - self.traits.keys():
+            raise InputError(f"{min(unknown)!r} is not one of the traits.")
+        return sorted(wanted)
+
+    def instruments(
+        self, name: str, genotypes: ArrayLike, weights: ArrayLike | None, chromosomes: Chromosomes | None
+    ) -> Instruments:
+        calls = as_matrix(f"The genotypes of {name!r}", genotypes, self.n).T
+        given = as_weights(f"The weights of {name!r}", weights, len(calls))
+        if chromosomes is not None and len(chromosomes) != len(calls):
+            raise InputError(
+                f"chromosomes has {len(chromosomes)} labels for the {len(calls)} variants of {name!r}."
+            )
+        variants = [
+            Variant(
+                variant=str(j),
+                chrom=None if chromosomes is None or chromosomes[j] is None else str(chromosomes[j]),
+                weight=None if given is None else given[j],
+                **dict.fromkeys(("pos", "effect_allele", "other_allele", "se")),
+                eaf=np.nan,
+            )
+            for j in range(len(calls))
+        ]
+        return Instruments(
+            n_variants=len(calls),
+            has_weights=given is not None,
+            variants=self.store.put(variants),
+            genotypes=self.store.put_array(calls),
+            score=None,
+        )
+
+    def _time_to_event(self, name: str, source: Survival) -> Trait:
+        parts = [self._columns[part] for part in _parts(source)]
+        if not np.isin(parts[1][~np.isnan(parts[1])], (0, 1)).all():
+            raise InputError(f"survival.{name}.event: {source.event!r} must be coded 0, 1 or NaN.")
+        disease, put = Disease.survival(*parts), self.store.put_array
+        if lost := np.count_nonzero(~np.isnan(parts).any(axis=0) & ~disease.present):
+            self.warnings.append(
+                f"survival.{name}: {lost:,} people leave no later than they enter, and are left out."
+            )
+        timing, cases = disease.timing, put_cases(self.store, disease.cases, ~disease.present)
+        assert timing
+        events = Events(
+            n=self.n,
+            cases=cases.cases,
+            missing=cases.missing,
+            times=put(timing.times),
+            exit=put(timing.exit.times),
+            entry=put(timing.entry.times) if timing.entry else None,
+        )
+        return Trait(facts=_facts(name, parts[1]), values=events)
+
+
+def _parts(source: Survival) -> list[str]:
+    return [part for part in (source.time, source.event, source.entry) if part]
+
+
+def _facts(name: str, values: np.ndarray) -> TraitFacts:
+    present = values[~np.isnan(values)]
+    sd = float(present.std(ddof=1)) if len(present) > 1 else None
+    return TraitFacts(binary=is_binary(values), n=len(present), sd=sd, label=name)
+
+
+def _columns(traits: Traits) -> dict[str, np.ndarray]:
+    if isinstance(traits, pl.DataFrame):
+        for name, kind in traits.schema.items():
+            if not (kind.is_numeric() or kind == pl.Boolean):
+                raise InputError(
+                    f"The trait {name!r} is {kind}, not numeric. Drop it, or code it as numbers."
+                )
+        columns = {column.name: column.cast(pl.Float64).to_numpy() for column in traits}
+    else:
+        columns = {name: np.asarray(values, dtype=float) for name, values in traits.items()}
+    shapes = {values.shape for values in columns.values()}
+    if len(shapes) != 1 or len(min(shapes)) != 1 or min(shapes) == (0,):
+        raise InputError(
+            f"traits must be one-dimensional, not empty and of one length; their shapes are {sorted(shapes)}."
+        )
+    return columns

@@ -1,0 +1,65 @@
+"""From a choice of pairs and their fitted tiles to the tables of a scan.
+
+The workflow's steps take this path one job at a time, and the Python API takes all of it at once.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure
+from screenmr.contracts.instrument_checks import InstrumentChecks
+from screenmr.contracts.reading import Trait
+from screenmr.pipeline.choice import Choice, stored_trait
+from screenmr.pipeline.tiling import outcome_blocks
+from screenmr.results.fits import fit_frame
+from screenmr.results.pair_table import Context
+from screenmr.stats.estimates import PairEstimates
+from screenmr.stats.inference.saddlepoint import Shapes
+from screenmr.store import Store
+from screenmr.tiles.fit import fit_nulls, fit_tile
+from screenmr.tiles.tile_file import BriefTile, TileFile
+
+AnyTile = TileFile | BriefTile
+
+
+def fit_choice(
+    store: Store, adjustment: Adjustment, choice: Choice, traits: Mapping[str, Trait]
+) -> tuple[list[TileFile], list[TileFile]]:
+    """Return the tiles of the exposures that are only screened, and of those that are estimated."""
+    screened = [stored_trait(traits, name) for name in choice.estimators if name not in choice.exposures]
+    screens, estimates = [], []
+    for block in outcome_blocks(choice.outcomes, len(choice.outcomes)):
+        nulls = fit_nulls(store, adjustment, block) if block[0].model in SCORE_MODELS else {}
+        if screened:
+            screens.append(fit_tile(store, adjustment, screened, block, nulls))
+        if choice.exposures:
+            estimates.append(fit_tile(store, adjustment, list(choice.exposures.values()), block, nulls))
+    return screens, estimates
+
+
+def tile_frame(tile: AnyTile) -> pl.DataFrame:
+    pairs = PairEstimates.concatenate([fit.pairs for fit in tile.fits.values()])
+    return fit_frame(list(tile.fits), tile.outcomes, pairs)
+
+
+def scan_context(
+    exposures: Mapping[str, Exposure],
+    negative_controls: list[str],
+    checks: Mapping[str, InstrumentChecks],
+    estimates: Iterable[AnyTile],
+) -> Context:
+    """Return what the tests need to know beside the pairs' own numbers."""
+    shapes = Shapes()
+    for tile in estimates:
+        shapes.laws.update({name: fit.law for name, fit in tile.fits.items() if fit.law is not None})
+        shapes.nodes.update(tile.nodes)
+    return Context(
+        negative_controls=negative_controls,
+        debiased=[name for name, one in exposures.items() if one.debiased],
+        adjusted_for={
+            name: [other.trait.name for other in one.adjust_for] for name, one in exposures.items()
+        },
+        checks=checks,
+        shapes=shapes,
+    )

@@ -1,0 +1,1 @@
+"""The compiled loops. `kernels.plain` says in NumPy what each computes."""

@@ -1,0 +1,77 @@
+"""Cox's partial likelihood, with delayed entry and Breslow's rule for ties.
+
+Cox (1972), Journal of the Royal Statistical Society B 34:187, and Breslow (1974), Biometrics 30:89.
+"""
+
+import numpy as np
+
+from screenmr.stats.clusters import Rows
+from screenmr.stats.models.disease import Disease
+
+_CHUNK = 1024
+
+
+def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return rows' diag(weights) rows for (n, p) rows, in pieces that stay in the cache."""
+    total = np.zeros((rows.shape[1], rows.shape[1]))
+    for start in range(0, len(rows), _CHUNK):
+        part = rows[start : start + _CHUNK]
+        total += (part.T * weights[start : start + _CHUNK]) @ part
+    return total
+
+
+class RiskSets:
+    """Person i is at risk at the k-th distinct event time if `first[i] <= k < last[i]`."""
+
+    def __init__(self, disease: Disease) -> None:
+        assert disease.timing
+        timing, self.disease = disease.timing, disease
+        moments, at, self.events = np.unique(timing.times, return_inverse=True, return_counts=True)
+        self.last = timing.exit.passed(moments)
+        self.last[disease.cases] = at + 1
+        self.last *= disease.present
+        self.first = timing.entry.passed(moments) * disease.present if timing.entry else None
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Return the sum of (n,) values over those at risk at each event time."""
+        slots = np.bincount(self.last, values, len(self.events) + 1)
+        if self.first is not None:
+            slots -= np.bincount(self.first, values, len(slots))
+        return slots[:0:-1].cumsum()[::-1]
+
+    def spread(self, values: np.ndarray, rows: Rows = slice(None)) -> np.ndarray:
+        """Return for each person the sum of (..., times) values over the times at which they are at risk."""
+        running = np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
+        until = running.take(self.last[rows], axis=-1)
+        return until if self.first is None else until - running.take(self.first[rows], axis=-1)
+
+    def hazards(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each person's relative risk, and the baseline's increment at each event time."""
+        risk = np.exp(np.clip(linear - linear[self.disease.cases].mean(), -200, 200))
+        risk *= self.disease.present
+        return risk, self.events / self.total(risk)
+
+    def gradient_parts(self, linear: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Return each person's part in the gradient along (n,) values (Lin and Wei 1989, JASA 84:1074)."""
+        cases, (risk, increments) = self.disease.cases, self.hazards(linear)
+        means = self.total(risk * values) * increments / self.events
+        parts = risk * (self.spread(means * increments) - values * self.spread(increments))
+        parts[cases] += values[cases] - means[self.last[cases] - 1]
+        return parts
+
+    def likelihood(self, by_person: np.ndarray, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the log-likelihood, its gradient and the information for (n, p) predictors."""
+        from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay
+
+        cases, n = self.disease.cases, len(by_person)
+        risk, increments = self.hazards(by_person @ beta)
+        expected = risk * self.spread(increments)
+
+        def by_slot(slots: np.ndarray) -> np.ndarray:
+            return csc_matrix((risk, slots, np.arange(n + 1)), (len(increments) + 1, n)) @ by_person
+
+        sums = by_slot(self.last) if self.first is None else by_slot(self.last) - by_slot(self.first)
+        means = sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
+        information = weighted_products(by_person, expected) - weighted_products(means, self.events)
+        value = np.log(risk[cases]).sum() + self.events @ np.log(increments / self.events)
+        return value, by_person[cases].sum(axis=0) - self.events @ means, information

@@ -1,0 +1,100 @@
+"""Fit exposures against diseases by the saddlepoint and Cox models. A pair gets numbers, or a reason."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from screenmr.progress import progress
+from screenmr.stats.estimates import Fitted
+from screenmr.stats.instrument import Exposure
+from screenmr.stats.models.disease import Disease
+from screenmr.stats.models.saddlepoint.covariance import shared_covariances
+from screenmr.stats.models.saddlepoint.estimate import estimate
+from screenmr.stats.models.saddlepoint.instrument_sums import instrument_sums
+from screenmr.stats.models.saddlepoint.instrument_terms import InstrumentTerms
+from screenmr.stats.models.saddlepoint.null_batch import NullBatch
+from screenmr.stats.models.saddlepoint.null_fit import NullFit
+from screenmr.stats.models.saddlepoint.screen import screen
+from screenmr.stats.residuals import ResidualExposure
+from screenmr.stats.sample import Samples
+
+# What is held at once: bytes of diseases and of exposures, and the exposures' variants.
+DISEASE_BYTES, EXPOSURE_BYTES, VARIANTS = 800_000_000, 1_200_000_000, 2048
+
+
+class NullFits(NamedTuple):
+    """Each disease's null fit in each of the two samples."""
+
+    screen: Sequence[NullFit]
+    mr: Sequence[NullFit]
+
+
+def fit_saddlepoint(
+    samples: Samples,
+    exposures: Sequence[Callable[[], Exposure]],
+    diseases: Sequence[Disease],
+    nulls: NullFits,
+    screens: Sequence[Fitted] | None = None,
+) -> list[Fitted]:
+    """Return each exposure's pairs with all the diseases, each pair tested on its own complete cases.
+
+    `exposures` are functions that load them, so that they need not all be in memory. `screens` are their
+    finished screens. An exposure that is adjusted for others has fewer people, and is screened again.
+    """
+    distinct = list(zip(samples, nulls, strict=True))[: 1 + samples.apart]
+    size = sum(sample.n for sample, _ in distinct) * (11 if any(one.timing for one in diseases) else 3)
+    batches = []
+    for index in np.array_split(np.arange(len(diseases)), -(-len(diseases) // max(DISEASE_BYTES // size, 1))):
+        some = [diseases[i] for i in index]
+        held = [NullBatch(sample, some, [fits[i] for i in index]) for sample, fits in distinct]
+        found: list[Fitted] = []
+        for group in _groups(load() for load in progress(exposures, "Exposures fitted")):
+            known = {
+                i: screens[len(found) + i].take(index)
+                for i, exposure in enumerate(group)
+                if screens and not exposure.adjust_for
+            }
+            found += _fit_group(held, group, known)
+        batches.append(found)
+        del held
+    return [Fitted.concatenate(parts) for parts in zip(*batches, strict=True)]
+
+
+def _groups(exposures: Iterable[Exposure]) -> Iterator[list[Exposure]]:
+    group: list[Exposure] = []
+    held = variants = 0
+    for exposure in exposures:
+        group.append(exposure)
+        held += 3 * exposure.values.nbytes * (1 + len(exposure.adjust_for))
+        for instrument in exposure.instruments():
+            held += 2 * exposure.values.nbytes + instrument.genotypes.stored.nbytes
+            variants += instrument.size
+        if held > EXPOSURE_BYTES or variants > VARIANTS:
+            yield group
+            group.clear()
+            held = variants = 0
+    if group:
+        yield group
+
+
+def _fit_group(
+    held: Sequence[NullBatch], exposures: list[Exposure], known: dict[int, Fitted]
+) -> list[Fitted]:
+    """Fit diseases that are `held` for the screen's sample and, last, for the MR sample."""
+    screened = [ResidualExposure(held[0].sample, exposure) for exposure in exposures]
+    if rest := [i for i in range(len(exposures)) if i not in known]:
+        known = known | dict(zip(rest, screen(held[0], [screened[i] for i in rest]), strict=True))
+    found = [known[i] for i in range(len(exposures))]
+    if not (chosen := [i for i, exposure in enumerate(exposures) if exposure.instrument]):
+        return found
+
+    nulls, apart, screened = held[-1], len(held) > 1, [screened[i] for i in chosen]
+    traits = [ResidualExposure(nulls.sample, exposures[i]) for i in chosen] if apart else screened
+    counted = screen(nulls, traits, slopes=False) if apart else [found[i] for i in chosen]
+    terms = [InstrumentTerms(exposures[i], trait) for i, trait in zip(chosen, traits, strict=True)]
+    covariances = shared_covariances(held[0], screened, nulls, terms) if apart else [None] * len(terms)
+    each = zip(chosen, terms, instrument_sums(nulls, terms, counted), counted, covariances, strict=True)
+    for i, own, sums, counts, shared in each:
+        found[i] = estimate(nulls, own, sums, counted=counts, screen=found[i], covariances=shared)
+    return found

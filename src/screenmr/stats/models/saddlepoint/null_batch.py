@@ -1,0 +1,85 @@
+"""The residuals of many diseases' null fits, rebuilt from their coefficients a few people at a time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from screenmr.stats.clusters import Rows
+from screenmr.stats.estimates import Status
+from screenmr.stats.models.disease import Disease
+from screenmr.stats.models.regression import risks
+from screenmr.stats.models.risk_sets import RiskSets
+from screenmr.stats.models.saddlepoint.null_fit import NullFit, expected_cases, time_terms
+from screenmr.stats.sample import Sample, columns_at
+
+_CACHED_CELLS = 2**14
+
+
+class NullBatch:
+    """B of the cohort's diseases in a sample, with their null fits. Only a Cox fit is held by person."""
+
+    def __init__(self, sample: Sample, diseases: Sequence[Disease], fits: Sequence[NullFit]) -> None:
+        diseases = [disease.of(sample) for disease in diseases]
+        self.sample, self.diseases, self.fits = sample, diseases, fits
+        self.status = np.array([fit.status for fit in fits], dtype=np.int8)
+        self.sharing, self.nodes = (
+            np.array([fit.sharing for fit in fits]),
+            np.array([fit.nodes for fit in fits]),
+        )
+        self.total_w, self.total_rr = np.transpose([fit.totals for fit in fits])
+        self._coefficients = np.array([fit.coefficients for fit in fits])
+        self.timed = np.array([disease.timing is not None for disease in diseases])
+        self.masks, self.mask_of = distinct_masks(np.array([disease.present for disease in diseases]))
+        self._complete = self.masks.all(axis=1)[self.mask_of]
+        self.is_case = np.zeros((len(diseases), sample.n), dtype=bool)
+        self._hazards = {}
+        for i, (disease, fit) in enumerate(zip(diseases, fits, strict=True)):
+            self.is_case[i, disease.cases] = True
+            if disease.timing:
+                linear = fit.coefficients @ sample.basis
+                self._hazards[i] = expected_cases(disease, linear) if fit.status == Status.OK else 0 * linear
+
+    def expected(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
+        """Return the i-th disease's fitted risks or cumulative hazards, 0 where it is missing."""
+        if self.timed[i]:
+            return self._hazards[i][rows]
+        linear = self.sample.by_person[rows] @ self.fits[i].coefficients
+        return risks(linear, self.diseases[i].present[rows])
+
+    def at(self, rows: Rows) -> np.ndarray:
+        """Return (3, B, rows) residuals, their variances, and the squares of the expected cases."""
+        z, is_case, masks = (columns_at(one, rows) for one in (self.sample.basis, self.is_case, self.masks))
+        found, step = np.empty((3, *is_case.shape)), _CACHED_CELLS // z.shape[1] + 1
+        for start in range(0, len(is_case), step):
+            some = slice(start, start + step)
+            (residuals, weights, squares), timed = found[:, some], np.flatnonzero(self.timed[some])
+            expected = self._coefficients[some] @ z
+            if len(timed) < len(expected):
+                risks(expected, None if self._complete[some].all() else masks[self.mask_of[some]])
+            for i in timed:
+                expected[i] = self._hazards[start + i][rows]
+            np.multiply(expected, expected, out=squares)
+            np.subtract(expected, squares, out=weights)
+            weights[timed] = expected[timed]
+            np.subtract(is_case[some].astype(float), expected, out=residuals)
+        return found
+
+    def time_terms(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
+        """Return (2, terms, rows): each person's part in the information and the gradient of terms in time.
+
+        With the covariates, these polynomials are what a disease's null model adjusts for.
+        """
+        if not self.timed[i]:
+            return np.empty((2, 0, len(self.is_case[i, rows])))
+        sets = RiskSets(self.diseases[i])
+        risk, increments = sets.hazards(self.fits[i].coefficients @ self.sample.basis)
+        terms = time_terms(sets)
+        lived = risk[rows] * sets.spread(terms * increments, rows)
+        return np.array([lived, terms.take(sets.last[rows] - 1, axis=1) * self.is_case[i, rows] - lived])
+
+
+def distinct_masks(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the different rows of (F, n) booleans, and which of them each row is."""
+    seen: dict[bytes, int] = {}
+    which = np.array([seen.setdefault(np.packbits(mask).tobytes(), len(seen)) for mask in masks])
+    return masks if len(seen) == len(masks) else masks[np.unique(which, return_index=True)[1]], which

@@ -1,1 +1,0 @@
-"""What the variants of a pair say one by one."""
