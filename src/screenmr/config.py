@@ -118,7 +118,7 @@ def _coerce(value: Any, rule: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, str):
-        word = value.strip().lower()
+        word = value.strip().lower().replace("\u2212", "-").replace("\u2013", "-")  # a minus from print
         if {"number", "integer"} & set(kinds) and NUMBER.fullmatch(word):
             value = float(word.replace("_", ""))
         elif "boolean" in kinds:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import polars as pl
 
+from screenmr.io.tables.numbers import as_typed
+
 Z_95 = 1.959963984540054
 LOGS = {"odds_ratio": "log_odds", "hazard_ratio": "log_hazard"}
 # An interval can show that an estimate is a ratio, but not whether of odds or of hazards.
@@ -30,7 +32,8 @@ def rounding(text: pl.DataFrame) -> pl.DataFrame:
     most_places, most_digits = (pl.max_horizontal(own[key] for key in alike) for own in (places, digits))
     for key in alike:
         places[key] = places[key] + pl.min_horizontal(most_places - places[key], most_digits - digits[key])
-    return text.select((0.5 * 10.0 ** -places[key]).alias(f"{key}_error") for key in ROUNDED)
+    typed = text.select(as_typed(pl.col(key)).alias(key) for key in ROUNDED)
+    return typed.select((0.5 * 10.0 ** -places[key]).alias(f"{key}_error") for key in ROUNDED)
 
 
 def as_slopes(rows: pl.DataFrame, refuse: Complaint, warn: Complaint) -> pl.DataFrame:

@@ -289,3 +289,39 @@ def test_the_type_comes_from_all_rows(cohort, pieces):
     assert [trait.facts.binary for trait in catalog.traits.values()] == [False, True, False]
     assert cohort.values(catalog, "fraction")[-1] == 0.5
     assert np.isnan(cohort.values(catalog, "dot")[-1])
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        *((f"4.2E{dash}11", 4.2e-11) for dash in "\u2010\u2011\u2012\u2013\u2014\u2212"),
+        *(
+            (f"4.2{times}10\u221211", 4.2e-11)
+            for times in ("\u00d7", " x ", "*", "\u00b7", "\u2009\u00d7\u2009")
+        ),
+        *((f"4.2\u00d710{power}", 4.2e-11) for power in ("^-11", "^(-11)", "**-11", "\u207b\u00b9\u00b9")),
+        ("4\u00b72\u00d710-\u00b9\u00b9", 4.2e-11),
+        ("4,2 \u00d7 10^-11", 4.2e-11),
+        ("4.2 E -11", 4.2e-11),
+        ("3\u00d710\u2079", 3e9),
+        ("10\u207b\u2078", 1e-8),
+        ("\u2212 0.25", -0.25),
+        ("\u200e\u22120.25", -0.25),
+        ("1\u00b7234", 1.234),
+        # A range, a lost superscript, a footnote, a size.
+        *(
+            (cell, None)
+            for cell in ("10-8", "10\u201320", "2\u00d7108", "0.5\u00b2", "10\u00b2", "5x10", "- -1")
+        ),
+    ],
+)
+def test_typeset_numbers(cell, value):
+    for mark in ("unknown", "declared_comma"):
+        numbers, words = parse_numbers(pl.Series([cell]), mark)
+        assert (numbers[0], words[0]) == (value, cell if value is None else None)
+
+
+def test_a_typeset_minus_in_the_config(cohort):
+    cohort.write_table("p.tsv", x=[-99, -10, 1.5, 2.5])
+    catalog = cohort.phenotypes(missing=["\u221299"], traits={"x": {"recode": {"\u221210": 0.5}}})
+    assert_array_equal(cohort.values(catalog, "x")[:3], [np.nan, 0.5, 1.5])

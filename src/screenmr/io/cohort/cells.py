@@ -1,5 +1,6 @@
 """The cells of one column of people, and which of its values may be repeated in what is published."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from screenmr.io.tables.numbers import DASHES
 from screenmr.io.tables.table import Table
 from screenmr.names import canonical
 
@@ -20,7 +22,7 @@ Value = float | str  # a number, or a word in lower case
 def value_of(code: float | str) -> Value:
     """Return the one spelling of a value that a config, a dictionary or a table gives."""
     try:
-        return float(code)
+        return float(re.sub(f"^[{DASHES}]", "-", code) if isinstance(code, str) else code)
     except ValueError:
         return canonical(str(code)).casefold()
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from screenmr.io.cohort.rewritten_ids import rounded_onto
+from screenmr.io.tables.numbers import DASHES
 
 
 class Unmatched(NamedTuple):
@@ -29,6 +30,7 @@ def count_near(people: Unmatched, table: Unmatched) -> dict[str, int]:
         else pl.lit(None, pl.String),
         "how a number is written, in a way that fits several people": name,
         "upper and lower case": lower,
+        "the kind of hyphen": lower.str.replace_all(f"[{DASHES}]", "-"),
         "leading zeros": unpadded,
         "a final .0": unpadded.str.strip_suffix(".0"),
         "being doubled, as in 7_7": unpadded.str.split("_").list.unique(maintain_order=True).list.join("_"),
