@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,8 +14,10 @@ from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.prefetch import prefetch
+from screenmr.io.tables.assay_exports import refuse_assay_export
 from screenmr.io.tables.block import Block
 from screenmr.io.tables.layout import (
+    MAX_TITLE_LINES,
     SEPARATORS,
     Layout,
     Recogniser,
@@ -105,6 +107,8 @@ class Table:
             return "Parquet"
         if self._sheet:
             parts = [f"sheet {self._sheet.name!r} of a workbook"]
+            if any(merge.bottom > merge.top for merge in self._sheet.merges):
+                parts.append("merged cells repeated down their rows")
         else:
             kind = (
                 "Oxford .sample"
@@ -159,6 +163,7 @@ class Table:
             size += len(chunk)
             if size > MAX_HEAD_BYTES or (len(lines) > 12 and not lines[-12].startswith("##")):
                 break
+        refuse_assay_export(lines[:MAX_TITLE_LINES], self.path)
         layout = find_header(lines, recognise)
         if layout is None and separators is not None:
             layout = without_header(lines, separators or SEPARATORS)
@@ -167,6 +172,8 @@ class Table:
             found = f"Its first line is {first[:200]!r}." if first else "The file is empty."
             raise InputError(f"{self.path} needs a header with {expected}. {found}")
         self.title = lines[: max(layout.skip - 1, 0)]
+        if self._sheet and self.title and layout.separator == "\t":
+            layout.columns = self._sheet.stacked_names(len(self.title), layout.columns, self.title[-1])
         take_types(layout, lines, self.path)
         return layout
 
@@ -181,6 +188,15 @@ class Table:
             if found := [name for name in self.columns if column_key(name) == key]:
                 return next((name for name in found if name in keys), found[0])
         return None
+
+    def has_cells(self, position: int) -> bool:
+        """Whether a column holds anything in the first rows."""
+        return self.parquet or any(row[position:] and row[position].strip() for row in self.layout.rows)
+
+    def unread(self, taken: Iterable[str]) -> list[str]:
+        """Return the columns, beside those `taken`, that have a name of their own."""
+        known = {"", *taken, *self._repeated}
+        return [name for name in self.columns if name not in known]
 
     def place(self, line: int) -> str:
         return f"{self.path}, {'row' if self.parquet or self._sheet else 'line'} {line}"
