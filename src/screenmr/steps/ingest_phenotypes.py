@@ -16,7 +16,8 @@ from screenmr.files import remove, write_json
 from screenmr.io.cohort.clusters import cluster_codes, question_families
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
 from screenmr.io.cohort.covariates import Covariate, design_matrix, read_covariate
-from screenmr.io.cohort.ids import Ids, read_id_list
+from screenmr.io.cohort.id_lists import read_id_list
+from screenmr.io.cohort.ids import Ids
 from screenmr.io.cohort.people import (
     Group,
     count_listed,
@@ -101,7 +102,7 @@ class PhenotypeIngest:
         for key in ID_LISTS:
             for path in as_list(getattr(settings, key)):
                 with findings.attempt():
-                    ids = read_id_list(path, settings=settings, findings=findings)
+                    ids = read_id_list(path, key=key, settings=settings, findings=findings)
                     by_iid = "iid" in map(str.lower, as_list(settings.id_column)) and ids.unique_iids
                     self.lists[key].append(ids.without_fid() if by_iid and key == "keep" else ids)
         unreadable = bool(findings.problems)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -62,3 +63,88 @@ def test_measurements(cohort):
 def test_one_row_a_person_is_wide_whatever_the_names(cohort):
     cohort.write_table("p.tsv", phenotype=[0, 1], value=cohort.x)
     assert cohort.phenotypes().outcomes == ["phenotype", "value"]
+
+
+OLINK = "SampleID,Sample_Type,OlinkID,Assay,Panel,PlateID,QC_Warning,NPX"
+
+
+def assay(cohort, name, number, values, panel="Inflammation"):
+    pairs = enumerate(zip(cohort.ids, values, strict=True))
+    return [
+        [person, "SAMPLE", f"OID{number}", name, panel, f"P{i % 2}", "PASS", v] for i, (person, v) in pairs
+    ]
+
+
+@pytest.mark.parametrize("by", ["OlinkID", "Panel"])
+def test_a_protein_on_two_panels_gives_two_traits(cohort, by):
+    rows = assay(cohort, "IL6", 1, cohort.x) + assay(cohort, "IL6", 2, cohort.y, "Oncology")
+    path = long(OLINK, rows + assay(cohort, "CCL2", 3, -cohort.x))
+    if by == "Panel":
+        pl.read_csv(path).drop("OlinkID").write_csv(path)
+    catalog = cohort.phenotypes(phenotypes=path)
+    names = ["IL6_OID1", "IL6_OID2"] if by == "OlinkID" else ["IL6_Inflammation", "IL6_Oncology"]
+    assert set(catalog.outcomes) == {*names, "CCL2"}
+    for name, values in zip([*names, "CCL2"], (cohort.x, cohort.y, -cohort.x), strict=True):
+        assert_array_equal(cohort.values(catalog, name), values)
+    assert catalog.traits[names[1]].facts.label == "IL6 (Oncology)"
+    assert not catalog.warnings
+
+
+def test_assays_of_different_people_stay_one_trait_with_a_warning(cohort):
+    rows = assay(cohort, "IL6", 1, cohort.x)[:20] + assay(cohort, "IL6", 2, cohort.x)[20:]
+    catalog = cohort.phenotypes(phenotypes=long(OLINK, rows))
+    assert_array_equal(cohort.values(catalog, "IL6"), cohort.x)
+    assert "bridged" in said(catalog)
+
+
+@pytest.mark.parametrize(
+    ("well", "kind"), [("CONTROL_SAMPLE_AS", "SAMPLE"), ("s0001", "PLATE_CONTROL"), ("", "CONTROL")]
+)
+def test_controls_on_every_plate_are_no_people_and_no_traits(cohort, well, kind):
+    rows = assay(cohort, "IL6", 1, cohort.x) + assay(cohort, "Incubation control 1", 9, cohort.y)
+    rows += [[well, kind, "OID1", "IL6", "Inflammation", f"P{i}", "PASS", i / 3] for i in range(3)]
+    catalog = cohort.phenotypes(phenotypes=long(OLINK, rows))
+    assert catalog.outcomes == ["IL6"]
+    assert_array_equal(cohort.values(catalog, "IL6"), cohort.x)
+    assert not catalog.warnings
+
+
+def test_failed_checks_are_named(cohort):
+    rows = assay(cohort, "IL6", 1, cohort.x) + assay(cohort, "CCL2", 2, cohort.x)
+    rows[3][6] = "WARN"
+    (warning,) = cohort.phenotypes(phenotypes=long(OLINK, rows)).warnings
+    assert "'QC_Warning'" in warning
+    assert warning.endswith("of: 'IL6'.")
+
+
+def test_a_column_that_qualifies_the_values_is_named(cohort):
+    rows = [
+        [person, name, i + 0.5, unit, f"2020-{1 + i % 12}-{1 + i % 28}"]
+        for name, unit in (("ldl", "mmol/L"), ("bmi", "kg/m2"))
+        for i, person in enumerate(cohort.ids)
+    ]
+    header = "IID,trait,value,unit,date"
+    assert not cohort.phenotypes(phenotypes=long(header, rows)).warnings
+    rows[5][3] = "mg/dL"
+    (warning,) = cohort.phenotypes(phenotypes=long(header, rows)).warnings
+    assert "'unit'" in warning
+    assert warning.endswith("of: 'ldl'.")
+    long(header, [*rows, ["s0005", "ldl", 0.1, "mmol/L", ""]])
+    assert "may differ in 'unit'" in refusal(cohort.phenotypes, phenotypes="long.csv")
+
+
+def test_words_in_a_long_table_are_read_as_in_a_wide_one(cohort):
+    columns = {"crp": ["<LOD", 1.5, 2.5, "-", 4], "smoker": ["yes", "no"], "pain": ["None", "Mild", "Bad"]}
+    rows = [
+        (p, name, cells[i % len(cells)]) for name, cells in columns.items() for i, p in enumerate(cohort.ids)
+    ]
+    path = long("IID,trait,value", rows)
+    assert "line 2: 'crp' is numeric, but has '<LOD'" in refusal(cohort.phenotypes, phenotypes=path)
+    traits = {"crp": {"recode": {"<LOD": 0.5}}, "pain": {"levels": ["None", "Mild", "Bad"]}}
+    cohort.write_table("p.tsv", **columns)
+    assert cohort.phenotypes(phenotypes=path, traits=traits).traits == cohort.phenotypes(traits=traits).traits
+
+
+def test_a_row_for_each_visit_is_not_called_long(cohort):
+    rows = [(person, visit, 1.5) for visit in (1, 2) for person in cohort.ids]
+    assert "'visit' tells their visits" in refusal(cohort.phenotypes, phenotypes=long("IID,visit,x", rows))

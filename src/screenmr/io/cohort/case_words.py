@@ -7,6 +7,9 @@ CASES = {"yes", "true", "case", "cases", "affected", "positive", "pos", "present
 CASES |= {"deceased", "event", "ja", "oui", "s\u00ed", "wahr", "vrai", "verdadero"}
 CONTROLS = {"no", "false", "control", "controls", "ctrl", "unaffected", "negative", "neg", "absent", "never"}
 CONTROLS |= {"none", "healthy", "normal", "alive", "censored", "nein", "non", "falsch", "faux", "falso"}
+FLAGS = dict.fromkeys(("1", "yes", "y", "true", "t"), True) | dict.fromkeys(
+    ("0", "no", "n", "false", "f"), False
+)
 # Alone, such a sign may be anything: T is also an allele, and N a direction.
 PAIRS = {("y", "n"), ("t", "f"), ("j", "n"), ("+", "-")}
 NEGATION = re.compile(
@@ -23,6 +26,11 @@ UNCERTAIN = re.compile(
 class Case(NamedTuple):
     word: str
     guessed: bool
+
+
+def is_yes_or_no(cell: str) -> bool | None:
+    """Return what a flag says, however it is spelled, or None for any other cell."""
+    return FLAGS.get(re.sub(r"^([01])[.,]0+$", r"\1", cell.casefold()))
 
 
 def choose_case(first: str, second: str) -> Case:

@@ -6,6 +6,7 @@ import polars as pl
 from screenmr.errors import InputError
 from screenmr.io.cohort.cohort_tables import CohortTables
 from screenmr.io.cohort.ids import Ids, match
+from screenmr.io.cohort.long_table import LongTable
 from screenmr.io.cohort.people import Group
 from screenmr.io.findings import Findings
 from screenmr.io.tables.numbers import MISSING
@@ -29,6 +30,9 @@ def cluster_codes(
     if source := tables.cluster:
         missing = [*MISSING, *(str(code).lower() for code in tables.rules[source.name].missing)]
         texts = [_at(tables.parsed[path].text(source.name), group.rows[path]) for path in source.paths]
+        for path in source.paths:
+            if isinstance(parsed := tables.parsed[path], LongTable):
+                parsed.refuse_repeats(source.name, group.rows[path])
         options = [text.set(text.str.to_lowercase().is_in(missing).fill_null(False), None) for text in texts]
     else:
         # People who were never genotyped have an FID only in the other files.

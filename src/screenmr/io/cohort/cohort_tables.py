@@ -12,8 +12,9 @@ from screenmr.contracts.settings import Config
 from screenmr.contracts.trait_settings import Covariates
 from screenmr.errors import InputError
 from screenmr.io.cohort.cells import Column
-from screenmr.io.cohort.ids import id_columns, is_id_column, open_people
-from screenmr.io.cohort.long_table import LongTable, long_layout
+from screenmr.io.cohort.ids import ROW_NUMBERS, id_columns, is_id_column, open_people
+from screenmr.io.cohort.long_layouts import long_layout
+from screenmr.io.cohort.long_table import LongTable
 from screenmr.io.cohort.parsed import MAX_WORDS, ParsedTable
 from screenmr.io.cohort.people import Group
 from screenmr.io.cohort.spill import Spill
@@ -28,7 +29,6 @@ from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, matching, select, suggestion
 
 NAN_BITS = np.float64(np.nan).view(np.uint64)
-ROW_NUMBERS = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
 
 
 @dataclass
@@ -124,8 +124,14 @@ class CohortTables:
         rules = {}
         for i, name in enumerate(table.columns):
             if not name or ROW_NUMBERS.fullmatch(name):
-                if table.parquet or any(row[i:] and row[i].strip() for row in table.layout.rows):
+                if table.has_cells(i):
                     self.skipped[f"column {i + 1} of {table.path}"] = "no name in the header"
+                    if i > table.position(ids["iid"]) and not name.startswith("__index"):
+                        self.findings.warn(
+                            f"{table.path} has values under no name, which were not read. Name each column "
+                            "in one row of header, or delete it:",
+                            f"column {i + 1}",
+                        )
             elif name in ids.values():
                 continue
             elif name in pedigree or is_id_column(name):
@@ -210,6 +216,8 @@ class CohortTables:
         start, absent = 0, np.nan
         for path in source.paths:
             own, parsed = group.rows[path], self.parsed[path]
+            if isinstance(parsed, LongTable):
+                parsed.refuse_repeats(source.name, own)
             part = values[start : start + len(parsed.lines)].take(own, mode="clip")
             part[group.lacking(path)] = np.nan
             if path == source.paths[0]:

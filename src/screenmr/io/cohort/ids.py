@@ -10,7 +10,7 @@ import polars as pl
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.near_ids import Unmatched, count_near
-from screenmr.io.cohort.rewritten_ids import GROUPED, most_digits, restored, rounded_onto
+from screenmr.io.cohort.rewritten_ids import most_digits, restored, rounded_onto
 from screenmr.io.findings import Findings
 from screenmr.io.tables.layout import Recogniser, column_key
 from screenmr.io.tables.numbers import trimmed
@@ -29,7 +29,9 @@ EXPECTED = (
     "an ID column: IID, eid, Participant ID, person_id, ID, or the one that id_column names. If the file has "
     "no header, add one such as 'FID IID age sex'"
 )
-CODE_COLUMNS = re.compile(r"code|icd|diag|concept", re.IGNORECASE)
+ROW_NUMBERS = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
+VISIT_COLUMNS = re.compile(r"visit|instance|ins_index|wave|time.?point|event_name|exam", re.IGNORECASE)
+CODE_COLUMNS = re.compile(r"(?<!post)(?<!zip)(?<!bar)code|icd|diag|concept", re.IGNORECASE)
 
 
 @dataclass
@@ -142,7 +144,22 @@ def open_people(path: str, *, settings: Config, findings: Findings) -> Table:
         )
     columns = id_columns(table, settings)
     findings.decide(path, f"{table.format}; IDs from {' and '.join(reversed(columns.values()))}")
+    _question_row_numbers(table, columns["iid"], settings)
     return table
+
+
+def _question_row_numbers(table: Table, chosen: str, settings: Config) -> None:
+    """A column `ID` that counts the rows would match a cohort's numbers, but to the wrong people."""
+    others = [name for name in table.unread([chosen]) if column_key(name) in LOOSE_ID_COLUMNS]
+    if column_key(chosen) not in LOOSE_ID_COLUMNS or not others or table.find(*as_list(settings.id_column)):
+        return
+    position = table.position(chosen)
+    cells = [row[position].strip() for row in table.layout.rows if row[position:]]
+    if cells and any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1)):
+        table.findings.warn(
+            f"The IDs of {table.path} were taken from {chosen!r}, which counts its rows, and not from "
+            f"{examples(others)}. Set id_column to the one that is meant."
+        )
 
 
 def matched_on(ids: Ids, table: Table, settings: Config) -> Ids:
@@ -189,42 +206,13 @@ def make_ids(frame: pl.DataFrame, table: Table, *, repeats: bool = False) -> Ids
 def _remedy(table: Table, repeated: str, share: float) -> str:
     if re.fullmatch(r"\d[.,\d]*[eE]\+\d+", repeated):
         return "The IDs were rounded, as a spreadsheet rounds long numbers. Export them again as text."
+    if visit := next(filter(VISIT_COLUMNS.search, table.columns), None):
+        return f"Keep one row a person. If {visit!r} tells their visits apart, keep the rows of one visit."
     if share < 0.2:
         return "Keep one row a person."
     if any(map(CODE_COLUMNS.search, table.columns)):
         return "The table is in long format. List diagnoses under diagnoses.files, or make one column a code."
     return "If the table is in long format, name its columns trait and value, or make one column a trait."
-
-
-def read_id_list(path: str, *, settings: Config, findings: Findings) -> Ids:
-    """Read a keep-file: `FID IID` or `IID`, with or without a header."""
-    table = Table(
-        path, settings=settings, findings=findings, recognise=id_recogniser(settings), separators=()
-    )
-    filled = [
-        name
-        for i, name in enumerate(table.columns)
-        if any(row[i:] and row[i].strip() for row in table.layout.rows)
-    ]
-    if table.layout.header:
-        columns = id_columns(table, settings)
-    elif len(filled) > 2 and all(re.fullmatch(GROUPED, ",".join(row)) for row in table.layout.rows):
-        raise InputError(
-            f"{path} seems to hold numbers with thousands separators. Write the IDs without them."
-        )
-    elif len(filled) > 1:
-        columns = {"fid": filled[0], "iid": filled[1]}
-    else:
-        columns = {"iid": (filled or table.columns)[0]}
-    frame = table.read(columns)
-    if len(table.columns) == 1:
-        frame = frame.drop_nulls("iid")  # a blank line
-    if not table.layout.header:
-        frame = frame.filter(~pl.col(next(iter(columns))).str.starts_with("# ").fill_null(False))
-    ids = make_ids(frame, table, repeats=True)
-    taken = " and ".join(columns[key] for key in ("fid", "iid") if key in columns)
-    findings.decide(path, f"{table.format}; {len(ids):,} IDs from {taken}")
-    return ids
 
 
 def match(people: Ids, table: Ids, findings: Findings | None = None) -> np.ndarray:

@@ -93,6 +93,8 @@ def listed(group: Group, lists: Sequence[Ids], findings: Findings) -> np.ndarray
     kept = np.zeros(len(group), bool)
     for ids in lists:
         with findings.attempt():
+            if ids.has_fid and (match(group.ids, ids) < 0).all():
+                _refuse_iids_first(group.ids, ids)
             found = match_some(group.ids, ids, findings) >= 0
             if absent := len(ids) - found.sum():
                 findings.note(f"{absent:,} IDs of {ids.source} are not among the genotyped samples.")
@@ -153,12 +155,18 @@ def _in_list(people: Ids, ids: Ids, findings: Findings) -> np.ndarray:
 
 def _question_unmatched(people: Ids, ids: Ids, findings: Findings) -> None:
     """Removing nobody is right if the biobank has already taken them out, but may be a misread list."""
+    with findings.attempt():
+        _refuse_iids_first(people, ids)
+    findings.warn("No ID in remove is that of a sample. Check that the cohort's IDs are used in:", ids.source)
+
+
+def _refuse_iids_first(people: Ids, ids: Ids) -> None:
+    """For a list that matches nobody, as one of IDs and their groups or dates does without a header."""
     if ids.has_fid and ids.original["fid"].is_in(people.original["iid"].implode()).any():
-        findings.problems.append(
+        raise InputError(
             f"{ids.source} has IIDs in its first column, but two columns mean FID and IID. Give it a "
             "header that names the IID column."
         )
-    findings.warn("No ID in remove is that of a sample. Check that the cohort's IDs are used in:", ids.source)
 
 
 def _united(lists: Sequence[Ids]) -> Ids:
