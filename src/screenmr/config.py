@@ -40,7 +40,7 @@ BOUNDS = {
 PATH_KEYS = (
     *("genotypes", "phenotypes", "instruments", "external", "keep", "remove", "external_samples"),
     *("trait_table", "dictionary", "truth", "output", "work"),
-    *("covariates.file", "diagnoses.files", "diagnoses.phecodes"),
+    *("covariates.file", "kinship.file", "diagnoses.files", "diagnoses.phecodes"),
 )
 FILESETS = ({"bed", "bim", "fam"}, {"pgen", "pvar", "psam"}, {"bgen", "sample"}, {"bgen"})
 
@@ -62,8 +62,9 @@ def resolve_config(raw: Mapping[str, Any], *, source: str = "the config") -> Con
     problems = [problem for error in errors for problem in _explain(error)]
     broken = {error.path[0] for error in errors if error.path}
     config = {key: value for key, value in config.items() if key not in broken}
-    if isinstance(config.get("covariates"), str):
-        config["covariates"] = {"file": config["covariates"]}
+    for key, rule in schema()["properties"].items():
+        if "short_for" in rule and isinstance(config.get(key), str):
+            config[key] = {rule["short_for"]: config[key]}
     for key, value in PRESETS[config.get("preset", "paper")].items():
         section, name = _place(config, key, create=True)
         section.setdefault(name, value)
@@ -129,6 +130,8 @@ def _coerce(value: Any, rule: Any) -> Any:
         if not math.isfinite(value):
             return str(value)  # so that the schema refuses it
         return int(value) if value.is_integer() and abs(value) < 2**53 else value
+    if isinstance(value, bool) and {"string", "number"} <= set(kinds) and "pattern" not in rule:
+        return str(value).lower()  # a cell's value, which YAML took for a boolean
     if type(value) is int and "string" in kinds and "number" not in kinds:
         return str(value)
     return value
@@ -195,6 +198,7 @@ def _conflicts(config: Raw, broken: set[str]) -> Iterator[str]:
     covariates = config["covariates"]
     if covariates and not covariates["file"] and covariates["columns"] == "all":
         yield "covariates needs a file, or the columns to take from the phenotype files."
+    yield from _faulty_conditions(config)
     genotypes = config.get("genotypes")
     if isinstance(genotypes, dict) and set(genotypes) not in FILESETS:
         yield "genotypes must name bed, bim and fam, or pgen, pvar and psam, or bgen and sample."
@@ -216,3 +220,17 @@ def _conflicts(config: Raw, broken: set[str]) -> Iterator[str]:
     output, work = (Path(os.path.abspath(config[key])) for key in ("output", "work"))  # noqa: PTH100
     if work.is_relative_to(output) or output.is_relative_to(work):
         yield "output and work must be separate folders, neither in the other: work holds individual data."
+
+
+def _faulty_conditions(config: Raw) -> Iterator[str]:
+    for name, limits in config["keep_if"].items():
+        if not isinstance(limits, dict):
+            continue
+        if ("contains" in limits) == bool({"min", "max"} & set(limits)):
+            yield f"keep_if.{name} needs the values to keep, or min or max, or else contains."
+        elif limits.get("min", -math.inf) > limits.get("max", math.inf):
+            yield f"keep_if.{name}.min is above its max, which nobody can meet."
+    for name, trait in config["traits"].items():
+        for pair in (("value", "contains"), ("divide", "add")) if "treated" in trait else ():
+            if sum(key in trait["treated"] for key in pair) != 1:
+                yield f"traits.{name}.treated needs either {pair[0]} or {pair[1]}."

@@ -30,6 +30,7 @@ class PhenotypeCatalogue(Reading, kw_only=True):
     outcomes: list[str]
     skipped: list[Skipped]
     n_removed: int | None = None  # distinct IDs in the `remove` lists; None without any
+    cohort_rules: list[str] = []  # `keep_if`, `kinship` and `treated` in sentences, without a count
     described: dict[
         str, TraitSettings
     ] = {}  # rows of the trait table that name no column, but may be diseases

@@ -8,6 +8,7 @@ from screenmr.contracts.analysis_settings import Inference, Mismatch, Screening
 from screenmr.contracts.disease_settings import Diagnoses, FollowUp, Survival
 from screenmr.contracts.keys import Code, Names, Section, doc
 from screenmr.contracts.report_settings import Reporting
+from screenmr.contracts.sample_settings import Codes, Kinship, Limits
 from screenmr.contracts.trait_settings import Covariates, TraitSettings
 from screenmr.contracts.variant_settings import (
     Clumping,
@@ -45,6 +46,10 @@ class Config(Section, kw_only=True):
     remove: Annotated[
         Names | None, doc("ID lists. These people are neither analysed nor external samples.")
     ] = None
+    keep_if: Annotated[
+        dict[str, Codes | Limits],
+        doc("By column of the phenotypes or covariates, the value or values to keep, or a mapping:"),
+    ] = {}
     covariates: Annotated[
         Covariates | None,
         doc("A file, all of whose columns are covariates, or a mapping:", extra={"short_for": "file"}),
@@ -52,6 +57,9 @@ class Config(Section, kw_only=True):
     cluster: Annotated[
         str | None,
         doc("`FID`, or a column of the covariate or phenotype files. Variances become robust to relatives."),
+    ] = None
+    kinship: Annotated[
+        Kinship | None, doc("A table of related pairs, or a mapping:", extra={"short_for": "file"})
     ] = None
     exposures: Annotated[Names, doc("Names and globs. `all` is every trait that has instruments.")] = "all"
     outcomes: Annotated[
@@ -161,6 +169,12 @@ class Config(Section, kw_only=True):
     def work_folder(self) -> str:
         assert self.work, "resolve_config sets it"
         return self.work
+
+    @property
+    def clustered_by(self) -> str | None:
+        """What the clusters of relatives come from, in words, or None if the variances allow for none."""
+        by_kinship = self.kinship is not None and self.kinship.relatives == "cluster"
+        return " and ".join(filter(None, [self.cluster, "kinship" * by_kinship])) or None
 
     def only(self, *keys: str) -> "Config":
         """Return a config with these keys alone set, so that no other bears on a job's name."""

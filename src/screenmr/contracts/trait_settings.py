@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from screenmr.contracts.keys import Code, Names, Overrides, Section, doc
+from screenmr.contracts.sample_settings import Codes
 
 Transform = Literal["none", "standardise", "log", "inverse_normal"]
 
@@ -18,6 +19,18 @@ class Covariates(Section, kw_only=True):
     ] = []
 
 
+class Treated(Overrides, kw_only=True):
+    column: Annotated[Names, doc("The column that tells who is treated, or names and globs: any one counts.")]
+    value: Annotated[Codes | None, doc("Its value, or values, for the treated.")] = None
+    contains: Annotated[Codes | None, doc("Or, in a cell of several answers, those that mean treated.")] = (
+        None
+    )
+    divide: Annotated[
+        Annotated[float, doc("", gt=0)] | None, doc("Their values are divided by this, such as 0.7 for LDL.")
+    ] = None
+    add: Annotated[float | None, doc("Or this is added, such as 15 for systolic pressure.")] = None
+
+
 class TraitSettings(Overrides, kw_only=True):
     type: Annotated[
         Literal["auto", "continuous", "binary", "skip"] | None,
@@ -30,6 +43,7 @@ class TraitSettings(Overrides, kw_only=True):
         dict[str, int | float], doc("A mapping of values in the file to the numbers that they stand for.")
     ] = {}
     levels: Annotated[list[str], doc("The words of an ordered trait, from the lowest. Read as 0, 1, 2.")] = []
+    treated: Annotated[Treated | None, doc("Corrects for medication, before any transform:")] = None
     transform: Annotated[
         Transform | None,
         doc("`standardise`, `log`, `inverse_normal` or `none`. Binary traits are left alone."),

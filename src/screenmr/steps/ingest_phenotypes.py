@@ -13,11 +13,13 @@ from screenmr.contracts.requests import IngestPhenotypes
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import remove, write_json
-from screenmr.io.cohort.clusters import cluster_codes, question_families
+from screenmr.io.cohort.clusters import cluster_codes, question_families, question_giant, relate
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
+from screenmr.io.cohort.conditions import apply_filters, read_filters
 from screenmr.io.cohort.covariates import Covariate, design_matrix, read_covariate
 from screenmr.io.cohort.id_lists import read_id_list
 from screenmr.io.cohort.ids import Ids
+from screenmr.io.cohort.kinship import RelatedPairs, joined
 from screenmr.io.cohort.people import (
     Group,
     count_listed,
@@ -30,6 +32,8 @@ from screenmr.io.cohort.people import (
 from screenmr.io.cohort.spill import Spill
 from screenmr.io.cohort.stored_traits import store_traits
 from screenmr.io.cohort.traits import UNORDERED
+from screenmr.io.cohort.treatment import Treatments
+from screenmr.io.cohort.unapplied import unapplied_settings
 from screenmr.io.findings import Findings, start_checksums
 from screenmr.io.genotypes.filesets import read_samples
 from screenmr.io.genotypes.locate import find_filesets
@@ -63,21 +67,28 @@ class PhenotypeIngest:
             cleanup.callback(spill.close)
             complete = self._read(spill)
             models: list[Cohort] = []
-            covariates = self._covariates()
+            self.treatments = Treatments(self.tables, findings)
+            filters, covariates = read_filters(self.tables, findings), self._covariates()
             with findings.attempt():
                 if not complete:
                     raise InputError  # its causes are among the findings
                 self._choose_people()
+                for group in self.groups:
+                    apply_filters(filters, group, self.tables)
                 models = [self._model(group, covariates) for group in self.groups]
                 if len(self.groups) > 1:
                     refuse_overlap(*self.groups)
             # With a problem in hand the traits are still judged, to report theirs too, but not stored.
-            traits = store_traits(self.tables, [] if findings.problems else self.groups, self.store, findings)
+            groups = [] if findings.problems else self.groups
+            traits = store_traits(self.tables, groups, self.treatments, self.store, findings)
+            findings.problems += unapplied_settings(self.tables)
         outcomes = self._outcomes(traits)
         findings.stop_if_problems()
         if len(models) > 1:
             counts = "; ".join(f"{step.n:,} {step.step}" for step in self.groups[1].flow)
             findings.note(f"External samples: {counts}.")
+        rules = [f"Samples were kept if {', and '.join(own.text for own in filters)}."] if filters else []
+        rules += [self.related.described()] if self.related else []
         return PhenotypeCatalogue(
             cohort=models[0],
             external=models[1] if len(models) > 1 else None,
@@ -85,6 +96,7 @@ class PhenotypeIngest:
             outcomes=outcomes,
             skipped=[Skipped(name, reason) for name, reason in self.tables.skipped.items()],
             n_removed=count_listed(self.lists["remove"]) if self.lists["remove"] else None,
+            cohort_rules=rules + self.treatments.described(),
             described=self.tables.described,
             warnings=findings.warnings,
             notes=findings.notes,
@@ -105,6 +117,10 @@ class PhenotypeIngest:
                     ids = read_id_list(path, key=key, settings=settings, findings=findings)
                     by_iid = "iid" in map(str.lower, as_list(settings.id_column)) and ids.unique_iids
                     self.lists[key].append(ids.without_fid() if by_iid and key == "keep" else ids)
+        self.related: RelatedPairs | None = None
+        if settings.kinship:
+            with findings.attempt():
+                self.related = RelatedPairs(settings.kinship, settings=settings, findings=findings)
         unreadable = bool(findings.problems)
         self.tables = CohortTables(settings, spill, findings)
         self.tables.parse()
@@ -116,6 +132,9 @@ class PhenotypeIngest:
         self.groups.append(analysed)
         known = len(findings.problems)
         analysed.locate(tables, findings, required=not self.lists["external_samples"])
+        if self.related:
+            with findings.attempt():
+                self.related.require_known(analysed.ids)
         kept = listed(analysed, self.lists["keep"], findings)
         if self.lists["external_samples"]:
             self.groups.append(external_people(self.lists["external_samples"], findings))
@@ -151,12 +170,13 @@ class PhenotypeIngest:
                 categorical = source.name in self.tables.categorical
                 covariate = read_covariate(column, rule, categorical=categorical, findings=self.findings)
                 kind = "categorical" if covariate.categorical else "numeric"
+                column.steps += self.treatments.step(source.name, continuous=not covariate.categorical)
                 self.tables.decisions[source.name] = "; ".join([f"{kind} covariate", *column.steps])
                 covariates.append((source, covariate))
         return covariates
 
     def _model(self, group: Group, covariates: list[tuple[Source, Covariate]]) -> Cohort:
-        """Drop the people who lack a covariate, and store the design of the rest."""
+        """Drop the people who lack a covariate, then any relatives, and store the design of the rest."""
         own = [replace(c, values=self.tables.gather(source, c.values, group)[0]) for source, c in covariates]
         complete = np.ones(len(group), bool)
         for covariate in own:
@@ -170,16 +190,19 @@ class PhenotypeIngest:
                 say(f"{text}, who are left out.")
         if covariates:
             group.restrict(complete, "complete covariates")
-        if not complete.all():
-            own = [replace(covariate, values=covariate.values[complete]) for covariate in own]
-        design = design_matrix(own, len(group), who=group.who, findings=self.findings)
-        clusters, analysed = None, group is self.groups[0]
-        if name := self.settings.cluster:
-            samples = None if analysed else self.samples[0]
-            codes = cluster_codes(name, group, self.tables, samples=samples, findings=self.findings)
-            clusters = self.store.put_array(codes)
-        elif analysed:
+        pairs = np.empty((0, 2), int)
+        if self.related:
+            # Last, so that nobody is dropped for a relative who is not analysed.
+            kept, pairs = relate(group, self.groups[0], self.related, cluster=self.settings.cluster)
+            complete[np.flatnonzero(complete)[~kept]] = False
+        elif group is self.groups[0] and not self.settings.cluster:
             question_families(group, self.findings)
+        own = [
+            replace(c, values=self.treatments.corrected(c.name, c.values[complete], group, self.findings))
+            for c in own
+        ]
+        design = design_matrix(own, len(group), who=group.who, findings=self.findings)
+        clusters = self.store.put_array(self._clusters(group, pairs)) if self.settings.clustered_by else None
         return Cohort(
             n=len(group),
             samples=self.store.put(group.ids.labels()),
@@ -189,6 +212,17 @@ class PhenotypeIngest:
             clusters=clusters,
             sample_flow=group.flow,
         )
+
+    def _clusters(self, group: Group, pairs: np.ndarray) -> np.ndarray:
+        """Return (n,) codes: those of `cluster`, or one for each person, joined by the related `pairs`."""
+        codes = np.arange(len(group))
+        if name := self.settings.cluster:
+            samples = None if group is self.groups[0] else self.samples[0]
+            codes = cluster_codes(name, group, self.tables, samples=samples, findings=self.findings)
+        if len(pairs):
+            codes = joined(codes, pairs)
+            question_giant(codes, group.who, self.findings)
+        return codes
 
     def _outcomes(self, traits: dict[str, Trait]) -> list[str]:
         settings, problems, skipped = self.settings, self.findings.problems, self.tables.skipped

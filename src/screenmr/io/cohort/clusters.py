@@ -4,15 +4,56 @@ import numpy as np
 import polars as pl
 
 from screenmr.errors import InputError
+from screenmr.io.cohort.cells import FEW
 from screenmr.io.cohort.cohort_tables import CohortTables
 from screenmr.io.cohort.ids import Ids, match
+from screenmr.io.cohort.kinship import RelatedPairs, unrelated
 from screenmr.io.cohort.long_table import LongTable
 from screenmr.io.cohort.people import Group
 from screenmr.io.findings import Findings
 from screenmr.io.tables.numbers import MISSING
 
+GIANT_SHARE = 0.05  # of the samples
 
-def question_families(analysed: Group, findings: Findings) -> None:
+
+def question_giant(codes: np.ndarray, who: str, findings: Findings) -> None:
+    """Distant pairs can chain unrelated people into one cluster, which then counts as one observation."""
+    largest = int(np.bincount(codes).max())
+    if largest > max(GIANT_SHARE * len(codes), FEW):
+        findings.warn(
+            f"Related pairs link {largest:,} of {who} ({largest / len(codes):.0%}) into one giant cluster, "
+            "which makes the robust variances unreliable. Raise kinship.min (0.0884 keeps the second "
+            "degree), or set kinship.relatives to drop."
+        )
+
+
+def relate(
+    group: Group, analysed: Group, related: RelatedPairs, *, cluster: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop a group's relatives if `kinship` says so. Return who was kept (n,), and the pairs left (m, 2)."""
+    findings, drop = related.findings, related.kinship.relatives == "drop"
+    kept, pairs, families = np.ones(len(group), bool), related.among(group.ids), _family_labels(group.ids)
+    findings.note(
+        f"{len(np.unique(pairs)):,} of {group.who} have a relative among them ({len(pairs):,} pairs)."
+    )
+    if group is analysed:
+        if not cluster and not (families.gather(pairs[:, 0]) == families.gather(pairs[:, 1])).any():
+            question_families(group, findings, with_kinship=True)
+    elif len(across := related.relatives_of(analysed.ids, group.ids)):
+        kept[across] = not drop
+        if not drop:
+            findings.warn(
+                f"{len(across):,} external samples are relatives of analysed ones, so the two studies are "
+                "not quite independent. kinship.relatives: drop leaves them out."
+            )
+    if not drop:
+        return kept, pairs
+    kept &= unrelated(len(group), pairs[kept[pairs].all(axis=1)])
+    group.restrict(kept, "unrelated")
+    return kept, pairs[:0]
+
+
+def question_families(analysed: Group, findings: Findings, *, with_kinship: bool = False) -> None:
     if not analysed.ids.real_fids:
         return
     families = _family_labels(analysed.ids).drop_nulls()
@@ -20,6 +61,8 @@ def question_families(analysed: Group, findings: Findings) -> None:
         findings.warn(
             f"{related:,} analysed samples share an FID with another, but cluster is not set. If "
             "they are relatives the tests reject too often: set cluster: FID."
+            + " No pair under kinship is within a family; KING writes those to its .kin file."
+            * with_kinship
         )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from screenmr.contracts.sample_settings import Limits
 from screenmr.contracts.settings import Config
 from screenmr.contracts.trait_settings import Covariates
 from screenmr.errors import InputError
@@ -89,11 +90,49 @@ class CohortTables:
         roles = {name: reason for name, rule in self.rules.items() if (reason := rule.reason_to_skip)}
         timed = (timing.columns - set(map(canonical, as_list(settings.outcomes)))) | timing.outcomes
         roles |= dict.fromkeys(timed.difference(exposures), "a time or an event of follow-up")
+        everywhere = self._sources(list(self.tables))
+        self.filter_columns = self._filter_columns(everywhere)
+        for name, source in self.filter_columns.items():
+            given = settings.keep_if[name]
+            if not isinstance(given, Limits) and not (isinstance(given, list) and given[1:]):
+                roles[source.name] = "keep_if leaves it one value"
         roles |= {source.name: "a covariate" for source in self.covariates} | {cluster: "the cluster label"}
         self.traits = [
             source for name, source in in_phenotypes.items() if name in wanted and name not in roles
         ]
         self.skipped |= {name: roles[name] for name in in_phenotypes if name in wanted and name in roles}
+        self.treatment_columns = self._treatment_columns(everywhere)
+
+    def _filter_columns(self, columns: Mapping[str, Source]) -> dict[str, Source]:
+        """Return the column that each key of `keep_if` means."""
+        found = {name: self._find("keep_if", name, columns) for name in self.settings.keep_if}
+        self.findings.problems += [
+            f"keep_if: {name!r} fits {len(own)} columns. Name each in full."
+            for name, own in found.items()
+            if own[1:]
+        ]
+        return {name: own[0] for name, own in found.items() if len(own) == 1}
+
+    def _treatment_columns(self, columns: Mapping[str, Source]) -> dict[str, list[Source]]:
+        """Return, for each trait or covariate that is corrected, the columns that tell who is treated."""
+        found = {}
+        for name in (source.name for source in (*self.traits, *self.covariates)):
+            if treated := self.rules[name].treated:
+                key = f"traits.{name}.treated.column"
+                named = [self._find(key, pattern, columns) for pattern in as_list(treated.column)]
+                if all(named):
+                    found[name] = [source for own in named for source in own]
+        return found
+
+    def _find(self, key: str, pattern: str, columns: Mapping[str, Source]) -> list[Source]:
+        names = matching(pattern, columns) or same_field(pattern, columns, self._dictionary.titles)
+        if not names:
+            lists = " To choose people by their IDs, use keep." * (key == "keep_if")
+            self.findings.problems.append(
+                f"{key}: {pattern!r} is not among the traits and covariates of {', '.join(self.tables)}."
+                + (suggestion(pattern, columns) or lists * is_id_column(pattern))
+            )
+        return [columns[name] for name in names]
 
     def _open(self, paths: Sequence[str]) -> list[str]:
         """Open each file once, however it is spelled and however many parts it plays."""
@@ -182,7 +221,8 @@ class CohortTables:
         return []
 
     def parse(self) -> None:
-        texts = [*self.covariates, *([self.cluster] if self.cluster else [])]
+        texts = [*self.covariates, *([self.cluster] if self.cluster else []), *self.filter_columns.values()]
+        texts += {source.name: source for own in self.treatment_columns.values() for source in own}.values()
         # Of other traits only the first words are kept.
         rules = self.rules
         texts += [
@@ -206,6 +246,8 @@ class CohortTables:
         # The other files' columns can still be judged, so that their problems are reported too.
         self.traits = [source for source in self.traits if set(source.paths) <= set(self.parsed)]
         self.covariates = [source for source in self.covariates if set(source.paths) <= set(self.parsed)]
+        if len(self.parsed) < len(self.tables):
+            self.filter_columns, self.treatment_columns = {}, {}
 
     def column(self, source: Source) -> Column:
         return Column.stack([self.parsed[path].column(source.name) for path in source.paths])

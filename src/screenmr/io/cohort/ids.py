@@ -29,6 +29,7 @@ EXPECTED = (
     "an ID column: IID, eid, Participant ID, person_id, ID, or the one that id_column names. If the file has "
     "no header, add one such as 'FID IID age sex'"
 )
+OTHER_COLUMN = "If another column holds the IDs, set id_column."
 ROW_NUMBERS = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
 VISIT_COLUMNS = re.compile(r"visit|instance|ins_index|wave|time.?point|event_name|exam", re.IGNORECASE)
 CODE_COLUMNS = re.compile(r"(?<!post)(?<!zip)(?<!bar)code|icd|diag|concept", re.IGNORECASE)
@@ -283,18 +284,19 @@ def near_misses(people: Ids, table: Ids, rows: np.ndarray) -> dict[str, int]:
     return count_near(people.unmatched(rows < 0), table.unmatched(spare))
 
 
-def match_some(people: Ids, table: Ids, findings: Findings, *, required: bool = True) -> np.ndarray:
-    """Like `match`, but near misses are a warning and, if `required`, no match at all is an error."""
+def match_some(
+    people: Ids, table: Ids, findings: Findings, *, required: bool = True, otherwise: str = OTHER_COLUMN
+) -> np.ndarray:
+    """Like `match`, but near misses are a warning and, if `required`, no match at all is an error.
+
+    `otherwise` is that error's remedy where the IDs are not even alike.
+    """
     rows = match(people, table, findings)
     near = near_misses(people, table, rows)
     causes = " or ".join(near)
     remedy = "To match on IID alone, set id_column: IID." if "FID" in near else "Write the IDs alike."
     if required and not (rows >= 0).any():
-        hint = (
-            f"They differ in {causes}. {remedy}"
-            if near
-            else "If another column holds the IDs, set id_column."
-        )
+        hint = f"They differ in {causes}. {remedy}" if near else otherwise
         raise InputError(
             f"No ID of {table.source} ({table.shown()}) is in {people.source} ({people.shown()}). {hint}"
         )

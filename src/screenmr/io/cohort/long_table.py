@@ -128,7 +128,8 @@ class LongTable:
 
     def _name_traits(self, runs: dict[str, list[_Run]], proteins: dict[str, str]) -> dict[str, str]:
         """Give each trait its rule and its runs. Return the trait of each key that is kept."""
-        findings, path, rare, traits = self.table.findings, self.table.path, 0, {}
+        findings, path, rare = self.table.findings, self.table.path, 0
+        traits: dict[str, str] = {}
         once = self._layout is PHECODES and any(
             (self._entries(own)["value"] > 1).any() for own in runs.values()
         )
@@ -184,7 +185,7 @@ class LongTable:
         proteins: dict[str, list[str]] = {}
         for key in sorted(runs):
             proteins.setdefault(key.partition("\t")[0] if self._layout is OLINK else key, []).append(key)
-        groups = {}
+        groups: dict[str, list[str]] = {}
         for protein, keys in proteins.items():
             people = np.concatenate([self._people(runs[key]) for key in keys]) if len(keys) > 1 else []
             groups |= (

@@ -12,6 +12,7 @@ from screenmr.io.cohort.cells import FEW, Column
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
 from screenmr.io.cohort.people import Group
 from screenmr.io.cohort.traits import Interpretation, NotATraitError, interpret
+from screenmr.io.cohort.treatment import Treatments
 from screenmr.io.findings import Findings
 from screenmr.names import examples
 from screenmr.progress import progress
@@ -22,7 +23,7 @@ MAX_THREADS = 4
 
 
 def store_traits(
-    tables: CohortTables, groups: Sequence[Group], store: Store, findings: Findings
+    tables: CohortTables, groups: Sequence[Group], treatments: Treatments, store: Store, findings: Findings
 ) -> dict[str, Trait]:
     """Return the traits, and add the other columns to `tables.skipped`. Without groups, only judge them."""
 
@@ -36,8 +37,12 @@ def store_traits(
             except NotATraitError as reason:
                 return str(reason), "", own
             kind = "continuous" if found.case_level is None else "binary"
+            column.steps += treatments.step(source.name, continuous=found.case_level is None)
             decision = "; ".join([kind + (f" ({found.rule.unit})" if found.rule.unit else ""), *column.steps])
-            gathered = [tables.gather(source, found.values, group) for group in groups]
+            gathered = []
+            for group in groups:
+                values, rows = tables.gather(source, found.values, group)
+                gathered.append((treatments.corrected(source.name, values, group, own), rows))
             return _store(column, found, gathered, store, own) if groups else None, decision, own
         return None, "", own
 

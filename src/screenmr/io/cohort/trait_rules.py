@@ -7,7 +7,7 @@ from msgspec import convert
 
 from screenmr.contracts.keys import Code
 from screenmr.contracts.settings import Config
-from screenmr.contracts.trait_settings import TraitSettings
+from screenmr.contracts.trait_settings import TraitSettings, Treated
 from screenmr.errors import InputError
 from screenmr.io.cohort.cells import value_of
 from screenmr.io.findings import Findings
@@ -32,6 +32,7 @@ class Rule:
     recode: dict[str, float] = field(default_factory=dict)
     own_recode: list[str] = field(default_factory=list)  # keys given under its exact name, so expected in it
     levels: list[str] = field(default_factory=list)
+    treated: Treated | None = None
     transform: str | None = None
     label: str | None = None
     unit: str | None = None
@@ -81,7 +82,7 @@ def _apply(given: TraitSettings, rule: Rule, *, exact: bool) -> None:
     rule.not_missing = rule.not_missing + given.not_missing
     rule.recode = rule.recode | given.recode
     rule.own_recode = list(given.recode) if exact else []
-    for key in ("type", "case", "levels", "transform", "label", "unit", "category"):
+    for key in ("type", "case", "levels", "treated", "transform", "label", "unit", "category"):
         if getattr(given, key) not in (None, []):
             setattr(rule, key, getattr(given, key))
 
@@ -89,6 +90,8 @@ def _apply(given: TraitSettings, rule: Rule, *, exact: bool) -> None:
 def _faults(given: TraitSettings) -> list[str]:
     values = [value_of(value) for value in (*given.levels, *given.recode)]
     faults = {
+        "case makes a trait binary, but its type is continuous. Keep one.": given.type == "continuous"
+        and given.case is not None,
         "levels needs at least two, from the lowest.": len(given.levels) == 1,
         "a value is given twice under levels and recode. Keep one.": len(set(values)) < len(values),
         "an empty cell, NA and the like are always missing. Write the number in the table instead.": any(
