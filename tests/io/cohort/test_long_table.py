@@ -148,3 +148,11 @@ def test_words_in_a_long_table_are_read_as_in_a_wide_one(cohort):
 def test_a_row_for_each_visit_is_not_called_long(cohort):
     rows = [(person, visit, 1.5) for visit in (1, 2) for person in cohort.ids]
     assert "'visit' tells their visits" in refusal(cohort.phenotypes, phenotypes=long("IID,visit,x", rows))
+
+
+def test_one_trait_in_two_spellings_is_named(cohort):
+    ids = [*cohort.ids, "other"]
+    rows = [(p, name, i / 7) for i, p in enumerate(ids) for name in ("x", "BMI" if i % 2 else "bmi")]
+    assert "write them alike: 'BMI', 'bmi'" in said(
+        cohort.phenotypes(phenotypes=long("IID,trait,value", rows))
+    )

@@ -285,3 +285,13 @@ def test_follow_up_is_not_adjusted_for(cohort):
     path = cohort.write_table("c.tsv", **columns)
     catalog = cohort.phenotypes(phenotypes=["p.tsv", path], covariates=path, outcomes=["y", "E11"], **keys)
     assert (catalog.outcomes, catalog.cohort.covariate_names) == (["y"], ["BL_AGE"])
+
+
+def test_a_slip_in_one_of_two_answers_is_named_and_a_third_answer_is_not(cohort):
+    answers = ["Diabetic", "Non-diabetic"] * 20
+    cohort.write_table("p.tsv", x=cohort.x, ill=[*answers, "Diabetc"], kind=[*answers, "Gestational"])
+    (warning,) = cohort.phenotypes().warnings
+    assert "misspell" in warning
+    assert warning.endswith("for: 'ill'.")
+    catalog = cohort.phenotypes(traits={"ill": {"missing": ["Diabetc"]}})
+    assert_array_equal(cohort.values(catalog, "ill"), [1, 0] * 20 + [np.nan])

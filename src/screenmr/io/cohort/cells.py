@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import polars as pl
@@ -25,6 +26,11 @@ def value_of(code: float | str) -> Value:
         return float(re.sub(f"^[{DASHES}]", "-", code) if isinstance(code, str) else code)
     except ValueError:
         return canonical(str(code)).casefold()
+
+
+def loosely(text: str) -> str:
+    """Return one spelling for words that differ only in case, spacing, width or a full stop."""
+    return " ".join(normalize("NFKC", text).casefold().rstrip(".").split())
 
 
 def spelled(value: Value) -> str:

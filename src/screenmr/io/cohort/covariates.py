@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 
 from screenmr.errors import InputError
-from screenmr.io.cohort.cells import Column
+from screenmr.io.cohort.cells import Column, loosely
 from screenmr.io.cohort.numeric_columns import DATE, is_measured, is_numeric, require_numbers
 from screenmr.io.cohort.recoding import recode
 from screenmr.io.cohort.suspect_codes import check_numbers
@@ -54,7 +53,7 @@ def read_covariate(column: Column, rule: Rule, *, categorical: bool, findings: F
     values = np.full(len(present), np.nan)
     values[present] = inverse
     texts = sorted({canonical(column.words[code]) for code in words})
-    if len({" ".join(normalize("NFKC", text).casefold().rstrip(".").split()) for text in texts}) < len(texts):
+    if len(set(map(loosely, texts))) < len(texts):
         findings.warn(
             "Levels that differ only in case, spacing or a full stop were kept apart. If they are one, "
             "write them alike in the covariates:",

@@ -1,5 +1,6 @@
 """Read a long table, one row for each person and trait, as if it had a column for each trait."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.cohort.cells import FEW, Column, Origin
+from screenmr.io.cohort.cells import FEW, Column, Origin, loosely
 from screenmr.io.cohort.ids import cleaned, id_columns, make_ids, matched_on
 from screenmr.io.cohort.long_layouts import (
     OLINK,
@@ -164,6 +165,13 @@ class LongTable:
                 name, rule = key, Rule()
             self.rules[name], self._runs[name] = rule, own
             traits |= dict.fromkeys(members, name)
+        alike = Counter(map(loosely, self.rules))
+        for name in (name for name in self.rules if alike[loosely(name)] > 1):
+            findings.warn(
+                f"Traits of {path} whose names differ only in case, spacing or a full stop were kept apart. "
+                "If they are one, write them alike:",
+                name,
+            )
         if rare:
             findings.warn(f"{rare:,} traits of {path} were left out, since {FEW} people or fewer have each.")
         if self._layout is UKB_PROTEINS and not proteins:

@@ -1,12 +1,13 @@
 """Decide from all its rows what a column is, and give it the values that the statistics use."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 
 from screenmr.errors import InputError
 from screenmr.io.cohort.case_words import CASES, CONTROLS, choose_case
-from screenmr.io.cohort.cells import OTHER_WORD, Column, Value, spelled, value_of
+from screenmr.io.cohort.cells import OTHER_WORD, Column, Value, loosely, spelled, value_of
 from screenmr.io.cohort.numeric_columns import (
     CLINICAL_CODE,
     DATE,
@@ -22,6 +23,7 @@ from screenmr.io.tables.numbers import MISSING_AMONG_NUMBERS
 from screenmr.names import canonical, examples
 
 WITHHELD = "(a rare value)"
+SLIPS = 0.01  # the largest share of cells that are taken for slips, and not for a third answer
 UNORDERED = "categories with no known order"
 
 
@@ -181,9 +183,29 @@ def _require_two_answers(
             "under traits.NAME.missing for:",
             column.name,
         )
+    elif _has_slips(column):
+        findings.warn(
+            "Skipped, because a few cells misspell one of two answers. To use the trait, correct them, or "
+            "list them under traits.NAME.missing, for:",
+            column.name,
+        )
     if len(named) == 1 and not mixed:
         raise NotATraitError("text with one value")
     raise NotATraitError(UNORDERED if rule.biobank and not mixed and repeats and len(named) < 30 else "text")
+
+
+def _has_slips(column: Column) -> bool:
+    """Whether all but a few cells are one of two words, and each of those few resembles one of the two."""
+    counts = column.word_counts()
+    order = sorted(counts, key=lambda code: -counts[code])
+    if len(order) < 3 or sum(counts[code] for code in order[2:]) > max(1, SLIPS * sum(counts.values())):
+        return False
+    words = [loosely(column.words[code]) for code in order]
+    return counts[order[1]] > counts[order[2]] and all(
+        get_close_matches(word, words[:2], cutoff=0.8)
+        or any(len(one) > 3 and one in word for one in words[:2])
+        for word in words[2:]
+    )
 
 
 def _not_binary(column: Column, found: str) -> str:
