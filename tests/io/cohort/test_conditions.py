@@ -198,3 +198,11 @@ def test_a_setting_that_is_not_applied_is_refused(cohort, roles, traits, message
 def test_globs_and_descriptions_may_reach_any_column(cohort, roles):
     traits = {"*": {"transform": "standardise"}, "death": {"label": "Death"}, "age": {"missing": [999]}}
     assert cohort.phenotypes(traits=traits, **roles).outcomes == ["x"]
+
+
+@pytest.mark.parametrize("given", [0, {"max": 0}])
+def test_no_row_among_counts_of_phecodes_is_a_count_of_zero(cohort, given):
+    rows = [f"{p},250,2\n" for p in cohort.ids[:25]] + [f"{p},401,2\n" for p in cohort.ids[5:30]]
+    path = write("l.csv", "IID,phecode,count\n" + "".join(rows))
+    catalog = cohort.phenotypes(phenotypes=["p.tsv", path], keep_if={"phecode_250": given})
+    assert kept(cohort, catalog) == list(range(25, 41))

@@ -252,8 +252,13 @@ class CohortTables:
     def column(self, source: Source) -> Column:
         return Column.stack([self.parsed[path].column(source.name) for path in source.paths])
 
-    def gather(self, source: Source, values: np.ndarray, group: Group) -> tuple[np.ndarray, np.ndarray]:
-        """Return a group's values (n,) out of those of `column(source)`, and the row that each came from."""
+    def gather(
+        self, source: Source, values: np.ndarray, group: Group, *, zero: float = 0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a group's values (n,) out of those of `column(source)`, and the row that each came from.
+
+        `zero` is the value of those who have no row in a table of counts.
+        """
         gathered = rows = np.empty(0)
         start, absent = 0, np.nan
         for path in source.paths:
@@ -275,7 +280,7 @@ class CohortTables:
                 gathered, rows = np.where(taken, part, gathered), np.where(taken, own + start, rows)
             start, absent = start + len(parsed.lines), np.fmax(absent, parsed.absent)
         if absent == 0:
-            gathered[rows < 0] = 0
+            gathered[rows < 0] = zero
         # One bit pattern for NaN and one for zero, so that equal data gets an equal name in the store.
         gathered[np.flatnonzero(np.isnan(gathered) & (gathered.view(np.uint64) != NAN_BITS))] = np.nan
         gathered += 0.0

@@ -33,11 +33,14 @@ class Condition:
 
     text: str  # from the config alone, so that it may be published
     columns: list[tuple[Source, np.ndarray]]  # (rows,) 1 where it holds, 0 where not, NaN without an answer
+    if_zero: bool  # whether it holds for those whom a table of counts leaves out
     if_missing: bool = False  # whether it holds for those without an answer
 
     def judge(self, group: Group, tables: CohortTables) -> tuple[np.ndarray, np.ndarray]:
         """Return for whom it holds (n,), and for whom it fails for lack of an answer."""
-        verdicts = np.fmax.reduce([tables.gather(source, own, group)[0] for source, own in self.columns])
+        verdicts = np.fmax.reduce(
+            [tables.gather(source, own, group, zero=self.if_zero)[0] for source, own in self.columns]
+        )
         unknown = np.isnan(verdicts)
         return (verdicts == 1) | (unknown & self.if_missing), unknown & (not self.if_missing)
 
@@ -88,7 +91,7 @@ def _within(tables: CohortTables, source: Source, limits: Limits, key: str) -> C
         bounds = f"at most {spelled(high)}" if low == -inf else f"at least {spelled(low)}"
     numbers = column.numbers
     verdicts = np.where(np.isnan(numbers), nan, (numbers >= low) & (numbers <= high))
-    return Condition(f"{source.name} is {bounds}", [(source, verdicts)])
+    return Condition(f"{source.name} is {bounds}", [(source, verdicts)], if_zero=low <= 0 <= high)
 
 
 def has_answer(
@@ -118,6 +121,7 @@ def has_answer(
     return Condition(
         f"{names} {'includes' if among_several else 'is'} {_either(given)}",
         [(source, own.verdicts(wanted)) for source, own in zip(sources, answers, strict=True)],
+        if_zero=0 in map(value_of, wanted),
         if_missing=len(wanted) < len(given),
     )
 

@@ -31,7 +31,7 @@ EXPECTED = (
 )
 OTHER_COLUMN = "If another column holds the IDs, set id_column."
 ROW_NUMBERS = re.compile(r"Unnamed: \d+|__index_level_\d+__|\.\.\.\d+")
-VISIT_COLUMNS = re.compile(r"visit|instance|ins_index|wave|time.?point|event_name|exam", re.IGNORECASE)
+VISIT_COLUMNS = re.compile(r"visit|instance|ins_index|wave|time.?point|(redcap_)?event_name", re.IGNORECASE)
 CODE_COLUMNS = re.compile(r"(?<!post)(?<!zip)(?<!bar)code|icd|diag|concept", re.IGNORECASE)
 
 
@@ -207,12 +207,12 @@ def make_ids(frame: pl.DataFrame, table: Table, *, repeats: bool = False) -> Ids
 def _remedy(table: Table, repeated: str, share: float) -> str:
     if re.fullmatch(r"\d[.,\d]*[eE]\+\d+", repeated):
         return "The IDs were rounded, as a spreadsheet rounds long numbers. Export them again as text."
-    if visit := next(filter(VISIT_COLUMNS.search, table.columns), None):
+    if share >= 0.2 and any(map(CODE_COLUMNS.search, table.columns)):
+        return "The table is in long format. List diagnoses under diagnoses.files, or make one column a code."
+    if visit := next(filter(VISIT_COLUMNS.match, table.columns), None):
         return f"Keep one row a person. If {visit!r} tells their visits apart, keep the rows of one visit."
     if share < 0.2:
         return "Keep one row a person."
-    if any(map(CODE_COLUMNS.search, table.columns)):
-        return "The table is in long format. List diagnoses under diagnoses.files, or make one column a code."
     return "If the table is in long format, name its columns trait and value, or make one column a trait."
 
 
