@@ -10,7 +10,6 @@ dependencies:
   - pip:
       - backports-zstd==1.9.0
       - bgen==1.10.3
-      - fastexcel==0.21.0
       - isal==1.9.1
       - itables==2.9.1
       - jinja2==3.1.6
@@ -27,6 +26,7 @@ dependencies:
       - polars==2.2.0
       - pyarrow==25.0.1
       - pygments==2.21.0
+      - python-calamine==0.11.0
       - pyyaml==6.0.5
       - rich==15.0.0
       - scipy==1.17.1

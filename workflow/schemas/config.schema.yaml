@@ -165,6 +165,29 @@ properties:
     minItems: 1
     description: ID lists. These people are neither analysed nor external samples.
     default: null
+  keep_if:
+    type: object
+    additionalProperties:
+      type: [number, string, array, object]
+      items:
+        type: [number, string]
+      additionalProperties: false
+      properties:
+        min:
+          type: [number]
+          description: The lowest value that is kept.
+        max:
+          type: [number]
+          description: The highest.
+        contains:
+          type: [number, string, array]
+          items:
+            type: [number, string]
+          minItems: 1
+          description: For a cell of several answers, those of which one is enough.
+      minItems: 1
+    description: 'By column of the phenotypes or covariates, the value or values to keep, or a mapping:'
+    default: {}
   covariates:
     type: [string, object, 'null']
     additionalProperties: false
@@ -194,6 +217,27 @@ properties:
     type: [string, 'null']
     minLength: 1
     description: '`FID`, or a column of the covariate or phenotype files. Variances become robust to relatives.'
+    default: null
+  kinship:
+    type: [string, object, 'null']
+    additionalProperties: false
+    properties:
+      file:
+        type: [string, array]
+        minLength: 1
+        items: {type: string, minLength: 1}
+        minItems: 1
+        description: KING's, plink2's or UK Biobank's table of pairs, or a list of tables.
+      min: {type: number, maximum: 0.5, exclusiveMinimum: 0, description: The least kinship coefficient of relatives. 0.0442 takes in
+          the third degree., default: 0.0442}
+      relatives:
+        type: string
+        enum: [cluster, drop]
+        description: '`cluster` makes the variances robust to them. `drop` leaves out people until none are related.'
+        default: cluster
+    required: [file]
+    description: 'A table of related pairs, or a mapping:'
+    short_for: file
     default: null
   exposures:
     type: [string, array]
@@ -282,6 +326,37 @@ properties:
           type: [array]
           items: {type: string, minLength: 1}
           description: The words of an ordered trait, from the lowest. Read as 0, 1, 2.
+        treated:
+          type: [object]
+          additionalProperties: false
+          properties:
+            column:
+              type: [string, array]
+              minLength: 1
+              items: {type: string, minLength: 1}
+              minItems: 1
+              description: 'The column that tells who is treated, or names and globs: any one counts.'
+            value:
+              type: [number, string, array]
+              items:
+                type: [number, string]
+              minItems: 1
+              description: Its value, or values, for the treated.
+            contains:
+              type: [number, string, array]
+              items:
+                type: [number, string]
+              minItems: 1
+              description: Or, in a cell of several answers, those that mean treated.
+            divide:
+              type: [number]
+              exclusiveMinimum: 0
+              description: Their values are divided by this, such as 0.7 for LDL.
+            add:
+              type: [number]
+              description: Or this is added, such as 15 for systolic pressure.
+          required: [column]
+          description: 'Corrects for medication, before any transform:'
         transform:
           type: [string]
           enum: [inverse_normal, log, none, standardise]

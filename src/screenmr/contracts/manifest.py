@@ -41,6 +41,7 @@ class Manifest(Struct, kw_only=True):
     analysis_code: str = ""
     sample_flow: list[FlowStep]
     n_removed: int | None = None
+    cohort_rules: list[str] = []  # `keep_if`, `kinship` and `treated`, as sentences for the methods text
     covariates: list[str] = []
     covariate_levels: dict[str, int] = {}
     skipped: list[Skipped] = []

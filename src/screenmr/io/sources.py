@@ -16,7 +16,8 @@ Named = list[tuple[str, str]]  # (config key, path)
 TEXT_KEYS = ("encoding", "decimal", "sheet")
 TABLE_KEYS = ("phenotypes", "covariates", "outcomes", "id_column", "missing", "dictionary", *TEXT_KEYS)
 DISEASE_KEYS = ("diagnoses", "follow_up", "survival")
-PHENOTYPE_KEYS = ("genotypes", "keep", "remove", "external_samples", "cluster", "traits", "trait_table")
+SAMPLE_KEYS = ("keep", "remove", "keep_if", "external_samples", "cluster", "kinship")
+PHENOTYPE_KEYS = ("genotypes", *SAMPLE_KEYS, "traits", "trait_table")
 GENOTYPE_KEYS = ("genotypes", "instruments", "exposures", "instrument_columns", "variants", "clump")
 
 
@@ -93,7 +94,8 @@ def _tables(config: Config) -> Named:
 
 
 def _people_files(config: Config) -> Named:
-    return _tables(config) + _named(config, "keep", "remove", "external_samples", "trait_table")
+    pairs = [("kinship", path) for path in as_list(config.kinship.file)] if config.kinship else []
+    return _tables(config) + _named(config, "keep", "remove", "external_samples", "trait_table") + pairs
 
 
 def _check(with_genotypes: Config | None, named: Named) -> None:

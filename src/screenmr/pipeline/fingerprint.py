@@ -15,7 +15,7 @@ from screenmr.pipeline.interpreter import ENVIRONMENT
 from screenmr.store import digest
 
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
-_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "fastexcel"}
+_LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "python_calamine"}
 _LIBRARIES |= {"jinja2", "matplotlib", "llvmlite"}
 
 

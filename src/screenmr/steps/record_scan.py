@@ -96,6 +96,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
         analysis_code=request.analysis_code,
         sample_flow=phenotypes.cohort.sample_flow,
         n_removed=phenotypes.n_removed,
+        cohort_rules=phenotypes.cohort_rules,
         covariates=list(dict.fromkeys(phenotypes.cohort.covariate_names)),
         covariate_levels=phenotypes.cohort.covariate_levels,
         skipped=phenotypes.skipped + (diagnoses.skipped if diagnoses else []),
