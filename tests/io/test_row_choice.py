@@ -37,7 +37,7 @@ def chosen(folder: Path, rows, *texts):
     [
         ({"kind": "ICD10"}, "13"),
         ({"kind": ["ICD10", "ICD9"], "level": ["1"]}, "15"),
-        ({"kind": ["", "OPCS4"]}, "24"),
+        ({"kind": ["NA", "OPCS4"]}, "24"),
     ],
 )
 def test_rows_with_a_listed_value_in_every_column_are_kept(tmp_path, monkeypatch, rows, ids):

@@ -95,5 +95,6 @@ def _values(texts: list[str]) -> list[str]:
 
 
 def _compared(name: str) -> pl.Expr:
-    """One spelling for a cell and for the config's value that means it: 1.0 is 1, and TRUE is true."""
-    return trimmed(canonical_names(name)).str.to_lowercase().str.replace(r"^(-?\d+)\.0+$", "${1}")
+    """One spelling for a cell and for the config's value that means it: 1.0 is 1, and an empty cell is NA."""
+    text = trimmed(canonical_names(name)).str.to_lowercase()
+    return text.str.replace(r"^(-?\d+)\.0+$", "${1}").replace("", "na")
