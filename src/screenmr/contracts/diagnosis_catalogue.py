@@ -17,12 +17,19 @@ class RecordFacts(Struct, kw_only=True):
     people_without_records: int | None = 0
     first_year: int | None = None  # of follow-up, like the next two
     last_year: int | None = None
-    median_years: float | None = None
+    median_years: float | None = None  # at risk, so without the lag
+    lag_years: float = 0  # left out at the start of every time to event
+    defined: dict[str, str] = {}  # each stored disease of `diagnoses.define`: "ICD-10 I20-I25"
 
 
 class DiagnosisCatalogue(Reading, kw_only=True):
-    """Every trait here is an outcome that the config's `outcomes` selects."""
+    """The diseases and times to event that the config's `outcomes` or `exposures` select."""
 
     traits: dict[str, Trait]
+    exposures_only: list[str] = []
     skipped: list[Skipped] = []
     records: RecordFacts
+
+    @property
+    def outcomes(self) -> list[str]:
+        return [name for name in self.traits if name not in self.exposures_only]

@@ -6,7 +6,7 @@ from screenmr.io.sources import diagnosis_sources
 from screenmr.steps.ingest_diagnoses import DiagnosisIngest
 from screenmr.store import Store
 from screenmr.trait_store import load_times, load_values
-from tests.io.helpers import write
+from tests.io.helpers import HEADER, write
 
 
 class Clinic:
@@ -15,6 +15,7 @@ class Clinic:
     def __init__(self):
         self.store, self.ids = Store("work").create(), ["1", "2", "3", "4"]
         write("p.csv", "eid,sex,start,died\n" + "".join(f"{i},{i % 2},2010-01-01,\n" for i in range(1, 5)))
+        write("i.tsv", f"{HEADER}\nx\trs0\tA\tG\t0.5\n")
 
     def run(self, records=None, *, external=None, config=None, **diagnoses):
         """`records` is the text of d.csv. Other keywords are keys of `diagnoses`."""
@@ -44,6 +45,16 @@ class Clinic:
 
     def times(self, name, field="values"):
         return load_times(self.store, getattr(self.found.traits[name], field))
+
+    @property
+    def doubts(self):
+        """The warnings, without that about people who have no record."""
+        return "\n".join(text for text in self.found.warnings if "no diagnosis record at all" not in text)
+
+    def people(self, header, *rows):
+        """Write p.csv anew, with a person for each row."""
+        self.ids = [str(i + 1) for i in range(len(rows))]
+        write("p.csv", f"eid,{header}\n" + "".join(f"{i + 1},{row}\n" for i, row in enumerate(rows)))
 
 
 @pytest.fixture

@@ -146,9 +146,43 @@ def test_swapped_sexes_are_refused(clinic):
     [
         ("phecode,ICD\n250.2,E11.9\n=cmd,E10\n", "m.csv, line 3: '=cmd' is not a phecode"),
         ("a,b\n1,2\n", "m.csv needs a header with a phecode column"),
+        ("phecode,ICD,rollup\n250.2,E11.9,2\n", "m.csv, line 2: rollup is '2'. Write 1 or 0."),
+        ("phecode,ICD,sex\n185,C61,1\n", "m.csv, line 2: sex is '1'. Write Male, Female or Both."),
+        ("phecode,ICD9\n008,8.45\n250.2,250\n", "were once read as numbers"),
         ("phecode,description\n250.2,Diabetes\n", "Add the map itself"),
         ("phecode,ICD,flag\n250.2,250.00,9\n", "No code of diagnoses.files is in the phecode map"),
     ],
 )
 def test_a_bad_map_is_refused(clinic, content, message):
     assert message in refusal(clinic.run, "eid,code\n1,E119\n", phecodes=write("m.csv", content))
+
+
+@pytest.mark.parametrize(("yes", "no"), [("1.0", "0.0"), ("TRUE", "FALSE"), ("Y", "N")])
+def test_a_maps_flags_are_read_however_they_are_written(clinic, yes, no):
+    rows = f"250.0,250,{yes},{no}\n250.00,250.2,{yes},{yes}\n790.21,250.41,{no},{no}\n"
+    write("m.csv", "ICD9,PheCode,Rollup,male_only\n" + rows)
+    clinic.run("eid,code\n1,250.00\n2,790.21\n", phecodes="m.csv", sex=SEX, exclusions=False)
+    assert clinic.statuses() == {"250": "1000", "250.2": "1.0.", "250.41": "0100"}
+
+
+def test_phecode_x_with_its_lettered_codes_and_its_tables_for_r(clinic):
+    write("m.csv", "code,vocabulary_id,phecode\nZ38.0,ICD10,NB_N010.1\nB95,ICD10,ID_x098\n")
+    write("r.csv", "code,phecode_unrolled\nNB_N010.1,NB_N010\nNB_N010.1,NB_N010.1\n")
+    write(
+        "l.csv", "phenotype,description,icd10_only,groupnum,group,color\nID_x098,Cocci,0,1,Infections,red\n"
+    )
+    found = clinic.run("eid,code\n1,Z380\n2,B95\n", phecodes=["m.csv", "r.csv", "l.csv"])
+    assert (clinic.statuses(), clinic.doubts) == (
+        {"ID_x098": "0100", "NB_N010": "1000", "NB_N010.1": "1000"},
+        "",
+    )
+    assert found.traits["phecode_ID_x098"].facts.label == "Cocci"
+    clinic.run("eid,phecode\n1,ID_x098\n")
+    assert clinic.statuses() == {"ID_x098": "1000"}
+
+
+def test_a_map_may_have_a_column_for_each_edition(clinic):
+    clinic.run(
+        "eid,code\n1,E119\n2,25000\n", phecodes=write("m.csv", "phecode,icd9,icd10\n250,250.00,E11.9\n")
+    )
+    assert clinic.statuses() == {"250": "1100"}

@@ -9,11 +9,6 @@ from tests.io.helpers import refusal, write
 YEAR = 365.25
 
 
-def people(clinic, header, *rows):
-    clinic.ids = [str(i + 1) for i in range(len(rows))]
-    write("p.csv", f"eid,{header}\n" + "".join(f"{i + 1},{row}\n" for i, row in enumerate(rows)))
-
-
 @pytest.mark.parametrize(("min_count", "birth"), [(1, None), (2, "born")])
 def test_events_agree_with_a_loop_over_people(clinic, min_count, birth):
     rng, n, end = np.random.default_rng(3), 300, 60
@@ -25,8 +20,8 @@ def test_events_agree_with_a_loop_over_people(clinic, min_count, birth):
     start, born = rng.integers(0, 20, n), -rng.integers(1, 999, n)
     died = [rng.integers(10, 70) if rng.random() < 0.4 else None for _ in range(n)]
     records = [rng.integers(0, 70, rng.poisson(1.5)) for _ in range(n)]
-    people(
-        clinic, "start,died,born", *(",".join(map(day, own)) for own in zip(start, died, born, strict=True))
+    clinic.people(
+        "start,died,born", *(",".join(map(day, own)) for own in zip(start, died, born, strict=True))
     )
     letters, entries, exits = "", [], []
     for i in range(n):
@@ -51,8 +46,7 @@ def test_events_agree_with_a_loop_over_people(clinic, min_count, birth):
 
 
 def test_impossible_dates_are_counted_and_named(clinic):
-    people(
-        clinic,
+    clinic.people(
         "start,died",
         *("2010-01-01,2015-01-01", "2010-01-01,2015-01-01", "2010-01-01,2009-01-01", ",", "2021-01-01,"),
         *("2010-01-01,1900-01-01", "2010-01-01,", "2010-01-01,"),
@@ -74,7 +68,7 @@ def test_impossible_dates_are_counted_and_named(clinic):
 
 
 def test_the_far_future_means_alive_and_is_no_date_of_a_record(clinic):
-    people(clinic, "start,died,born", *["2010-01-01,9999-12-31,1950"] * 5)
+    clinic.people("start,died,born", *["2010-01-01,9999-12-31,1950"] * 5)
     rows = "1,E119,2015-01-01\n2,E119,9999-12-31\n3,E119,2085-01-01\n4,E119,1930-01-01\n"
     clinic.incident("eid,code,date\n" + rows, follow_up={"birth": "born"})
     assert clinic.status("icd10_E11") == "1.0.0"
@@ -84,8 +78,7 @@ def test_the_far_future_means_alive_and_is_no_date_of_a_record(clinic):
 
 
 def test_follow_up_ends_at_the_earliest_of_several(clinic):
-    people(
-        clinic,
+    clinic.people(
         "start,lost,centre",
         "2010-01-01,,Leeds",
         "2010-01-01,2011-01-01,Leeds",
@@ -161,7 +154,7 @@ def test_incident_needs_dates(clinic):
 
 
 def survive(clinic, rows, **keys):
-    people(clinic, "t,e,in", *rows.split())
+    clinic.people("t,e,in", *rows.split())
     found = clinic.run(config={"survival": {"death": {"time": "t", "event": "e"} | keys}})
     entry, leaves = clinic.times("death")
     return clinic.status("death"), entry.tolist(), leaves.tolist(), found.traits["death"].facts.person_years
@@ -194,7 +187,7 @@ def test_doubtful_times_are_said_or_refused(clinic):
 @pytest.mark.parametrize("cells", [2, 100])
 def test_a_pattern_names_all_of_finngens_endpoints(clinic, monkeypatch, cells):
     monkeypatch.setattr("screenmr.steps.ingest_diagnoses.SURVIVAL_CELLS", cells)
-    people(clinic, "BL_AGE,T2D,T2D_FU_AGE,GOUT,GOUT_FU_AGE", "50,1,55,NA,70", "60,0,65,1,61")
+    clinic.people("BL_AGE,T2D,T2D_FU_AGE,GOUT,GOUT_FU_AGE", "50,1,55,NA,70", "60,0,65,1,61")
     pattern = {"time": "{name}_FU_AGE", "event": "{name}", "entry": "BL_AGE"}
     clinic.run(config={"survival": {"incident_{name}": pattern}})
     assert clinic.statuses() == {"T2D": "10", "GOUT": ".1"}

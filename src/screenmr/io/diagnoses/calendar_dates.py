@@ -1,17 +1,12 @@
 """Read dates as people and biobanks write them, as days since 1970."""
 
 import re
-from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
 
 from screenmr.contracts.settings import Config
-from screenmr.errors import InputError
-from screenmr.io.findings import Findings
 from screenmr.io.tables.numbers import MISSING, MISSING_AMONG_NUMBERS
-from screenmr.io.tables.table import Table
-from screenmr.names import quoted
 
 DAYS_A_YEAR = 365.25
 # A placeholder says that something happened, but not when. It sorts before every date.
@@ -44,32 +39,9 @@ def absent_words(settings: Config) -> set[str]:
     return {*MISSING, *MISSING_AMONG_NUMBERS, "nat", *(str(code).lower() for code in settings.missing)}
 
 
-def read_dates(
-    cells: Sequence[tuple[str, int]], table: Table, settings: Config, *, british: bool = False
-) -> np.ndarray:
-    """Return the day of each distinct (text, line) of one file: NaN if missing, PLACEHOLDER or NEVER.
-
-    `british` marks a layout that is known to put the day first.
-    """
-    absent = absent_words(settings)
-    order = settings.diagnoses.date_order if settings.diagnoses else "auto"
-    day_first = _day_comes_first(cells, table, order, british, table.findings)
-    days = np.full(len(cells), np.nan)
-    for i, (text, line) in enumerate(cells):
-        if text.lower() not in absent:
-            try:
-                days[i] = _day(text, day_first)
-            except ValueError:
-                raise InputError(
-                    f"{table.place(line)}: {quoted(text)} is not a date. Write dates as 2015-06-30, and "
-                    "leave an unknown one empty."
-                ) from None
-    return days
-
-
 def iso_day(text: str) -> float:
     """Return the day of a date that starts with its year, or raise ValueError."""
-    if not YEAR_FIRST.fullmatch(text) or not np.isfinite(day := _day(text, day_first=True)):
+    if not YEAR_FIRST.fullmatch(text) or not np.isfinite(day := day_of(text, day_first=True)):
         raise ValueError(text)
     return day
 
@@ -87,7 +59,8 @@ def _is_label(text: str) -> bool:
     return text.startswith("Code has ")
 
 
-def _day(text: str, day_first: bool) -> float:
+def day_of(text: str, *, day_first: bool) -> float:
+    """Return a date's day, PLACEHOLDER or NEVER, or raise ValueError."""
     if _is_label(text):
         return PLACEHOLDER
     if found := YEAR_LAST.fullmatch(text):
@@ -102,38 +75,3 @@ def _day(text: str, day_first: bool) -> float:
     if parts in BIOBANK_PLACEHOLDERS or parts[0] < YEARS.start:
         return PLACEHOLDER
     return date(*parts).toordinal() - EPOCH
-
-
-def _day_comes_first(
-    cells: Sequence[tuple[str, int]], table: Table, order: str, british: bool, findings: Findings
-) -> bool:
-    """Judge from the dates that can be read in one way only. The setting decides where there are none."""
-    pairs = [
-        (int(found["a"]), int(found["b"]), text, line)
-        for text, line in cells
-        if (found := YEAR_LAST.fullmatch(text))
-    ]
-    day_first = next(((text, line) for a, b, text, line in pairs if b <= 12 < a), None)
-    month_first = next(((text, line) for a, b, text, line in pairs if a <= 12 < b), None)
-    if day_first and month_first:
-        raise InputError(
-            f"{table.place(month_first[1])}: {quoted(month_first[0])} has the month first, but "
-            f"{quoted(day_first[0])} on line {day_first[1]} has the day first. Write dates as 2015-06-30."
-        )
-    if day_first or month_first:
-        findings.decide("Diagnoses", f"{table.path}: dates have the {'day' if day_first else 'month'} first")
-        return bool(day_first)
-    doubtful = next(((text, line) for a, b, text, line in pairs if a != b and max(a, b) <= 12), None)
-    if doubtful and order == "auto":
-        if not british:
-            raise InputError(
-                f"{table.place(doubtful[1])}: {quoted(doubtful[0])} may have the day or the month first, and "
-                "no date in the file tells. Set diagnoses.date_order to day_first or month_first, or write "
-                "dates as 2015-06-30."
-            )
-        findings.warn(
-            "Dates were read with the day first, as UK Biobank writes them, though none shows the order. "
-            "diagnoses.date_order settles it for:",
-            table.path,
-        )
-    return order != "month_first"

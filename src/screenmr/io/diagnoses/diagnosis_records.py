@@ -1,5 +1,6 @@
 """Read all the files of `diagnoses`, give each code its date, and sort the records by code."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,15 @@ from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import EXPECTED, id_recogniser
 from screenmr.io.diagnoses.calendar_dates import today
+from screenmr.io.diagnoses.date_order import Calendar
 from screenmr.io.diagnoses.icd import Code
-from screenmr.io.diagnoses.long_records import is_positional, long_layout, read_long
+from screenmr.io.diagnoses.long_columns import is_positional, refuse_absent_columns
+from screenmr.io.diagnoses.long_records import long_layout, read_long
 from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, UNDATED, Part, RecordFile
 from screenmr.io.diagnoses.roster import Roster
 from screenmr.io.diagnoses.wide_records import BY_INSTANCE, read_wide, wide_layout
 from screenmr.io.findings import Findings
+from screenmr.io.row_choice import RowChoice
 from screenmr.io.tables.table import Table
 from screenmr.names import examples
 
@@ -70,22 +74,33 @@ def _is_positional_header(fields: list[str]) -> bool:
 
 
 def read_records(
-    tables: list[Table], settings: Config, roster: Roster, findings: Findings, *, ages: bool
+    tables: list[Table],
+    settings: Config,
+    roster: Roster,
+    calendar: Calendar,
+    findings: Findings,
+    *,
+    ages: bool,
+    mapped_icd9: Collection[str],
 ) -> Records:
+    """`mapped_icd9` are the ICD-9 codes of the phecode map, by which damaged ones are noticed."""
     assert settings.diagnoses is not None
+    refuse_absent_columns(settings.diagnoses.columns, tables)
+    choice = RowChoice(settings.diagnoses.rows, tables, key="diagnoses.rows")
     book: dict[Code, int] = {}
     parts: list[Part] = []
     labels: dict[str, str] = {}
     for table in tables:
         with findings.attempt():
-            file = RecordFile(table, settings, ages=ages)
+            file = RecordFile(table, settings, choice, calendar, ages=ages)
             _read(file, settings.diagnoses)
-            parts += (own := file.parts(roster, book))
+            parts += (own := file.parts(roster, book, mapped_icd9))
             labels |= file.labels
             _question_future(file, own)
             if file.others:
                 findings.note(f"{file.others:,} records of {table.path} are of people who are not analysed.")
     findings.stop_if_problems()
+    choice.finish(findings)
     coded, dates = [p for p in parts if "code" in p.rows], [p for p in parts if "code" not in p.rows]
     del parts, own
     if not coded:
@@ -93,8 +108,12 @@ def read_records(
             f"diagnoses.files: {', '.join(table.path for table in tables)} holds dates but no codes. Add the "
             "table of codes: hesin_diag beside hesin, death_cause beside death, field 41270 beside 41280."
         )
+    _count_rows_across_files(coded)
     for part in coded:
-        _give_dates(part, [own for own in dates if own.kind.link == part.kind.link], findings)
+        sources = [own for own in dates if own.kind.link == part.kind.link]
+        if any(choice.left_out[own.path] for own in sources):
+            _keep_chosen_episodes(part, sources, findings)
+        _give_dates(part, sources, findings)
     _drop_undated_copies(coded)
     any_dates = any((part.rows["day"] > UNDATED).any() for part in coded)
     for part in coded:
@@ -124,6 +143,25 @@ def _question_future(file: RecordFile, parts: list[Part]) -> None:
         file.findings.warn(f"{future:,} dates of {file.table.path} lie in the future, which is impossible.")
 
 
+def _count_rows_across_files(parts: list[Part]) -> None:
+    """Where a row is an occasion, its `slot` is its line. The same line of another file is another one."""
+    before = 0
+    for part in parts:
+        if "slot" in part.rows and not (part.kind.link or part.kind.wide):
+            part.rows = part.rows.with_columns(pl.col("slot") + before)
+            before = part.rows["slot"].to_numpy().max(initial=before).item()
+
+
+def _keep_chosen_episodes(part: Part, sources: list[Part], findings: Findings) -> None:
+    """Choosing among the rows of a table of episodes chooses their diagnoses too."""
+    kept = part.rows.join(pl.concat([own.rows for own in sources]), on=["person", "slot"], how="semi")
+    findings.note(
+        f"{part.rows.height - kept.height:,} records of {part.path} are of no dated episode that "
+        "diagnoses.rows keeps, and are left out."
+    )
+    part.rows = kept
+
+
 def _give_dates(part: Part, sources: list[Part], findings: Findings) -> None:
     """Leave the part with a `day` for every row, and no `slot`."""
     rows, kind = part.rows, part.kind
@@ -146,12 +184,9 @@ def _give_dates(part: Part, sources: list[Part], findings: Findings) -> None:
     elif "day" not in rows:
         rows = rows.with_columns(day=pl.lit(None, pl.Int32))
     day = pl.col("day")
-    if kind.wide or ("day" in part.rows and "count" not in rows):
-        occasion = pl.lit(0)  # records that lack the date which others have may all be of one day
-    elif kind.link:
-        occasion = pl.col("slot")
-    else:
-        occasion = pl.int_range(pl.len())
+    # Records that lack the date which others have may all be of one day.
+    one_day = kind.wide or ("day" in part.rows and "count" not in rows)
+    occasion = pl.lit(0) if one_day else pl.col("slot")
     undated = pl.when(day.is_null() | (day == UNDATED)).then(UNDATED - occasion).otherwise(day)
     part.rows = rows.with_columns(day=undated.cast(pl.Int32)).drop("slot", strict=False)
 
@@ -177,7 +212,7 @@ def _judge_dates(part: Part, diagnoses: Diagnoses, findings: Findings, *, alone:
         remedy = (
             f"Add {part.kind.link or 'fields 41270 and 41280'} to diagnoses.files"
             if part.kind.link or part.kind.wide
-            else "Give it a column `date`, or `event_age` if follow_up is in ages"
+            else "Name their column in diagnoses.columns.date, or set diagnoses.timing to ever"
         )
         findings.problems.append(f"diagnoses.timing is incident, but {where} has no dates. {remedy}.")
     elif incident:

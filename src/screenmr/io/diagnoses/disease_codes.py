@@ -35,7 +35,11 @@ def icd10_categories(records: Records, dictionary: Dictionary) -> dict[str, Dise
     for index, code in enumerate(records.codes):
         if category := icd.category_of(code):
             label = f"{category} {titles.get(category, '').removeprefix(category).strip()}".strip()
-            disease = Disease(label, icd.chapter_of(category), f"an ICD-10 code of category {category}")
+            made_of, male = (
+                f"an ICD-10 code of category {category}",
+                icd.male_only(icd.ICD10, category, category),
+            )
+            disease = Disease(label, icd.chapter_of(category), made_of, male_only=male)
             diseases.setdefault(f"icd10_{category}", disease).codes.append(index)
     return dict(sorted(diseases.items()))
 
@@ -53,10 +57,11 @@ def phecodes(records: Records, phecode_map: PhecodeMap, findings: Findings) -> d
             found = {text} if icd.PHECODE_SHAPE.fullmatch(text) else set()
         else:
             own = used = unstated if stated == icd.ICD10 else stated
-            if own in (icd.WHO, icd.CM) and own not in phecode_map.codes:
-                used = icd.CM if own == icd.WHO else icd.WHO
+            if own in icd.ICD10_EDITIONS and own not in phecode_map.codes:
+                used = next((other for other in icd.ICD10_EDITIONS if other in phecode_map.codes), own)
             codes = phecode_map.codes.get(used, {})
-            spelling = next((s for s in _spellings(text, icd.WHO in (own, used)) if s in codes), None)
+            by_who = own in icd.ICD10_EDITIONS and (own, used) != (icd.CM, icd.CM)
+            spelling = next((s for s in _spellings(text, by_who) if s in codes), None)
             if spelling:
                 found = codes[spelling]
                 shortened += rows[index] * (spelling != text)
@@ -102,16 +107,25 @@ def report_unmatched(records: Records, diseases: dict[str, Disease], mapped: boo
     pairs = np.unique(records.code[lost].astype(np.int64) << 32 | records.person[lost])
     people, rows = np.bincount(pairs >> 32), np.bincount(records.code[lost])
     order = [int(index) for index in np.argsort(-people, kind="stable") if people[index]]
-    by_vocabulary: Counter[str] = Counter()
-    for index in order:
-        by_vocabulary[records.codes[index].vocabulary] += rows[index]
-    shares = ", ".join(f"{count:,} in {name}" for name, count in by_vocabulary.most_common())
     where = "in the phecode map" if mapped else "an ICD-10 code"
+    by_vocabulary: Counter[str] = Counter()
+    # What a column of vocabularies holds is published only if many people have it.
+    named = {*icd.VOCABULARIES.values(), icd.READ}
+    named |= {records.codes[i].vocabulary for i in order if people[i] > FEW or lost.all()}
+    for index in order:
+        vocabulary = records.codes[index].vocabulary
+        by_vocabulary[vocabulary if vocabulary in named else icd.OTHER] += rows[index]
+    shares = ", ".join(f"{count:,} in {name}" for name, count in by_vocabulary.most_common())
     if lost.all():
+        remedy = (
+            "If the ICD codes are in another column, set diagnoses.columns.code. If these are they, write "
+            "ICD9 or ICD10 as their vocabulary."
+        )
+        if set(by_vocabulary) & {icd.ICD9, *(icd.ICD10_EDITIONS if mapped else ())}:
+            remedy = "Give diagnoses.phecodes a map of that vocabulary, or list codes under diagnoses.define."
         raise InputError(
             f"No code of diagnoses.files is {where}: they are {shares}, such as "
-            f"{examples(records.codes[index].text for index in order)}. "
-            f"Give diagnoses.phecodes a map of that vocabulary."
+            f"{examples(records.codes[index].text for index in order)}. {remedy}"
         )
     common = [records.codes[i].text for i in order if people[i] > FEW and _is_code(records.codes[i])]
     findings.warn(

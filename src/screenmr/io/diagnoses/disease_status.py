@@ -7,6 +7,7 @@ import numpy as np
 from screenmr.io.diagnoses.diagnosis_records import Records
 from screenmr.io.diagnoses.disease_codes import Disease
 from screenmr.io.diagnoses.follow_up import Observation
+from screenmr.io.diagnoses.record_file import UNDATED
 
 
 @dataclass
@@ -70,10 +71,14 @@ class Classifier:
         """Return the people with a record, on how many occasions each has one, and the first day."""
         person, day = self._of(disease, self.records.person), self._of(disease, self.records.day)
         # One sort of (person, day), packed in 64 bits with the day made positive.
-        keys = np.unique(person.astype(np.int64) << 32 | day.astype(np.int64) + 2**31)
+        packed = person.astype(np.int64) << 32 | day.astype(np.int64) + 2**31
+        keys = np.unique(packed)
         firsts = np.flatnonzero(np.diff(keys >> 32, prepend=-1))
         people, occasions = keys[firsts] >> 32, np.diff(firsts, append=len(keys))
         if self.records.further is not None:
-            further = self._of(disease, self.records.further)
+            # An undated row's count stands once, however many of the disease's codes the row has.
+            once = day > UNDATED
+            once[np.unique(packed, return_index=True)[1]] = True
+            further = self._of(disease, self.records.further) * once
             occasions = occasions + np.bincount(np.searchsorted(people, person), further, len(people))
         return people, occasions, (keys[firsts] & 2**32 - 1) - 2**31

@@ -11,11 +11,12 @@ from screenmr.contracts.stored import Cases, Events
 from screenmr.errors import InputError
 from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.diagnoses import icd
-from screenmr.io.diagnoses.calendar_dates import year_of
+from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, year_of
+from screenmr.io.diagnoses.defined_diseases import defined_diseases, read_definitions
 from screenmr.io.diagnoses.diagnosis_records import read_records
 from screenmr.io.diagnoses.disease_codes import Disease, icd10_categories, phecodes, report_unmatched
 from screenmr.io.diagnoses.disease_status import Classifier, Status
-from screenmr.io.diagnoses.follow_up import end_records, observe
+from screenmr.io.diagnoses.follow_up import end_records, in_years, observe
 from screenmr.io.diagnoses.person_columns import PersonColumns
 from screenmr.io.diagnoses.phecode_map import PhecodeMap, read_map
 from screenmr.io.diagnoses.sex_restriction import read_sex, restricts
@@ -38,6 +39,8 @@ class DiseaseTraits:
         # What is quick to read comes first, so that a slip in it is reported at once.
         self.map, self.observation, male = PhecodeMap(), None, None
         with findings.attempt():
+            self.definitions = read_definitions(self.rules.define)
+        with findings.attempt():
             self.map = read_map(as_list(self.rules.phecodes), settings, findings)
         with findings.attempt():
             male = read_sex(columns, self.rules.sex) if self.rules.sex else None
@@ -46,18 +49,28 @@ class DiseaseTraits:
                 self.observation = observe(settings.follow_up, columns, findings)
         findings.stop_if_problems()
         ages = bool(self.observation and self.observation.ages)
-        self.records = read_records(tables, settings, self.roster, findings, ages=ages)
+        self.records = read_records(
+            tables,
+            settings,
+            self.roster,
+            columns.calendar,
+            findings,
+            ages=ages,
+            mapped_icd9=self.map.codes.get(icd.ICD9, {}),
+        )
         if not len(self.records.code):
             raise InputError(
                 f"{', '.join(table.path for table in tables)} has no code of an analysed person."
             )
         self.min_count = self.rules.min_count or (2 if self.records.repeats else 1)
         self.facts = RecordFacts(min_count=self.min_count, records=len(self.records.code))
+        self.lag = settings.follow_up.lag_years if settings.follow_up and self.observation else 0
         self.diseases = self._define(columns.dictionary)
         self.names = list(self.diseases)
         self._count_people_without_records()
         self._question_count()
-        self.facts.sex_restricted = restricts(male, self.map, self.diseases, self.records, findings)
+        if male is not None:
+            self.facts.sex_restricted = restricts(male, self.map, self.diseases, self.records, findings)
         if self.observation:
             end_records(self.records, self.observation, findings)
             self._describe_follow_up()
@@ -86,7 +99,8 @@ class DiseaseTraits:
                 {f"phecodes {'1.2' if name[len('phecode_')].isdigit() else 'X'}" for name in made}
             )
             diseases |= made
-        facts.coding = " and ".join(codings)
+        diseases |= defined_diseases(self.definitions, records, diseases, self.findings)
+        facts.coding = " and ".join(codings) or "lists of codes"
         facts.unmatched_records = report_unmatched(records, diseases, bool(self.map.codes), self.findings)
         if not self.rules.exclusions:
             for disease in diseases.values():
@@ -134,8 +148,17 @@ class DiseaseTraits:
         seen = np.flatnonzero(~observation.unobserved[self.roster.analysed])
         self.facts.median_years = float(np.median((observation.exit - observation.entry)[seen]))
         if not observation.ages:
-            self.facts.first_year = year_of(observation.start[seen].min())
+            self.facts.first_year = year_of(observation.start[seen].min() - self.lag * DAYS_A_YEAR)
             self.facts.last_year = year_of(observation.end[seen].max())
+
+    def describe_stored(self, names: list[str]) -> None:
+        """Record the definitions of the diseases that are kept, and question the controls of any."""
+        self.facts.defined = {name: str(own) for name, own in self.definitions.items() if name in names}
+        of_one_sex = [name for name in names if self.diseases[name].male_only is not None]
+        if of_one_sex and not self.rules.sex:
+            self.findings.warn(
+                f"{len(of_one_sex):,} diseases are of one sex, but have controls of both. Set diagnoses.sex."
+            )
 
     def traits(self, names: list[str], store: Store) -> Iterator[tuple[str, Trait | None]]:
         """Store each disease. One with no case among the analysed samples gives None."""
@@ -187,8 +210,9 @@ class DiseaseTraits:
                 f"{self.min_count} dates, and are neither cases nor controls."
             )
         if prevalent:
+            who = "prevalent cases" + " and cases within the lag" * bool(self.lag)
             self.findings.note(
-                f"{prevalent:,} prevalent cases, summed over the diseases, are left out of their disease."
+                f"{prevalent:,} {who}, summed over the diseases, are left out of their disease."
             )
 
     def _definition(self, disease: Disease) -> str:
@@ -198,6 +222,8 @@ class DiseaseTraits:
         if self.observation:
             scale = "years since its start" if self.observation.origin is None else "age"
             text = f"An event is {rule} during follow-up, dated by the first record; time is {scale}."
+            if self.lag:
+                text += f" Follow-up starts {in_years(self.lag)} after baseline."
             left_out.append("with such a code from before follow-up or of unknown date")
         else:
             text = f"A case has {rule}."

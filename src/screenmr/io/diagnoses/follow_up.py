@@ -8,10 +8,11 @@ import numpy as np
 
 from screenmr.contracts.disease_settings import FollowUp
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, PLACEHOLDER, is_date, iso_day, read_dates
+from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, PLACEHOLDER, is_date, iso_day
 from screenmr.io.diagnoses.diagnosis_records import Records
-from screenmr.io.diagnoses.person_columns import Cells, PersonColumns, level
+from screenmr.io.diagnoses.person_columns import PersonColumns, level
 from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, TICKS_A_YEAR, age_of, read_ages
+from screenmr.io.diagnoses.table_sample import Cells
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, examples, suggestion
@@ -19,7 +20,7 @@ from screenmr.names import as_list, examples, suggestion
 
 @dataclass
 class Observation:
-    """(n,) arrays in the records' days. A person is at risk on (start, end]."""
+    """(n,) arrays in the records' days. A person is at risk on (start, end], and `start` follows any lag."""
 
     start: np.ndarray
     end: np.ndarray
@@ -49,37 +50,39 @@ def follow_up_columns(follow_up: FollowUp) -> list[tuple[str, str]]:
     named = {
         "start": follow_up.start,
         "death": follow_up.death,
-        "end": [name for name in as_list(follow_up.end) if not _is_fixed(name)],
+        "end": [name for name in as_list(follow_up.end) if not is_fixed(name)],
         "birth": follow_up.birth,
         "end_by.column": follow_up.end_by.column if follow_up.end_by else None,
     }
     return [(f"follow_up.{key}", name) for key, names in named.items() for name in as_list(names)]
 
 
-def _is_fixed(end: str) -> bool:
+def is_fixed(end: str) -> bool:
+    """Whether the config gives a date here, and not a column."""
     return is_date(end) or re.fullmatch(r"\d+[-/]\d+[-/]\d+", end) is not None
 
 
-def _fixed_day(key: str, text: str) -> float:
+def fixed_day(key: str, text: str) -> float:
     try:
         return iso_day(text)
     except ValueError:
-        raise InputError(f"follow_up.{key}: {text!r} is not a date written as 2022-10-31.") from None
+        raise InputError(f"{key}: {text!r} is not a date written as 2022-10-31.") from None
 
 
 def observe(follow_up: FollowUp, columns: PersonColumns, findings: Findings) -> Observation:
+    assert follow_up.start is not None
     starts, n, settings = columns.texts(follow_up.start), columns.roster.n, columns.settings
     ages = bool(starts) and not np.isnan([age_of(text) for text in starts[:100]]).any()
 
     def read(cells: Cells, table: Table) -> np.ndarray:
         if ages:
             return np.rint(read_ages(cells, table, settings) * TICKS_A_YEAR)
-        return read_dates(cells, table, settings)
+        return columns.calendar.days(cells, table)
 
     def earliest(days: list[np.ndarray]) -> np.ndarray:
         return np.fmin.reduce([np.full(n, np.nan), *days])
 
-    if ages and (follow_up.birth or follow_up.end_by or any(map(_is_fixed, as_list(follow_up.end)))):
+    if ages and (follow_up.birth or follow_up.end_by or any(map(is_fixed, as_list(follow_up.end)))):
         raise InputError(
             f"follow_up.start: {follow_up.start!r} holds ages, so follow_up.end must name a column of ages, "
             "with no birth and no end_by."
@@ -87,7 +90,7 @@ def observe(follow_up: FollowUp, columns: PersonColumns, findings: Findings) -> 
     start = columns.values(follow_up.start, read)
     death = earliest([columns.values(name, read, earliest=True) for name in as_list(follow_up.death)])
     ends = [
-        np.full(n, _fixed_day("end", name)) if _is_fixed(name) else columns.values(name, read)
+        np.full(n, fixed_day("follow_up.end", name)) if is_fixed(name) else columns.values(name, read)
         for name in as_list(follow_up.end)
     ]
     ends = [np.where(days == PLACEHOLDER, np.nan, days) for days in ends]
@@ -115,12 +118,38 @@ def observe(follow_up: FollowUp, columns: PersonColumns, findings: Findings) -> 
         raise InputError(f"follow_up leaves nobody at risk: {'; '.join(said)}. Check its start and its end.")
     for text in said:
         findings.warn(f"{text}. They are left out of every incident disease.")
-    if not follow_up.death and all(map(_is_fixed, as_list(follow_up.end))):
+    if follow_up.lag_years:
+        start = start + follow_up.lag_years * (TICKS_A_YEAR if ages else DAYS_A_YEAR)
+        unobserved |= ends_within_lag(~unobserved & (end <= start), ~unobserved, follow_up.lag_years, columns)
+    if not follow_up.death and all(map(is_fixed, as_list(follow_up.end))):
         findings.warn("follow_up.death is not set, so people who died are taken to be at risk to the end.")
     scale = "age" if origin is not None else "years since the start"
     ending = ", ".join([*as_list(follow_up.end), *as_list(follow_up.death)])
-    findings.decide("Follow-up", f"from {follow_up.start} to the earliest of {ending}; time is {scale}")
+    lag = f"{in_years(follow_up.lag_years)} after " * bool(follow_up.lag_years)
+    findings.decide("Follow-up", f"from {lag}{follow_up.start} to the earliest of {ending}; time is {scale}")
     return Observation(start, end, death, origin, unobserved, ages)
+
+
+def in_years(lag: float) -> str:
+    return f"{lag:g} year{'s' * (lag != 1)}"
+
+
+def ends_within_lag(
+    short: np.ndarray, followed: np.ndarray, lag: float, columns: PersonColumns, name: str | None = None
+) -> np.ndarray:
+    """Count the `short` among the `followed`, and return them. `name` is that of a ready-made time."""
+    if (short | ~followed)[columns.roster.analysed].all():
+        raise InputError(
+            f"follow_up.lag_years leaves nobody at risk{f' of {name!r}' * bool(name)}: no follow-up is "
+            f"longer than {in_years(lag)}. Shorten it."
+        )
+    if short.any():
+        columns.findings.note(
+            f"{short.sum():,} people are followed for no more than the lag of {in_years(lag)}, and are left "
+            f"out of{':' if name else ' every incident disease.'}",
+            name,
+        )
+    return short
 
 
 def _ends_by_group(follow_up: FollowUp, columns: PersonColumns) -> list[np.ndarray]:
@@ -133,7 +162,11 @@ def _ends_by_group(follow_up: FollowUp, columns: PersonColumns) -> list[np.ndarr
             f"follow_up.end_by.dates: {examples(unknown)} is no value of {name!r}."
             + (suggestion(unknown[0], columns.texts(name)) or f" It has {examples(columns.texts(name))}.")
         )
-    return [columns.recoded(name, {level(v): _fixed_day("end_by.dates", day) for v, day in dates.items()})]
+    return [
+        columns.recoded(
+            name, {level(v): fixed_day("follow_up.end_by.dates", day) for v, day in dates.items()}
+        )
+    ]
 
 
 def _births(name: str, columns: PersonColumns) -> np.ndarray:
@@ -141,7 +174,7 @@ def _births(name: str, columns: PersonColumns) -> np.ndarray:
 
     def read(cells: Cells, table: Table) -> np.ndarray:
         dated = [(re.sub(r"^(\d{4})(\.0)?$", r"\1-07-01", text), line) for text, line in cells]
-        return read_dates(dated, table, columns.settings)
+        return columns.calendar.days(dated, table)
 
     return columns.values(name, read)
 

@@ -11,26 +11,22 @@ from screenmr.errors import InputError
 from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.cohort.ukb.field_names import same_field
 from screenmr.io.diagnoses.calendar_dates import absent_words
+from screenmr.io.diagnoses.date_order import Calendar
 from screenmr.io.diagnoses.distinct_cells import DistinctCells, decode
 from screenmr.io.diagnoses.roster import PersonRows, Roster
+from screenmr.io.diagnoses.table_sample import Cells
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
-from screenmr.names import canonical, suggestion
-
-Cells = list[tuple[str, int]]  # distinct texts, each with its first line
+from screenmr.names import canonical, matching, suggestion
 
 
 @dataclass
 class _Column:
     table: Table
-    distinct: DistinctCells
-    index: np.ndarray  # (rows,) into `distinct`, -1 if empty
+    cells: Cells  # a code for a missing value is made empty
+    index: np.ndarray  # (rows,) into `cells`, -1 if empty
     people: np.ndarray  # (rows,) the roster's numbers
     lines: np.ndarray  # (rows,)
-
-    @property
-    def cells(self) -> Cells:
-        return self.distinct.items()
 
 
 class PersonColumns:
@@ -45,7 +41,7 @@ class PersonColumns:
         findings: Findings,
     ) -> None:
         self.tables, self.settings, self.roster, self.dictionary = tables, settings, roster, dictionary
-        self.absent, self.findings = absent_words(settings), findings
+        self.findings, self.calendar = findings, Calendar(settings, tables, findings)
         self._columns: dict[str, list[_Column]] = {}
 
     def load(self, wanted: Iterable[tuple[str, str]]) -> None:
@@ -87,14 +83,27 @@ class PersonColumns:
         people = numbers[whole["person"].to_numpy()]
         whole, people = whole.filter(people >= 0), people[people >= 0]
         lines = whole["line"].to_numpy()
-        for i, name in enumerate(columns):
-            column = _Column(table, distinct[i], whole[str(i)].to_numpy(), people, lines)
+        for i, (name, own) in enumerate(columns.items()):
+            absent = self._missing_codes(own)
+            cells = [("" if level(text) in absent else text, line) for text, line in distinct[i].items()]
+            column = _Column(table, cells, whole[str(i)].to_numpy(), people, lines)
             self._columns.setdefault(name, []).append(column)
+
+    def _missing_codes(self, column: str) -> set[str]:
+        """Return the `level`s that mean missing in a column, by `missing` and by its own `traits`."""
+        rules = [own for pattern, own in self.settings.traits.items() if matching(pattern, [column])]
+        codes = [*absent_words(self.settings), *(str(code) for own in rules for code in own.missing)]
+        return set(map(level, codes)) - {level(str(code)) for own in rules for code in own.not_missing}
 
     def texts(self, name: str) -> list[str]:
         """Return the column's distinct cells that are not missing."""
         cells = (text for column in self._columns[name] for text, _ in column.cells)
-        return [text for text in dict.fromkeys(cells) if text.lower() not in self.absent]
+        return [text for text in dict.fromkeys(cells) if text]
+
+    def listed(self, name: str) -> np.ndarray:
+        """Return (n,) whether each person has a row in a table with the column."""
+        people = np.concatenate([column.people for column in self._columns[name]])
+        return np.bincount(people, minlength=self.roster.n) > 0
 
     def place(self, name: str, text: str) -> str:
         """Return where a cell first stands."""

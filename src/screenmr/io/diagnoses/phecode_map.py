@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -28,8 +29,11 @@ COLUMNS = {
     "related": ("exclusioncriteria", "excluderange", "phecodeexcluderange", "exlphecodes", "exclphecodes"),
     "rolls_up": ("rollup",),
 }
-TRUE = ("1", "true", "t", "yes")
-RANGE = re.compile(r"(\d+(?:\.\d*)?) ?- ?(\d+(?:\.\d*)?)")
+TRUTHS = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True)
+TRUTHS |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False)
+SEXES = {"male": True, "males": True, "m": True, "female": False, "females": False, "f": False}
+MALE_ONLY: dict[str, bool | None] = {**SEXES, **dict.fromkeys(("both", "b", "all", "any", "none"))}
+RANGE = re.compile(r"(\d+(?:\.\d*)?) ?[-\u2010-\u2014] ?(\d+(?:\.\d*)?)")
 
 
 @dataclass
@@ -65,7 +69,13 @@ def read_map(paths: list[str], settings: Config, findings: Findings) -> PhecodeM
 def _roles(columns: list[str]) -> dict[str, str]:
     keys = {re.sub(r"[\W_]", "", name.lower()): name for name in columns}
     found = {role: [keys[key] for key in known if key in keys] for role, known in COLUMNS.items()}
-    return {role: names[0] for role, names in found.items() if names}
+    # phecodeX's labels for R have the phecode under `phenotype`, where other tables have its label.
+    if not found["phecode"] and not found["code"] and {"phenotype", "description"} <= set(keys):
+        found |= {"phecode": [keys["phenotype"]], "label": [keys["description"]]}
+    # A map may have a column for ICD-9 and another for ICD-10.
+    editions = [name for name in found["code"][1:] if icd.vocabulary_of(name) != icd.OTHER]
+    further = {f"code {i}": name for i, name in enumerate(editions)}
+    return {role: names[0] for role, names in found.items() if names} | further
 
 
 def _subject(roles: dict[str, str]) -> str | None:
@@ -101,32 +111,32 @@ class _MapReader:
             "Diagnoses", f"{table.path}: {rows['phecode'].n_unique():,} phecodes; {', '.join(roles.values())}"
         )
         if "code" in roles:
-            self._read_codes(rows.drop_nulls("code"), roles["code"])
+            for role in (role for role in roles if role.startswith("code")):
+                self._read_codes(table, rows.with_columns(code=role).drop_nulls("code"), roles[role])
         elif "unrolled" in roles:
             for name, parent in _pairs(rows, "unrolled"):
                 self.parents[name].add(parent)
         self.map.labels |= dict(_pairs(rows, "label"))
         self.map.categories |= {name: text[0].upper() + text[1:] for name, text in _pairs(rows, "category")}
-        self.rolls_up |= {name: text.lower() in TRUE for name, text in _pairs(rows, "rolls_up")}
+        self.rolls_up |= {name: bool(own) for name, own in _meanings(table, rows, roles, "rolls_up", TRUTHS)}
         self.map.knows_sex |= bool({"sex", "male", "female"} & set(roles))
-        for name, text in _pairs(rows, "sex"):
-            if text.lower() in ("male", "female", "m", "f"):
-                self.map.male_only[name] = text[0].lower() == "m"
+        for name, male in _meanings(table, rows, roles, "sex", MALE_ONLY):
+            if male is not None:
+                self.map.male_only[name] = male
         for role in ("male", "female"):
-            self.map.male_only |= {
-                n: role == "male" for n, text in _pairs(rows, role) if text.lower() in TRUE
-            }
+            only = _meanings(table, rows, roles, role, TRUTHS)
+            self.map.male_only |= {name: role == "male" for name, true in only if true}
         for name, text in _pairs(rows, "related"):
-            for item in filter(None, map(str.strip, text.split(","))):
+            for item in filter(None, map(str.strip, re.split("[,;|]", text))):
                 if found := RANGE.fullmatch(item):
                     self.ranges[name].add((float(found[1]), float(found[2])))
                 else:
                     self.map.related[name].add(icd.phecode_name(item))
 
-    def _read_codes(self, rows: pl.DataFrame, column: str) -> None:
+    def _read_codes(self, table: Table, rows: pl.DataFrame, column: str) -> None:
         target = "unrolled" if "unrolled" in rows else "phecode"
         self.unrolled |= target == "unrolled"
-        cells = rows["code"].to_list()
+        cells = rows["code"].str.to_uppercase().to_list()
         if "vocabulary" in rows:
             stated = rows["vocabulary"].fill_null("")
             vocabularies = stated.replace_strict({v: icd.vocabulary_of(v) for v in stated.unique()}).to_list()
@@ -134,12 +144,22 @@ class _MapReader:
             vocabularies = [own] * len(cells)
         else:
             vocabularies = icd.infer_vocabularies(cells)[0]
+        ninth = [cell for cell, own in zip(cells, vocabularies, strict=True) if own in (icd.ICD9, icd.OTHER)]
+        if icd.ICD9 in vocabularies and icd.lost_zeros(ninth, ()):
+            raise InputError(
+                f"The ICD-9 codes of {table.path} were once read as numbers, and lost their zeros: 008.45 "
+                "became 8.45, and 250.00 became 250. Give the map as it was published."
+            )
+        if unknown := vocabularies.count(icd.OTHER):
+            self.findings.note(
+                f"{unknown:,} rows of {table.path} are of no edition of ICD, and are not used."
+            )
         # Only the clinical modification has codes of six characters or more.
         tenth = icd.CM if (rows["code"].str.len_chars() > 6).any() else icd.WHO
         for vocabulary, cell, name in zip(vocabularies, cells, rows[target], strict=True):
             if name and vocabulary != icd.OTHER:
                 codes = self.map.codes.setdefault(tenth if vocabulary == icd.ICD10 else vocabulary, {})
-                codes.setdefault(cell.upper().replace(".", ""), set()).add(name)
+                codes.setdefault(cell.rstrip("\u2020*+-").replace(".", ""), set()).add(name)
 
     def finish(self) -> PhecodeMap:
         known = self.map.phecodes() | set(self.map.labels) | set(self.rolls_up)
@@ -149,10 +169,11 @@ class _MapReader:
             for codes in self.map.codes.values():
                 for names in codes.values():
                     names.update(*[self.parents.get(name, ()) for name in names])
-        elif not self.unrolled and not self.rolls_up and self._lacks_parents():
+        elif not self.unrolled and not any(self.rolls_up.values()) and self._lacks_parents():
             self.findings.warn(
                 "The phecode map does not say which phecodes have parents, so a record of 250.2 does not "
-                "count towards 250. Add its roll-up table or its definitions to diagnoses.phecodes."
+                "count towards 250. Add its roll-up table or its definitions to diagnoses.phecodes; for "
+                "phecodeX, give the unrolled map in place of the flat one."
             )
         numbers = {name: float(name) for name in known | self.map.phecodes() if name[0].isdigit()}
         within = {
@@ -192,6 +213,23 @@ def _names(table: Table, rows: pl.DataFrame, role: str) -> pl.Expr:
             f"{table.place(line)}: {quoted(wrong[0])} is not a phecode, such as 250.2 or EM_202.2.{more}"
         )
     return pl.col(role).replace(names)
+
+
+def _meanings(
+    table: Table, rows: pl.DataFrame, roles: dict[str, str], role: str, words: Mapping[str, bool | None]
+) -> list[tuple[str, bool | None]]:
+    """Return each phecode with what its word in a column means. pandas writes 1 as 1.0."""
+    found = []
+    for name, text in _pairs(rows, role):
+        word = re.sub(r"[.,]0+$", "", text.lower())
+        if word not in words:
+            line = rows.filter(pl.col(role) == text)["line"][0]
+            raise InputError(
+                f"{table.place(line)}: {roles[role]} is {quoted(text)}. Write "
+                f"{'Male, Female or Both' if role == 'sex' else '1 or 0'}."
+            )
+        found.append((name, words[word]))
+    return found
 
 
 def _pairs(rows: pl.DataFrame, role: str) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Read each person's sex, for the phecodes of one sex, and check it against their records."""
+"""Read each person's sex, for the diseases of one sex, and check it against their records."""
 
 import numpy as np
 
@@ -38,25 +38,22 @@ def read_sex(columns: PersonColumns, sex: Sex) -> np.ndarray:
 
 
 def restricts(
-    male: np.ndarray | None,
+    male: np.ndarray,
     phecode_map: PhecodeMap,
     diseases: dict[str, Disease],
     records: Records,
     findings: Findings,
 ) -> bool:
-    """Return whether any disease is restricted to one sex, and say so where one should be and is not."""
+    """Return whether any disease is restricted to one sex, having checked the sexes against the records."""
     of_one_sex = [disease for disease in diseases.values() if disease.male_only is not None and disease.codes]
-    if male is None:
-        if of_one_sex:
-            findings.warn(
-                f"{len(of_one_sex):,} phecodes are of one sex, but have controls of both. Set diagnoses.sex."
-            )
-        return False
-    if not phecode_map.knows_sex:
-        findings.warn("diagnoses.sex restricts nothing: that needs a phecode map with sexes.")
+    if not phecode_map.knows_sex and any(name.startswith("phecode_") for name in diseases):
+        findings.warn(
+            "diagnoses.sex restricts no phecode: add a table of their sexes to diagnoses.phecodes. That of "
+            "phecodeX is phecodeX_R_sex.csv."
+        )
     if of_one_sex:
         if unknown := int(np.isnan(male).sum()):
-            findings.note(f"{unknown:,} people of unknown sex are left out of the phecodes of one sex.")
+            findings.note(f"{unknown:,} people of unknown sex are left out of the diseases of one sex.")
         _refuse_swapped_sexes(male, of_one_sex, records, findings)
     return bool(of_one_sex)
 

@@ -8,18 +8,22 @@ import numpy as np
 import polars as pl
 
 from screenmr.contracts.disease_settings import Survival
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, is_date, read_dates
-from screenmr.io.diagnoses.person_columns import Cells, PersonColumns, level
+from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, is_date
+from screenmr.io.diagnoses.follow_up import ends_within_lag, fixed_day, in_years, is_fixed
+from screenmr.io.diagnoses.person_columns import PersonColumns
 from screenmr.io.diagnoses.record_file import OLDEST
+from screenmr.io.diagnoses.survival_events import question_events, read_events
+from screenmr.io.diagnoses.table_sample import Cells
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
-from screenmr.names import examples
+from screenmr.names import as_list, canonical, matching
 
-EVENT_WORDS = {"1", "true", "t", "yes", "y", "dead", "died", "death", "deceased", "event", "case"}
-CENSORED_WORDS = {"0", "false", "f", "no", "n", "alive", "living", "censored", "control", "no event"}
 PER_YEAR = {"years": 1, "months": 12, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 PATTERN = "{name}"
+UNKNOWN_TIME = re.compile(r"(9{2,}[789]?|8{3,}|7{3,})(\.9+)?")  # a survey's codes for no answer
+ROUNDING = 1e-9  # in years: an entry plus the lag must equal the same time written out
 
 
 @dataclass
@@ -47,39 +51,49 @@ def expand(survival: dict[str, Survival], tables: list[Table]) -> dict[str, Surv
         if not stems:
             raise InputError(f"survival.{name}: no pair of columns fits {own.time!r} and {own.event!r}.")
         for stem in stems:
-            time, event = (text.replace(PATTERN, stem) for text in (own.time, own.event))
-            entry = own.entry and own.entry.replace(PATTERN, stem)
+            named = {role: getattr(own, role) for role in ("time", "event", "entry", "end")}
             outcomes[name.replace(PATTERN, stem)] = msgspec.structs.replace(
-                own, time=time, event=event, entry=entry
+                own, **{role: text.replace(PATTERN, stem) for role, text in named.items() if text}
             )
     return outcomes
 
 
-def survival_columns(name: str, survival: Survival) -> list[tuple[str, str]]:
-    """Return (config key, column) for each column that it names."""
-    named = {"time": survival.time, "event": survival.event, "entry": survival.entry}
-    return [(f"survival.{name}.{key}", column) for key, column in named.items() if column]
+def survival_columns(key: str, survival: Survival) -> list[tuple[str, str]]:
+    """Return (config key, column) for each column that it names. `key` is its place in the config."""
+    end = None if survival.end and is_fixed(survival.end) else survival.end
+    named = {"time": survival.time, "event": survival.event, "entry": survival.entry, "end": end}
+    return [(f"{key}.{role}", column) for role, column in named.items() if column]
 
 
-def read_times(name: str, survival: Survival, columns: PersonColumns, findings: Findings) -> Times:
-    event = _events(name, survival, columns, findings)
-    if any(map(is_date, columns.texts(survival.time)[:100])):
-        entry, leaves = None, _years_between_dates(name, survival, columns)
-        known, start = ~np.isnan(leaves + event), np.zeros(len(event))
+def read_times(name: str, key: str, survival: Survival, columns: PersonColumns, findings: Findings) -> Times:
+    _refuse_unused_settings(name, key, survival, columns.settings)
+    event = read_events(name, key, survival, columns)
+    dated = _holds_dates(survival.time, columns)
+    if dated and not survival.entry:
+        raise InputError(
+            f"{key}.time holds dates, so {key}.entry must name the column of the dates on which follow-up "
+            "starts."
+        )
+    time = _times(key, "time", survival, columns, dated=dated)
+    if survival.end:
+        time = np.where(
+            np.isnan(time) & (event == 0), _times(key, "end", survival, columns, dated=dated), time
+        )
+    start = _times(key, "entry", survival, columns, dated=dated) if survival.entry else np.zeros(len(time))
+    question_events(name, key, survival, event, time, columns)
+    known, delayed = ~np.isnan(time + start + event), bool(survival.entry) and not dated
+    if count := int((np.isnan(start) & ~np.isnan(time + event)).sum()):
+        say = findings.warn if count > 0.1 * len(start) else findings.note
+        say(f"{count:,} people have no entry in {survival.entry!r}, and are left out of:", name)
+    if dated:
+        start, leaves = np.zeros(len(time)), (time - start) / DAYS_A_YEAR
     else:
-        entry = _numbers(survival.entry, columns) if survival.entry else None
-        leaves, start = _numbers(survival.time, columns), np.zeros(len(event)) if entry is None else entry
-        known = ~np.isnan(leaves + start + event)
-        if entry is not None and _counts_from_entry(
-            name, survival, (leaves < entry)[known & (event == 0)], findings
-        ):
-            leaves = entry + leaves
-        if survival.unit is None and (leaves[known] > OLDEST).any():
-            findings.warn(
-                f"Times of over {OLDEST} were taken as years, which gives wrong person-years but the same "
-                "hazard ratios. Set survival.NAME.unit for:",
-                name,
-            )
+        _question_longest(name, survival, time, findings)
+        from_entry = delayed and _counts_from_entry(
+            name, key, survival, (time < start)[known & (event == 0)], findings
+        )
+        leaves = start + time if from_entry else time
+        _question_unit(name, key, survival, leaves[known], columns)
         per_year = PER_YEAR[survival.unit or "years"]
         start, leaves = start / per_year, leaves / per_year
     early = known & (leaves <= start)
@@ -92,25 +106,80 @@ def read_times(name: str, survival: Survival, columns: PersonColumns, findings: 
     missing = ~known | early
     if missing[columns.roster.analysed].all():
         raise InputError(
-            f"survival.{name}: nobody has an event or censoring in {survival.event!r} at a time in "
+            f"{key}: nobody has an event or censoring in {survival.event!r} at a time in "
             f"{survival.time!r} that follows entry."
         )
     entered = f", from entry at {survival.entry}" if survival.entry else ""
     definition = f"The event in the column {survival.event}, or censoring, at {survival.time}{entered}."
+    if survival.end:
+        definition += f" People with neither the event nor a time are censored at {survival.end}."
+    if lag := _lag(columns.settings):
+        missing |= ends_within_lag(
+            ~missing & (leaves <= start + lag + ROUNDING), ~missing, lag, columns, name
+        )
+        start, leaves = (start + lag, leaves) if delayed else (start, leaves - lag)
+        definition += f" Follow-up starts {in_years(lag)} after entry."
     findings.decide("Follow-up", f"{name}: {definition}")
     start, leaves = np.where(missing, 0.0, start), np.where(missing, 0.0, leaves)
-    return Times((event == 1) & ~missing, missing, None if entry is None else start, leaves, definition)
+    return Times((event == 1) & ~missing, missing, start if delayed else None, leaves, definition)
 
 
-def _counts_from_entry(name: str, survival: Survival, backwards: np.ndarray, findings: Findings) -> bool:
+def _lag(settings: Config) -> float:
+    return settings.follow_up.lag_years if settings.follow_up else 0
+
+
+def _refuse_unused_settings(name: str, key: str, survival: Survival, settings: Config) -> None:
+    """Of a column's `traits`, a time or an event takes only the missing codes."""
+    for column in map(canonical, (survival.time, survival.event)):
+        own = settings.traits.get(column)
+        as_exposure = any(matching(pattern, [column]) for pattern in as_list(settings.exposures))
+        if own is None or (column != name and (as_exposure or column in as_list(settings.outcomes))):
+            continue
+        for setting in ("case", "recode", "levels", "transform"):
+            if getattr(own, setting) not in (None, "none", [], {}):
+                raise InputError(
+                    f"traits.{column}.{setting} does not apply to the time or the event of {key}. Take it "
+                    f"out. {key}.case gives the event's value, and {key}.unit the time's unit."
+                )
+
+
+def _question_unit(
+    name: str, key: str, survival: Survival, times: np.ndarray, columns: PersonColumns
+) -> None:
+    named = re.search(r"(?<![a-z])(day|week|month)s?(?![a-z])", survival.time.lower())
+    if survival.unit or not (named or (times > OLDEST).any()):
+        return
+    which = "Times in a column named after days, weeks or months" if named else f"Times of over {OLDEST}"
+    if _lag(columns.settings):
+        raise InputError(f"{key}: {which} are hardly years. Set {key}.unit, which follow_up.lag_years needs.")
+    columns.findings.warn(
+        f"{which} were taken as years, which gives wrong person-years but the same hazard ratios. Set "
+        "survival.NAME.unit for:",
+        name,
+    )
+
+
+def _question_longest(name: str, survival: Survival, time: np.ndarray, findings: Findings) -> None:
+    longest = np.unique(time[~np.isnan(time)])[-2:]
+    if len(longest) == 2 and UNKNOWN_TIME.fullmatch(f"{longest[1]:.15g}") and longest[1] > 1.5 * longest[0]:
+        findings.warn(
+            "The longest time is a number such as 999 or 9999, far from all others, and was read as a time. "
+            f"If it is a code for an unknown one, list it under traits.{survival.time}.missing, for:",
+            name,
+        )
+
+
+def _counts_from_entry(
+    name: str, key: str, survival: Survival, backwards: np.ndarray, findings: Findings
+) -> bool:
     """Whether the time is a length of follow-up. On entry's own scale, nobody is censored before entry."""
     if survival.time_from_entry is not None or not len(backwards) or backwards.mean() < 0.25:
         return bool(survival.time_from_entry)
     if backwards.mean() < 0.95:
         raise InputError(
-            f"survival.{name}: {backwards.sum():,} people are censored at a {survival.time!r} below their "
+            f"{key}: {backwards.sum():,} people are censored at a {survival.time!r} below their "
             f"{survival.entry!r}, which is impossible on one scale. If the time counts from entry, set "
-            f"survival.{name}.time_from_entry to true; to leave those people out, set it to false."
+            f"{key}.time_from_entry to true; to leave those people out, set it to false."
         )
     findings.warn(
         "The time lies below the entry for nearly everyone, so it was taken to count from entry. "
@@ -120,54 +189,27 @@ def _counts_from_entry(name: str, survival: Survival, backwards: np.ndarray, fin
     return True
 
 
-def _events(name: str, survival: Survival, columns: PersonColumns, findings: Findings) -> np.ndarray:
-    """Return (n,) 1 for an event, 0 for censoring, or NaN."""
-    levels = columns.levels(survival.event)
-    if survival.case is not None:
-        events = {level(survival.case)}
-        if not events <= set(levels):
-            raise InputError(
-                f"survival.{name}.case is {survival.case!r}, but {survival.event!r} has {examples(levels)}."
-            )
-    elif levels == ["1", "2"]:
-        events = {"2"}
-        findings.warn(
-            "Of 1 and 2, 2 was taken as the event, as in R. survival.NAME.case settles it for:", name
-        )
-    elif strange := [
-        t for t in columns.texts(survival.event) if level(t) not in EVENT_WORDS | CENSORED_WORDS
-    ]:
-        raise InputError(
-            f"{columns.place(survival.event, strange[0])}: {survival.event!r} has {examples(strange)}, "
-            f"where 1 is an event and 0 is censoring. Set survival.{name}.case to the event's value; any "
-            "other is then censoring."
-        )
-    else:
-        events = EVENT_WORDS
-    return columns.recoded(survival.event, {own: float(own in events) for own in levels})
+def _holds_dates(column: str, columns: PersonColumns) -> bool:
+    return any(map(is_date, columns.texts(column)[:100]))
 
 
-def _numbers(name: str, columns: PersonColumns) -> np.ndarray:
-    codes = [code for code in columns.settings.missing if not isinstance(code, str)]
+def _times(key: str, role: str, survival: Survival, columns: PersonColumns, *, dated: bool) -> np.ndarray:
+    """Return (n,) the `time`, `entry` or `end`, as days or in the file's unit. NaN where it is missing."""
+    name = getattr(survival, role)
+    fixed = role == "end" and is_fixed(name)
+    if not dated and (fixed or _holds_dates(name, columns)):
+        remedy = (
+            "Take it out if the time counts from entry." if role == "entry" else "Name a column of times."
+        )
+        raise InputError(f"{key}.{role} gives dates, but {survival.time!r} holds numbers. {remedy}")
+    if fixed:
+        return np.full(columns.roster.n, fixed_day(f"{key}.end", name))
+    if dated:
+        days = columns.values(name, columns.calendar.days)
+        return np.where(np.isfinite(days), days, np.nan)
 
     def read(cells: Cells, table: Table) -> np.ndarray:
         frame = pl.DataFrame(cells, schema={"cell": pl.String, "line": pl.Int64}, orient="row")
-        said = pl.when(~pl.col("cell").str.to_lowercase().is_in(columns.absent)).then("cell")
-        numbers = table.numbers(frame.with_columns(said), "cell", name=repr(name)).to_numpy()
-        return np.where(np.isin(numbers, codes), np.nan, numbers)
+        return table.numbers(frame, "cell", name=repr(name)).to_numpy()
 
     return columns.values(name, read)
-
-
-def _years_between_dates(name: str, survival: Survival, columns: PersonColumns) -> np.ndarray:
-    if not survival.entry:
-        raise InputError(
-            f"survival.{name}.time holds dates, so survival.{name}.entry must name the column of the dates "
-            "on which follow-up starts."
-        )
-    start, end = (
-        columns.values(column, lambda cells, table: read_dates(cells, table, columns.settings))
-        for column in (survival.entry, survival.time)
-    )
-    start, end = (np.where(np.isfinite(days), days, np.nan) for days in (start, end))
-    return (end - start) / DAYS_A_YEAR
