@@ -20,6 +20,7 @@ ENDS |= dict.fromkeys(("Cardiff", "Swansea", "Wrexham"), "2022-05-31")
 DISEASES = {
     "E11": ("Non-insulin-dependent diabetes mellitus", "E11.9 Without complications", 0.15, 0),
     "J44": ("Other chronic obstructive pulmonary disease", "J44.9 Unspecified, or other", 0, 0.7),
+    "C61": ("Malignant neoplasm of prostate", "C61 Malignant neoplasm of prostate", 0, 0),
     "M10": ("Gout", "M10.99 Gout, unspecified (Site unspecified)", 0, 0),
     "R69": ("Unknown causes of morbidity", "R69 Unknown causes of morbidity", 0, 0),
 }
@@ -64,15 +65,16 @@ def write_biobank(folder):
     complete = (np.array([ENDS[place] for place in centre], "datetime64[D]") - DAY_0).astype(int)
     end = np.minimum.reduce([died, lost, complete])
     analysed = np.arange(N) >= 2 + WITHDRAWN
-    episodes, expected = [], {}
+    episodes, expected, sex = [], {}, rng.choice(["Female", "Male"], N)
     for index, (category, (_, cell, effect, confounding)) in enumerate(DISEASES.items()):
         onset = (rng.exponential(30_000, N) / np.exp(effect * bmi + confounding * hidden)).astype(int) - 500
         # The records run past the dates up to which they are complete, and one in ten lacks epistart.
         day = dates(onset).dt.to_string("%d/%m/%Y")
         episode = pl.DataFrame({"eid": ids, "ins_index": index, "diag_icd10": cell, "admidate": day})
         episode = episode.with_columns(epistart=pl.when(pl.col("eid") % 10 > 0).then("admidate"))
-        episodes.append(episode.filter(onset <= np.minimum(died, 6000)))
-        at_risk = analysed & (onset > start)
+        prone = (sex == "Male") | (category != "C61")
+        episodes.append(episode.filter(prone & (onset <= np.minimum(died, 6000))))
+        at_risk = analysed & prone & (onset > start)
         years = (np.minimum(onset, end) - start)[at_risk].sum() / 365.25
         expected[f"icd10_{category}"] = at_risk.sum(), (at_risk & (onset <= end)).sum(), years
     dead, hospital = died < 6000, pl.concat(episodes)
@@ -80,7 +82,7 @@ def write_biobank(folder):
     by_death = analysed & (died <= end)
     expected["icd10_I46"] = analysed.sum(), by_death.sum(), (end - start)[analysed].sum() / 365.25
 
-    participant = {"eid": ids, "p31": rng.choice(["Female", "Male"], N), "p21022": rng.integers(40, 70, N)}
+    participant = {"eid": ids, "p31": sex, "p21022": rng.integers(40, 70, N)}
     participant |= {"p53_i0": dates(start), "p54_i0": centre, "p191": dates(lost, lost < 6000)}
     participant |= {f"p22009_a{k}": rng.normal(size=N).round(3) for k in range(1, 11)}
     participant |= {"p21001_i0": (27 + bmi).round(3), "p30780_i0": ldl.round(3)}
@@ -124,6 +126,7 @@ def test_the_page_goes_from_the_export_to_a_report_on_incident_disease(tmp_path)
     assert set(bmi) == set(expected)
     for name, counts in expected.items():
         assert (bmi[name]["n"], bmi[name]["n_cases"], bmi[name]["person_years"]) == pytest.approx(counts)
+    assert bmi["icd10_C61"]["status"] == bmi["icd10_M10"]["status"]  # though sex is a covariate
     caused, confounded = bmi["icd10_E11"], bmi["icd10_J44"]
     assert caused["significant"]
     assert abs(np.log(caused["hazard_ratio"]) - 0.15) < 3 * caused["se_mr"]
