@@ -54,13 +54,13 @@ def test_each_table_may_have_its_own_order(clinic):
     )
 
 
-def after_a_spreadsheet(day, form):
+def after_a_spreadsheet(day, form, converted="{0.year}-{0.month}-{0.day}"):
     """The cell as a spreadsheet of the other order leaves it."""
-    return day.strftime("%Y-%d-%m" if day.day <= 12 else form)
+    return converted.format(date(day.year, day.day, day.month)) if day.day <= 12 else day.strftime(form)
 
 
-@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
-def test_dates_that_a_spreadsheet_swapped_are_swapped_back(clinic, form):
+@pytest.mark.parametrize(("form", "converted"), [("%d/%m/%Y", "{} 00:00:00"), ("%m/%d/%Y", "{:%d-%b-%Y}")])
+def test_dates_that_a_spreadsheet_swapped_are_swapped_back(clinic, form, converted):
     days = np.random.default_rng(1).integers(1, 3600, 40)
     dates = [date(2010, 1, 1) + timedelta(int(day)) for day in days]
     clinic.people("start,died", *["2010-01-01,"] * 40)
@@ -70,7 +70,7 @@ def test_dates_that_a_spreadsheet_swapped_are_swapped_back(clinic, form):
             f"{i + 1},E119,{write_date(i, day)}\n" for i, day in enumerate(dates)
         )
 
-    clinic.incident(records(lambda _, day: after_a_spreadsheet(day, form)))
+    clinic.incident(records(lambda _, day: after_a_spreadsheet(day, form, converted)))
     assert_allclose(clinic.times("icd10_E11")[1] * YEAR, days)
     assert "They were swapped back" in clinic.doubts
     # Two sources, each with its own form, are sound.

@@ -69,7 +69,7 @@ def test_each_column_of_codes_takes_its_own_dates(clinic):
 def test_the_codes_of_one_row_are_one_occasion(clinic):
     clinic.run("eid,code\n1,E110 E119\n2,E110\n2,E119\n", min_count=2)
     assert clinic.statuses() == {"E11": ".100"}
-    clinic.run("eid,code,count\n1,E110 E119,2\n2,E119,3\n", min_count=3)
+    clinic.run("eid,code,count\n1,E110 E119,2\n2,E119,1 200\n", min_count=3)
     assert clinic.statuses() == {"E11": ".100"}
     clinic.run(files=[write(name, "eid,code\n1,E119\n") for name in ("a.csv", "b.csv")], min_count=2)
     assert clinic.statuses() == {"E11": "1000"}
@@ -157,6 +157,18 @@ def test_a_column_that_marks_rows_is_named_however_late_it_shows_it(clinic, name
     assert remedy in clinic.doubts
     clinic.run(records, rows={name: usual or "NA"})
     assert (clinic.statuses(), clinic.doubts) == ({"K40": "1000"}, "")
+
+
+@pytest.mark.parametrize("mark", ["OPCS4", "procedure"])
+def test_a_whole_file_of_operations_is_questioned(clinic, mark):
+    clinic.run(f"eid,code,origin\n1,K401,{mark}\n")
+    assert clinic.doubts.startswith("'origin' of d.csv")
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#REF!"])
+def test_a_missing_id_is_not_taken_for_someone_who_is_not_analysed(clinic, cell):
+    clinic.run(f"eid,code\n1,E119\n9,E119\n{cell},E119\n")
+    assert "a missing value for an ID, and count for nobody. The first is in d.csv, line 4" in clinic.doubts
 
 
 def test_further_codes_under_any_name_are_named(clinic):

@@ -59,17 +59,29 @@ def _is_label(text: str) -> bool:
     return text.startswith("Code has ")
 
 
-def day_of(text: str, *, day_first: bool) -> float:
-    """Return a date's day, PLACEHOLDER or NEVER, or raise ValueError."""
+def year_month_day(text: str) -> tuple[int, int, int] | None:
+    """Return the parts of a date whose form leaves no doubt of their order, and None for any other text."""
+    found = next(filter(None, (form.fullmatch(text) for form in (YEAR_FIRST, *OTHER_FORMS))), None)
+    if not found or not (found["m"].isdigit() or found["m"][:3].lower() in MONTHS):
+        return None
+    month = int(found["m"]) if found["m"].isdigit() else MONTHS.index(found["m"][:3].lower()) + 1
+    return int(found["y"]), month, int(found["d"])
+
+
+def day_of(text: str, *, day_first: bool, swapped: bool = False) -> float:
+    """Return a date's day, PLACEHOLDER or NEVER, or raise ValueError.
+
+    `swapped` says that a spreadsheet exchanged the day and month of the dates that it converted.
+    """
     if _is_label(text):
         return PLACEHOLDER
     if found := YEAR_LAST.fullmatch(text):
         day, month = (found["a"], found["b"]) if day_first else (found["b"], found["a"])
-    elif found := next(filter(None, (form.fullmatch(text) for form in (YEAR_FIRST, *OTHER_FORMS))), None):
-        day, month = found["d"], found["m"]
+        parts = int(found["y"]), int(month), int(day)
+    elif plain := year_month_day(text):
+        parts = (plain[0], plain[2], plain[1]) if swapped else plain
     else:
         raise ValueError(text)
-    parts = int(found["y"]), int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1, int(day)
     if parts[0] >= YEARS.stop:
         return NEVER
     if parts in BIOBANK_PLACEHOLDERS or parts[0] < YEARS.start:

@@ -10,7 +10,14 @@ import polars as pl
 from screenmr.contracts.disease_settings import Diagnoses
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import YEAR_FIRST, YEAR_LAST, absent_words, day_of, is_date
+from screenmr.io.diagnoses.calendar_dates import (
+    YEAR_LAST,
+    YEARS,
+    absent_words,
+    day_of,
+    is_date,
+    year_month_day,
+)
 from screenmr.io.diagnoses.table_sample import Cells, first_values, named_once
 from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
@@ -29,7 +36,7 @@ class _Forms:
         self.month_first: Cells = []
         self.either: Cells = []
         self.separators: set[str] = set()  # of those three
-        self.iso_days: dict[str, int] = {}  # the day of the month of each date that starts with its year
+        self.plain: set[tuple[int, int, int]] = set()  # year, month and day of those such as 2015-06-30
         for text, line in cells:
             if found := YEAR_LAST.fullmatch(text):
                 a, b = int(found["a"]), int(found["b"])
@@ -37,9 +44,9 @@ class _Forms:
                     own = self.day_first if a > 12 else self.month_first if b > 12 else self.either
                     own.append((text, line))
                     self.separators.add(found["s"])
-            elif (found := YEAR_FIRST.fullmatch(text)) and int(found["d"]) != int(found["m"]):
-                self.iso_days[text[: found.end("d")]] = int(found["d"])
-        self.iso_days.pop("9999-12-31", None)
+            elif (parts := year_month_day(text)) and parts[0] in YEARS and parts[1] != parts[2]:
+                self.plain.add(parts)
+        self.plain_days = {day for _, _, day in self.plain}
 
     @property
     def orders(self) -> set[str]:
@@ -49,14 +56,14 @@ class _Forms:
     @property
     def fits_a_swap(self) -> bool:
         """A spreadsheet of the other order converts, and swaps, just the dates with a day up to 12."""
-        return not self.either and 0 < max(self.iso_days.values(), default=0) <= 12
+        return not self.either and 0 < max(self.plain_days, default=0) <= 12
 
     @property
     def chance_of_fit(self) -> float:
         """How often sound dates in two forms would part so neatly. 1 if they do not, or are of one form."""
         if not (self.fits_a_swap and self.orders):
             return 1.0
-        return EARLY_DAYS ** len(self.iso_days) * (1 - EARLY_DAYS) ** len(self.day_first + self.month_first)
+        return EARLY_DAYS ** len(self.plain) * (1 - EARLY_DAYS) ** len(self.day_first + self.month_first)
 
 
 class Calendar:
@@ -86,11 +93,10 @@ class Calendar:
         for i, (text, line) in enumerate(cells):
             if text.lower() not in self.absent:
                 try:
-                    days[i] = day_of(_unswapped(text) if swapped else text, day_first=day_first)
+                    days[i] = day_of(text, day_first=day_first, swapped=swapped)
                 except ValueError:
                     raise InputError(
-                        f"{table.place(line)}: {quoted(text)} is not a date. Write dates as 2015-06-30, and "
-                        "leave an unknown one empty or list its code under missing."
+                        f"{table.place(line)}: {quoted(text)} is not a date. {_remedy(text)}"
                     ) from None
         return days
 
@@ -132,7 +138,7 @@ class Calendar:
         return "day_first"
 
     def _swapped(self, forms: _Forms, table: Table) -> bool:
-        """Return whether to swap back the day and month of the dates that start with their year."""
+        """Return whether to swap back the day and month of the dates whose order is plain."""
         if not forms.fits_a_swap:
             return False
         chance = forms.chance_of_fit
@@ -140,7 +146,7 @@ class Calendar:
         if chance >= SWAP_CERTAIN and (forms.orders or any(map(YEAR_LAST.fullmatch, in_view))):
             chance = min(chance, math.prod(other.chance_of_fit for other in self._columns(table)))
         # Sound dates that were cut to the first of the month fit too, but all have the same day.
-        varied = len(set(forms.iso_days.values())) > 1 or len(forms.iso_days) == 1
+        varied = len(forms.plain_days) > 1 or len(forms.plain) == 1
         if chance < SWAP_CERTAIN and forms.orders and varied:
             self.findings.warn(
                 "A spreadsheet swapped the day and month of some dates: those with a day up to 12 were "
@@ -151,9 +157,9 @@ class Calendar:
             return True
         if chance < SWAP_LIKELY:
             self.findings.warn(
-                "A spreadsheet may have swapped the day and month of some dates: none that starts with its "
-                "year has a day above 12, and all the others have. They were read as they stand. Check them, "
-                "and write all as 2015-06-30, in:",
+                "A spreadsheet may have swapped the day and month of some dates: those written in one way "
+                "all have a day up to 12, and the others all have a later one. They were read as they stand. "
+                "Check them, and write all as 2015-06-30, in:",
                 table.path,
             )
         return False
@@ -165,7 +171,7 @@ class Calendar:
             found: dict[str, set[str]] = {str(i): set() for i in range(len(names))}
             for block in table.frames(dict(zip(found, names, strict=True))) if names else ():
                 for column, texts in found.items():
-                    texts.update(block[column].str.extract(r"^(\d+[-/.]\d+[-/.]\d+)").drop_nulls().unique())
+                    texts.update(block[column].str.extract(r"^(\d+[-/.]\w+[-/.]\d+)").drop_nulls().unique())
             self._files[table] = [_Forms([(text, 0) for text in texts]) for texts in found.values()]
         return self._files[table]
 
@@ -175,5 +181,9 @@ class Calendar:
         return all(is_date(text) or text.lower() in self.absent for text in first_values(table, name))
 
 
-def _unswapped(text: str) -> str:
-    return re.sub(r"^(?!9999)(\d{4})([-/.])(\d\d?)\2(\d\d?)", r"\1\2\4\2\3", text)
+def _remedy(text: str) -> str:
+    if re.fullmatch(r"[1-5]\d{4}([.,]\d+)?", text):
+        return "It may be a count of days, whose start differs by program. Format the column as dates there."
+    if re.match(r"\d\d?[-/.]\w+[-/.]\d\d\b", text):
+        return "Its year has two digits. Write dates as 2015-06-30."
+    return "Write dates as 2015-06-30, and leave an unknown one empty or list its code under missing."

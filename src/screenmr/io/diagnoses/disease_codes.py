@@ -35,10 +35,8 @@ def icd10_categories(records: Records, dictionary: Dictionary) -> dict[str, Dise
     for index, code in enumerate(records.codes):
         if category := icd.category_of(code):
             label = f"{category} {titles.get(category, '').removeprefix(category).strip()}".strip()
-            made_of, male = (
-                f"an ICD-10 code of category {category}",
-                icd.male_only(icd.ICD10, category, category),
-            )
+            made_of = f"an ICD-10 code of category {category}"
+            male = icd.male_only(icd.ICD10, category, category)
             disease = Disease(label, icd.chapter_of(category), made_of, male_only=male)
             diseases.setdefault(f"icd10_{category}", disease).codes.append(index)
     return dict(sorted(diseases.items()))

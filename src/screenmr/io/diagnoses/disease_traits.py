@@ -148,7 +148,7 @@ class DiseaseTraits:
         seen = np.flatnonzero(~observation.unobserved[self.roster.analysed])
         self.facts.median_years = float(np.median((observation.exit - observation.entry)[seen]))
         if not observation.ages:
-            self.facts.first_year = year_of(observation.start[seen].min() - self.lag * DAYS_A_YEAR)
+            self.facts.first_year = year_of(round(observation.start[seen].min() - self.lag * DAYS_A_YEAR))
             self.facts.last_year = year_of(observation.end[seen].max())
 
     def describe_stored(self, names: list[str]) -> None:

@@ -33,15 +33,11 @@ RANK = r"\d+|primary|principal|main|secondary|second|other|additional"
 RANKED_CODES = re.compile(
     rf"(?P<rank>{RANK})?(?:icd(?P<edition>10cm|9cm|10|9)?|code|diag(?:nos[ie]s)?|dx){{1,3}}s?(?P<last>{RANK})?"
 )
-VOCABULARIES: tuple[str, ...] = (
-    "sourcevocabulary",
-    "sourcevocabularyid",
-    "vocabularyid",
-    "vocabulary",
-    "vocab",
-)
-VOCABULARIES += ("icdver", "icdversion")
+VOCABULARIES: tuple[str, ...] = ("sourcevocabulary", "sourcevocabularyid", "vocabularyid", "vocabulary")
+VOCABULARIES += ("vocab", "icdver", "icdversion")
 LIKE_A_VOCABULARY = re.compile(r"vocab|system|coding|scheme|terminolog|(code|icd)type")
+# OMOP's standard vocabulary is that of the concept to which the code was mapped.
+OF_MAPPED_CODES = re.compile(r"standard|target|map")
 EDITIONS = re.compile(r"(icd|code|dx|diag\w*)?(ver|version|revision|edition)|icd|flag|(code|icd)type")
 DATES: tuple[str, ...] = ("diagnosisdate", "diagdate", "dxdate", "codedate", "conditionstartdate")
 DATES += ("conditionstartdatetime", "date", "eventdate", "eventdt", "firsteventdate", "approxeventday")
@@ -123,7 +119,8 @@ class LongColumns:
         ranked = [name for name in self.names if self._is_ranked(name)]
         # A column of labels may be called `diagnosis`, and OMOP's source values may be a hospital's own.
         if loose and not mostly_codes(self.values(loose[0])):
-            loose = [] if ranked else [name for name in loose if key_of(name) != "conditionsourcevalue"]
+            has_others = bool(ranked) or "phecode" in self.keys
+            loose = [name for name in loose if not has_others and key_of(name) != "conditionsourcevalue"]
         names = stated or loose[:1] or ranked[:1]
         names += [name for name in ranked if name not in names and not self.repeats(name, names[0])]
         if not names:
@@ -151,6 +148,8 @@ class LongColumns:
 
     def _with_dates(self, codes: list[CodeColumn]) -> list[CodeColumn]:
         """Give diag_2 the column date_2, or diag_2_date, where there is one."""
+        if len(codes) < 2:
+            return codes
         dates = [
             name for name in self.names if "date" in key_of(name) and all(map(is_date, self.values(name)))
         ]
@@ -159,7 +158,7 @@ class LongColumns:
         for code in codes:
             rank = re.findall(RANK, code.name.lower())
             paired.append(code._replace(date=by_rank.get(rank[-1].lstrip("0"))) if rank else code)
-        return paired if len(codes) > 1 and any(code.date for code in paired[1:]) else codes
+        return paired if any(code.date for code in paired[1:]) else codes
 
     def repeats(self, name: str, code: str) -> bool:
         """Whether a column only says again, in whole or cut short, what a column of codes says."""
@@ -180,10 +179,9 @@ class LongColumns:
             return outright[0]
         taken = {code.name for code in codes}
         for name in self.names:
-            # OMOP's standard vocabulary is that of the concept to which the code was mapped.
             if (
                 name not in taken
-                and not re.search("standard|target|map", key_of(name))
+                and not OF_MAPPED_CODES.search(key_of(name))
                 and self._gives_vocabulary(name)
             ):
                 return name

@@ -19,6 +19,7 @@ from screenmr.io.diagnoses.icd import Code
 from screenmr.io.diagnoses.roster import PersonRows, Roster
 from screenmr.io.diagnoses.table_sample import Cells
 from screenmr.io.row_choice import RowChoice
+from screenmr.io.tables.numbers import MISSING, parse_numbers
 from screenmr.io.tables.table import Table
 from screenmr.names import quoted
 
@@ -88,19 +89,21 @@ class RecordFile(PersonRows):
         self._blocks[kind].append(block)
 
     def _whole_numbers(self, rows: pl.DataFrame, name: str) -> np.ndarray:
-        numbers = rows[name].cast(pl.Float64, strict=False).to_numpy()
+        cells = parse_numbers(rows[name], self.table.mark)[0] if name == "count" else rows[name]
+        numbers = cells.cast(pl.Float64, strict=False).to_numpy()
         wrong = np.flatnonzero(~((numbers >= 0) & (numbers < 2**30) & (numbers == np.floor(numbers))))
         if len(wrong):
             row, shown = rows.row(int(wrong[0]), named=True), "ins_index" if name == "slot" else "the count"
             raise InputError(
                 f"{self.table.place(row['line'])}: {shown} is {quoted(row[name] or '')}. Write a whole "
-                "number, 0 or more."
+                "number, 0 or more, without separators."
             )
         return numbers.astype(np.int32)
 
     def parts(self, roster: Roster, book: dict[Code, int], mapped_icd9: Collection[str]) -> list[Part]:
         """Return the rows of the roster's people, with codes numbered as in `book`, which grows."""
         people, days = self.people(roster), self._days()
+        self._question_missing_ids(people)
         cells = self._read_codes(mapped_icd9)
         sizes = np.array([len(own) for own in cells], np.int32)
         numbers = np.array([book.setdefault(code, len(book)) for own in cells for code in own], np.int32)
@@ -126,6 +129,17 @@ class RecordFile(PersonRows):
                 frames.append(pl.DataFrame(block).filter(real & (block["person"] >= 0)))
             parts.append(Part(self.table.path, kind, pl.concat(frames)))
         return parts
+
+    def _question_missing_ids(self, people: np.ndarray) -> None:
+        """A failed join or formula leaves NA or #REF! for an ID, and the person is then a control."""
+        iid = pl.col("text").str.extract("^([^\t]*)").str.to_lowercase()
+        unknown = self._ids.frame.filter(people < 0)
+        lines = unknown.filter(iid.is_in(MISSING) | iid.str.contains("^#.*[!?]$"))["line"]
+        if len(lines):
+            self.findings.warn(
+                "Some records have a missing value for an ID, and count for nobody. The first is in "
+                f"{self.table.place(lines[0])}."
+            )
 
     def _read_codes(self, mapped_icd9: Collection[str]) -> list[list[Code]]:
         """Return the codes that count of each distinct cell, and say what else the cells hold."""

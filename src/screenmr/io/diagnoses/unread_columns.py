@@ -7,7 +7,7 @@ import polars as pl
 from screenmr.io.diagnoses import icd
 from screenmr.io.diagnoses.calendar_dates import is_date
 from screenmr.io.diagnoses.code_cells import DOUBT
-from screenmr.io.diagnoses.long_columns import EDITIONS, LongColumns, key_of, mostly_codes
+from screenmr.io.diagnoses.long_columns import EDITIONS, OF_MAPPED_CODES, LongColumns, key_of, mostly_codes
 from screenmr.io.diagnoses.table_sample import named_once
 from screenmr.io.tables.numbers import MISSING
 from screenmr.names import examples
@@ -67,7 +67,7 @@ class UnreadColumns:
                     "of operations and of primary care look like ICD's. Name it in "
                     "diagnoses.columns.vocabulary, or choose its ICD rows with diagnoses.rows."
                 )
-            elif len(cells) > 1 and len(values) <= LEVELS and _qualifies(name, values):
+            elif len(values) <= LEVELS and _qualifies(name, values, varies=len(cells) > 1):
                 findings.warn(
                     f"{name!r} of {path} seems to mark some rows as no confirmed diagnosis, such as an "
                     "operation or a disease that was ruled out, but every row counts. List the values to "
@@ -85,8 +85,10 @@ class UnreadColumns:
 
     @staticmethod
     def _gives_vocabulary(name: str, values: list[str]) -> bool:
-        if not 1 < len(values) <= LEVELS:
+        if len(values) > LEVELS or OF_MAPPED_CODES.search(key_of(name)):
             return False
+        if len(values) == 1:
+            return icd.names_a_vocabulary(values[0]) and icd.vocabulary_of(values[0]) == icd.OTHER
         by_name = re.search(r"vocab|cod(e|ing)(system|scheme)|terminolog", key_of(name))
         words = (word for value in values for word in re.split(r"[\s_/:]+", value) if len(value) < 30)
         numbered = EDITIONS.fullmatch(key_of(name)) and {"9", "10"} & set(values)
@@ -101,10 +103,11 @@ class UnreadColumns:
         return shaped and not any(self.columns.repeats(name, code) for code in self.codes)
 
 
-def _qualifies(name: str, values: list[str]) -> bool:
+def _qualifies(name: str, values: list[str], *, varies: bool) -> bool:
     if OF_PLACES.search(key_of(name)):
         return False
     words = {value.lower().replace("_", " ") for value in values}
     german = words <= set("gvaz") and "g" in words and words & set("va")
     doubted = any(DOUBT.fullmatch(word.removesuffix(" diagnosis")) for word in words - {"?"})
-    return bool(german or doubted or QUALIFIER.search(key_of(name))) or any(map(OTHER_ROWS.fullmatch, words))
+    by_name = varies and QUALIFIER.search(key_of(name))
+    return bool(german or doubted or by_name) or any(map(OTHER_ROWS.fullmatch, words))
