@@ -380,11 +380,30 @@ properties:
     additionalProperties: false
     properties:
       files:
-        type: [string, array]
+        type: [string, array, 'null']
         minLength: 1
         items: {type: string, minLength: 1}
         minItems: 1
-        description: Long tables of records, or tables with UK Biobank's wide fields.
+        description: Long tables of records, or tables with UK Biobank's wide fields. Only date orders need none.
+        default: null
+      rows:
+        type: object
+        additionalProperties:
+          type: [string, array]
+          minLength: 1
+          items: {type: string, minLength: 1}
+          minItems: 1
+        description: A mapping of columns to values. Only the records with one of them are read.
+        default: {}
+      define:
+        type: object
+        additionalProperties:
+          type: [string, array]
+          minLength: 1
+          items: {type: string, minLength: 1}
+          minItems: 1
+        description: 'Further diseases: a mapping of names to codes and ranges, such as `I20-I25`.'
+        default: {}
       phecodes:
         type: [string, array, 'null']
         minLength: 1
@@ -414,7 +433,7 @@ properties:
             description: Its value for a female, if it has more than two.
             default: null
         required: [column]
-        description: Restricts the phecodes of one sex to it.
+        description: Restricts the diseases of one sex to it.
         default: null
       timing:
         type: string
@@ -426,9 +445,11 @@ properties:
         additionalProperties: false
         properties:
           code:
-            type: [string]
+            type: [string, array]
             minLength: 1
-            description: The ICD code.
+            items: {type: string, minLength: 1}
+            minItems: 1
+            description: The ICD codes. A list names all the columns to be read.
           vocabulary:
             type: [string]
             minLength: 1
@@ -446,9 +467,15 @@ properties:
       date_order:
         type: string
         enum: [auto, day_first, month_first]
-        description: '`day_first` or `month_first`, for files in which no date such as 25/03/2015 shows the order.'
+        description: '`day_first` or `month_first`, for any table in which no date such as 25/03/2015 shows it.'
         default: auto
-    required: [files]
+      date_order_of:
+        type: object
+        additionalProperties:
+          type: string
+          enum: [day_first, month_first]
+        description: The same for single tables, by their paths.
+        default: {}
     title: Diseases
     description: 'Diagnosis records, from which disease outcomes are made:'
     default: null
@@ -456,7 +483,11 @@ properties:
     type: [object, 'null']
     additionalProperties: false
     properties:
-      start: {type: string, minLength: 1, description: 'The column of the date, or of the age, at which follow-up starts.'}
+      start:
+        type: [string, 'null']
+        minLength: 1
+        description: The column of the date, or of the age, at which follow-up starts.
+        default: null
       death:
         type: [string, array, 'null']
         minLength: 1
@@ -465,11 +496,12 @@ properties:
         description: The column of the date of death, or a list of them.
         default: null
       end:
-        type: [string, array]
+        type: [string, array, 'null']
         minLength: 1
         items: {type: string, minLength: 1}
         minItems: 1
         description: 'The date on which follow-up ends, a column of such dates, or a list: the earliest counts.'
+        default: null
       end_by:
         type: [object, 'null']
         additionalProperties: false
@@ -487,7 +519,8 @@ properties:
         minLength: 1
         description: The column of the date or year of birth. Time is then age, with delayed entry.
         default: null
-    required: [start, end]
+      lag_years: {type: number, minimum: 0, exclusiveMaximum: 100, description: 'The first years of follow-up, to be left out of every
+          time to event.', default: 0}
     description: 'Needed by `diagnoses.timing: incident`:'
     default: null
   survival:
@@ -502,6 +535,11 @@ properties:
           type: [string, 'null']
           minLength: 1
           description: The column of the time of entry, on the same scale.
+          default: null
+        end:
+          type: [string, 'null']
+          minLength: 1
+          description: 'A column or a date: when those with neither the event nor a `time` are censored.'
           default: null
         case:
           type: [string, 'null']

@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.io.diagnoses.column_settings import rules_for_follow_up
 from screenmr.io.genotypes.locate import find_filesets
 from screenmr.io.instruments.listing import instrument_inputs
 from screenmr.io.paths import unreadable
@@ -57,7 +58,14 @@ def genotype_sources(config: Config) -> Source:
 def diagnosis_sources(config: Config) -> Source:
     named = diagnosis_files(config)
     _check(None, named)
-    return Source(_widened(config).only(*DISEASE_KEYS, *TABLE_KEYS, "min_cases"), _paths(named))
+    config, keys = _widened(config), [*DISEASE_KEYS, *TABLE_KEYS, "min_cases", "traits"]
+    if config.outcomes != "all":
+        # A disease may be an exposure without being an outcome.
+        keys.append("exposures")
+        if config.exposures == "all" and config.diagnoses and config.diagnoses.timing == "ever":
+            keys += ["instruments", "instrument_columns"]
+            named += [] if isinstance(config.instruments, dict) else _named(config, "instruments")
+    return Source(replace(config, traits=rules_for_follow_up(config)).only(*keys), _paths(named))
 
 
 def diagnosis_files(settings: Config) -> Named:

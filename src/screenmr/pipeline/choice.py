@@ -80,7 +80,7 @@ def choose_pairs(
     """Choose among what was read, by the names and globs of the config."""
     skipped = {one.name: one.reason for one in phenotypes.skipped + (diagnoses.skipped if diagnoses else [])}
     chooser = _Chooser(config, all_traits(config, phenotypes, diagnoses), genotypes.exposures, skipped)
-    outcomes = list(dict.fromkeys([*phenotypes.outcomes, *(diagnoses.traits if diagnoses else ())]))
+    outcomes = list(dict.fromkeys([*phenotypes.outcomes, *(diagnoses.outcomes if diagnoses else ())]))
     chooser.add_exposures(chooser.matched_exposures())
     chooser.add_outcomes(outcomes, chooser.matched_controls(outcomes, bool(diagnoses)))
     return chooser.finish()

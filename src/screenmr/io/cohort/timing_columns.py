@@ -27,7 +27,7 @@ def timing_columns(settings: Config, tables: list[Table]) -> Timing:
     for name, own in settings.survival.items():
         with suppress(InputError):  # a pattern's columns may be among the diagnoses' files
             survival |= expand({name: own}, tables)
-    later = [name for own in survival.values() for name in (own.time, own.event)]
+    later = [name for own in survival.values() for name in (own.time, own.event, own.end) if name]
     first = [own.entry for own in survival.values()]
     if follow_up := settings.follow_up:
         later += [*as_list(follow_up.death), *as_list(follow_up.end)]
