@@ -1,98 +1,155 @@
-"""Every column, status and flag of the pairs table. The writer, the docs and the tooltips follow from it."""
+"""Every column, status and flag of the pairs table. The writer, docs, tooltips and export follow from it."""
 
 from typing import Literal, NamedTuple
+
+from screenmr.contracts.disclosure import (
+    AS_IS,
+    COUNT,
+    DIAGNOSTIC,
+    EXACT,
+    LABEL,
+    STATISTIC,
+    Rule,
+    decimals,
+    estimate,
+    people,
+    total,
+)
 
 
 class Column(NamedTuple):
     kind: Literal["text", "integer", "number", "boolean"]
     meaning: str
+    export: Rule | None = None
 
 
-def _number(meaning: str) -> Column:
-    return Column("number", meaning)
+def _number(meaning: str, export: Rule | None = None) -> Column:
+    return Column("number", meaning, export)
 
+
+_EFFECT = estimate("se_mr")
 
 PAIR_COLUMNS = {
-    "exposure": Column("text", "The trait whose effect is estimated."),
-    "outcome": Column("text", "The trait it may affect."),
-    "estimator": Column("text", "ivw or score. Either is the Wald ratio with one variant."),
-    "n": Column("integer", "Analysed samples that have both traits."),
-    "n_variants": Column("integer", "Variants used; one that is constant within the pair is left out."),
-    "status": Column("text", "tested, screened_out, negative_control, or why no estimate or test exists."),
-    "flags": Column("text", "Cautions, separated by semicolons. Empty if there are none."),
-    "beta_xy": _number("Observational slope of outcome on exposure: the screen."),
-    "se_xy": _number("Its robust standard error, sqrt(omega11/n)."),
-    "p_xy": _number("The screen's two-sided p-value."),
-    "selected": Column("boolean", "Whether the pair was estimated and passed the screen."),
-    "f_stat": _number("Mean classical first-stage t squared of the instruments; a score is one instrument."),
-    "beta_mr": _number("The estimator's own estimate, not corrected for screening."),
-    "se_mr": _number("Its robust standard error, sqrt(omega22/n)."),
-    "se_package": _number("The denominator-fixed Wald or fixed-effect IVW error of summary-data packages."),
-    "p_naive": _number("The ordinary MR p-value, from se_package. Not valid after screening."),
-    "omega11": _number("Variance of the screen's influence function."),
-    "omega12": _number("Covariance of the two influence functions."),
-    "omega22": _number("Variance of the MR estimate's influence function."),
-    "rho": _number("Correlation of the screen and the MR estimate. Screening is harmless at 0."),
+    "exposure": Column("text", "The trait whose effect is estimated.", LABEL),
+    "outcome": Column("text", "The trait it may affect.", LABEL),
+    "estimator": Column("text", "ivw or score. Either is the Wald ratio with one variant.", LABEL),
+    "n": Column("integer", "Analysed samples that have both traits.", people()),
+    "n_variants": Column(
+        "integer", "Variants used; one that is constant within the pair is left out.", LABEL
+    ),
+    "status": Column(
+        "text", "tested, screened_out, negative_control, or why no estimate or test exists.", AS_IS
+    ),
+    "flags": Column("text", "Cautions, separated by semicolons. Empty if there are none.", AS_IS),
+    "beta_xy": _number("Observational slope of outcome on exposure: the screen.", estimate("se_xy")),
+    "se_xy": _number("Its robust standard error, sqrt(omega11/n).", STATISTIC),
+    "p_xy": _number("The screen's two-sided p-value.", STATISTIC),
+    "selected": Column("boolean", "Whether the pair was estimated and passed the screen.", AS_IS),
+    "f_stat": _number(
+        "Mean classical first-stage t squared of the instruments; a score is one instrument.", DIAGNOSTIC
+    ),
+    "beta_mr": _number("The estimator's own estimate, not corrected for screening.", _EFFECT),
+    "se_mr": _number("Its robust standard error, sqrt(omega22/n).", STATISTIC),
+    "se_package": _number(
+        "The denominator-fixed Wald or fixed-effect IVW error of summary-data packages.", STATISTIC
+    ),
+    "p_naive": _number("The ordinary MR p-value, from se_package. Not valid after screening.", STATISTIC),
+    "omega11": _number("Variance of the screen's influence function.", EXACT),
+    "omega12": _number("Covariance of the two influence functions.", EXACT),
+    "omega22": _number("Variance of the MR estimate's influence function.", EXACT),
+    "rho": _number("Correlation of the screen and the MR estimate. Screening is harmless at 0.", decimals(4)),
     "beta_ext": _number(
         "The external slope, pooled and in our units. Selected pairs that have one. If all of a pair's "
-        "studies were set aside it is theirs, and like u2 and p_u2 only shows the harm they would have done."
+        "studies were set aside it is theirs, and like u2 and p_u2 only shows the harm they would have done.",
+        estimate("se_ext"),
     ),
-    "se_ext": _number("Its standard error, with any between-study SD added."),
-    "u2": _number("The decorrelated statistic. Selected pairs with an external slope."),
-    "p_u2": _number("Its two-sided p-value, with fixed effects."),
-    "p_conditional": _number("The conditional test's p-value, with fixed effects. Every selected pair."),
+    "se_ext": _number("Its standard error, with any between-study SD added.", STATISTIC),
+    "u2": _number("The decorrelated statistic. Selected pairs with an external slope.", STATISTIC),
+    "p_u2": _number("Its two-sided p-value, with fixed effects.", STATISTIC),
+    "p_conditional": _number(
+        "The conditional test's p-value, with fixed effects. Every selected pair.", STATISTIC
+    ),
     "test": Column(
-        "text", "The test behind the answer: decorrelated, conditional, or for a control unconditional."
+        "text",
+        "The test behind the answer: decorrelated, conditional, or for a control unconditional.",
+        AS_IS,
     ),
     "beta": _number(
-        "The answer: effect on the outcome of one unit of exposure, or its log odds or log hazard ratio."
+        "The answer: effect on the outcome of one unit of exposure, or its log odds or log hazard ratio.",
+        _EFFECT,
     ),
     "ci_low": _number(
-        "Lower limit of its interval at level 1 - test.alpha, valid given selection. May be -inf."
+        "Lower limit of its interval at level 1 - test.alpha, valid given selection. May be -inf.", _EFFECT
     ),
-    "ci_high": _number("Upper limit of that interval. May be inf."),
-    "p": _number("The answer's p-value, valid given selection: the largest of answer_tests. 0 below 1e-323."),
-    "neg_log10_p": _number("-log10 of p, computed in logs so that it stays finite."),
-    "q": _number("Benjamini-Hochberg adjusted p, over the tested pairs."),
-    "significant": Column("boolean", "Whether the pair was tested and q is at most test.alpha."),
-    "q_naive": _number("Benjamini-Hochberg adjusted p_naive, over the same pairs. Not valid."),
-    "model": Column("text", "linear, logistic, saddlepoint or cox."),
-    "n_cases": Column("integer", "Cases, or events, among the n samples. Binary and time-to-event outcomes."),
-    "n_clusters": Column("integer", "Clusters among the n samples, when cluster is set."),
-    "odds_ratio": _number("exp(beta). Tested pairs under the logistic and saddlepoint models."),
-    "or_low": _number("exp(ci_low), likewise."),
-    "or_high": _number("exp(ci_high), likewise."),
-    "n_studies": Column("integer", "External studies pooled in beta_ext."),
-    "overlap": _number("Share of the external study that lies among the pair's samples."),
-    "z_mismatch": _number("(beta_xy - external slope) over its error. Every pair with an external slope."),
-    "p_mismatch": _number("Its p-value, given selection. Selected pairs with an external slope."),
-    "relative_efficiency": _number("Variance of beta_mr over that of the decorrelated estimate."),
-    "omega11_ratio": _number("Robust over classical omega11. A diagnostic; tests use the robust one."),
-    "u2_package": _number("u2 with the package-style omega22. NA where that variance is not positive."),
-    "p_ar_u2": _number("Anderson-Rubin form of p_u2, robust to a weak instrument. Not for classical IVW."),
-    "p_ar_conditional": _number("Anderson-Rubin form of p_conditional, likewise."),
-    "ivw_bias": _number("Expected one-sample bias of beta_mr, in standard errors. Classical IVW only."),
-    "p_random": _number("The pair's test with random effects, which allow for balanced pleiotropy."),
-    "df_random": _number("Its degrees of freedom: K - 1 for K independent variants of equal weight."),
-    "i2": _number("Share, from 0 to 1, of the variants' disagreement that chance does not explain."),
+    "ci_high": _number("Upper limit of that interval. May be inf.", _EFFECT),
+    "p": _number(
+        "The answer's p-value, valid given selection: the largest of answer_tests. 0 below 1e-323.", STATISTIC
+    ),
+    "neg_log10_p": _number("-log10 of p, computed in logs so that it stays finite.", decimals(3)),
+    "q": _number("Benjamini-Hochberg adjusted p, over the tested pairs.", STATISTIC),
+    "significant": Column("boolean", "Whether the pair was tested and q is at most test.alpha.", AS_IS),
+    "q_naive": _number("Benjamini-Hochberg adjusted p_naive, over the same pairs. Not valid.", STATISTIC),
+    "model": Column("text", "linear, logistic, saddlepoint or cox.", LABEL),
+    "n_cases": Column(
+        "integer",
+        "Cases, or events, among the n samples. Binary and time-to-event outcomes.",
+        people(among="n"),
+    ),
+    "n_clusters": Column("integer", "Clusters among the n samples, when cluster is set.", COUNT),
+    "odds_ratio": _number("exp(beta). Tested pairs under the logistic and saddlepoint models.", _EFFECT),
+    "or_low": _number("exp(ci_low), likewise.", _EFFECT),
+    "or_high": _number("exp(ci_high), likewise.", _EFFECT),
+    "n_studies": Column("integer", "External studies pooled in beta_ext.", AS_IS),
+    "overlap": _number("Share of the external study that lies among the pair's samples.", EXACT),
+    "z_mismatch": _number(
+        "(beta_xy - external slope) over its error. Every pair with an external slope.", DIAGNOSTIC
+    ),
+    "p_mismatch": _number("Its p-value, given selection. Selected pairs with an external slope.", DIAGNOSTIC),
+    "relative_efficiency": _number("Variance of beta_mr over that of the decorrelated estimate.", DIAGNOSTIC),
+    "omega11_ratio": _number("Robust over classical omega11. A diagnostic; tests use the robust one.", EXACT),
+    "u2_package": _number(
+        "u2 with the package-style omega22. NA where that variance is not positive.", STATISTIC
+    ),
+    "p_ar_u2": _number(
+        "Anderson-Rubin form of p_u2, robust to a weak instrument. Not for classical IVW.", STATISTIC
+    ),
+    "p_ar_conditional": _number("Anderson-Rubin form of p_conditional, likewise.", STATISTIC),
+    "ivw_bias": _number(
+        "Expected one-sample bias of beta_mr, in standard errors. Classical IVW only.", DIAGNOSTIC
+    ),
+    "p_random": _number(
+        "The pair's test with random effects, which allow for balanced pleiotropy.", STATISTIC
+    ),
+    "df_random": _number(
+        "Its degrees of freedom: K - 1 for K independent variants of equal weight.", STATISTIC
+    ),
+    "i2": _number(
+        "Share, from 0 to 1, of the variants' disagreement that chance does not explain.", STATISTIC
+    ),
     "beta_tukey": _number(
-        "The score's estimate with outlying variants weighted down. Not corrected for screening."
+        "The score's estimate with outlying variants weighted down. Not corrected for screening.", _EFFECT
     ),
-    "p_tukey": _number("The pair's test of that estimate, with random effects. Never part of the answer."),
-    "f_conditional": _number("The instruments' F for the exposure, given the traits in adjusted_for."),
-    "hazard_ratio": _number("exp(beta). Tested pairs under the cox model."),
-    "hr_low": _number("exp(ci_low), likewise."),
-    "hr_high": _number("exp(ci_high), likewise."),
+    "p_tukey": _number(
+        "The pair's test of that estimate, with random effects. Never part of the answer.", STATISTIC
+    ),
+    "f_conditional": _number(
+        "The instruments' F for the exposure, given the traits in adjusted_for.", DIAGNOSTIC
+    ),
+    "hazard_ratio": _number("exp(beta). Tested pairs under the cox model.", _EFFECT),
+    "hr_low": _number("exp(ci_low), likewise.", _EFFECT),
+    "hr_high": _number("exp(ci_high), likewise.", _EFFECT),
     "person_years": _number(
-        "Time at risk of the n samples, in the unit of the outcome's times. The cox model."
+        "Time at risk of the n samples, in the unit of the outcome's times. The cox model.", total("n")
     ),
-    "p_heterogeneity": _number("The p-value for all variants estimating one effect."),
-    "strength": _number("Of debiased IVW's K variants together: about sqrt(K) (f_stat - 1)."),
-    "adjusted_for": Column("text", "The traits held fixed by multivariable MR, separated by semicolons."),
+    "p_heterogeneity": _number("The p-value for all variants estimating one effect.", STATISTIC),
+    "strength": _number("Of debiased IVW's K variants together: about sqrt(K) (f_stat - 1).", DIAGNOSTIC),
+    "adjusted_for": Column(
+        "text", "The traits held fixed by multivariable MR, separated by semicolons.", LABEL
+    ),
     "answer_tests": Column(
-        "text", "The forms of the test in the answer, of fixed, random and anderson_rubin."
+        "text", "The forms of the test in the answer, of fixed, random and anderson_rubin.", AS_IS
     ),
-    "decided_by": Column("text", "The least significant of those, which gave p."),
+    "decided_by": Column("text", "The least significant of those, which gave p.", AS_IS),
 }
 
 STATUSES = {

@@ -1,62 +1,65 @@
 """What a scan found, in counts: the manifest's `summary`. Fields that format 1 may lack have defaults."""
 
+from typing import Annotated
+
 from msgspec import Struct
 
+from screenmr.contracts.disclosure import AS_IS, LABEL, SENTENCE, SOURCE, STATISTIC, digits
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Reading
 
 
 class Truth(Struct, kw_only=True):
-    nulls_tested: int
-    naive_false: int
-    valid_false: int
-    causal_tested: int
-    valid_true: int
+    nulls_tested: Annotated[int, AS_IS]
+    naive_false: Annotated[int, AS_IS]
+    valid_false: Annotated[int, AS_IS]
+    causal_tested: Annotated[int, AS_IS]
+    valid_true: Annotated[int, AS_IS]
 
 
 class Agreement(Struct, kw_only=True):
     """Of the external slopes with ours."""
 
-    pairs: int
-    dispersion: float
-    p: float
-    overdispersed: bool
-    between_study_sd: float
-    between_study_sd_used: float
+    pairs: Annotated[int, AS_IS]
+    dispersion: Annotated[float, STATISTIC]
+    p: Annotated[float, STATISTIC]
+    overdispersed: Annotated[bool, AS_IS]
+    between_study_sd: Annotated[float, STATISTIC]
+    between_study_sd_used: Annotated[float, STATISTIC]
 
 
 class SetAside(Struct, kw_only=True):
-    study: str
-    pairs: int
-    reason: str  # a clause, with the figures
+    study: Annotated[str, SOURCE]
+    pairs: Annotated[int, AS_IS]
+    reason: Annotated[str, SENTENCE]  # a clause, with the figures
 
 
 class FailedControl(Struct, kw_only=True):
-    exposure: str
-    outcome: str
-    p: float
+    exposure: Annotated[str, LABEL]
+    outcome: Annotated[str, LABEL]
+    p: Annotated[float, STATISTIC]
 
 
 class Summary(Struct, kw_only=True):
-    pairs: int
-    estimated: int
-    selected: int
-    tested: int
-    significant: int
-    naive_significant: int
-    naive_not_surviving: int
-    decorrelated: int
-    conditional: int
-    statuses: dict[str, int]
-    flags: dict[str, int]
-    truth: Truth | None
-    screen_threshold: float
-    mismatch: Agreement | None
-    set_aside: list[SetAside] = []
-    controls: int = 0  # pairs with a negative control that were tested
-    failed_controls: list[FailedControl] = []
+    pairs: Annotated[int, AS_IS]
+    estimated: Annotated[int, AS_IS]
+    selected: Annotated[int, AS_IS]
+    tested: Annotated[int, AS_IS]
+    significant: Annotated[int, AS_IS]
+    naive_significant: Annotated[int, AS_IS]
+    naive_not_surviving: Annotated[int, AS_IS]
+    decorrelated: Annotated[int, AS_IS]
+    conditional: Annotated[int, AS_IS]
+    statuses: Annotated[dict[str, int], AS_IS]
+    flags: Annotated[dict[str, int], AS_IS]
+    truth: Annotated[Truth | None, AS_IS]
+    screen_threshold: Annotated[float, digits(6)]
+    mismatch: Annotated[Agreement | None, AS_IS]
+    set_aside: Annotated[list[SetAside], AS_IS] = []
+    controls: Annotated[int, AS_IS] = 0  # pairs with a negative control that were tested
+    failed_controls: Annotated[list[FailedControl], AS_IS] = []
     # Answers by U2 with so strong an instrument, and so few pairs in a study, that a mismatch could hide.
-    thinly_checked: int = 0
+    thinly_checked: Annotated[int, AS_IS] = 0
 
 
 class Verdict(Reading, kw_only=True):
