@@ -5,6 +5,8 @@ import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from screenmr import __version__
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.fitting import Plan
@@ -15,6 +17,7 @@ from screenmr.contracts.reading import Reading
 from screenmr.contracts.requests import RecordScan
 from screenmr.contracts.scan_summary import Verdict
 from screenmr.files import file_sha256, holds, read_json, write_json
+from screenmr.io.id_checksums import with_keyed_lists
 from screenmr.pipeline.choice import all_traits
 from screenmr.pipeline.fingerprint import version
 from screenmr.pipeline.results_folder import MANIFEST, TABLES, kept_scans, read_manifest
@@ -72,6 +75,8 @@ def _write_changes(before: Manifest | None, new: Manifest, out: Path, published:
     frames = [
         pl.read_parquet(one / "pairs.parquet", columns=columns, glob=False) for one in (old or out, out)
     ]
+    # An earlier screenmr did not key its ID lists, which would look changed, and be given away again.
+    before = replace(before, inputs=with_keyed_lists(before.inputs, new.config))
     write_tsv(changes(*frames, old_inputs=causes(before), new_inputs=causes(new)), out / _CHANGES)
 
 
@@ -82,6 +87,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
     steps: list[Reading] = [phenotypes, store.result(plan.genotypes, GenotypeCatalogue)]
     steps += [diagnoses or Reading(), Reading(warnings=plan.warnings), verdict]
     traits = all_traits(request.settings, phenotypes, diagnoses)
+    inputs = {(one.role, one.path): one for step in steps for one in step.inputs}
     manifest = Manifest(
         scan="",
         finished=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
@@ -90,7 +96,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
         warnings=list(dict.fromkeys(text for step in steps for text in step.warnings)),
         notes=list(dict.fromkeys(text for step in steps for text in step.notes)),
         config=request.settings,
-        inputs=list({(one.role, one.path): one for step in steps for one in step.inputs}.values()),
+        inputs=with_keyed_lists(list(inputs.values()), request.settings),
         packages={"screenmr": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
         analysis_code=request.analysis_code,
@@ -100,7 +106,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
         covariates=list(dict.fromkeys(phenotypes.cohort.covariate_names)),
         covariate_levels=phenotypes.cohort.covariate_levels,
         skipped=phenotypes.skipped + (diagnoses.skipped if diagnoses else []),
-        traits={name: trait.facts for name, trait in traits.items()},
+        traits={name: trait.facts.coarse() for name, trait in traits.items()},
         records=diagnoses.records if diagnoses else None,
         instruments=verdict.instruments,
         adjusted_for={
