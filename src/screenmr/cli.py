@@ -71,7 +71,9 @@ def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
             from screenmr.commands.export_results import export_results
 
             settings = load_config(find_config(args.configfile))
-            print(*export_results(settings, args.folder, min_count=args.min_count), sep="\n")
+            print(
+                *export_results(settings, args.folder, min_count=args.min_count, force=args.force), sep="\n"
+            )
         case "power":
             return run_power(args)
     return 0
@@ -108,11 +110,15 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("outcome")
     report.add_argument("-o", "--out", type=Path, metavar="FILE", help="default: named after the pair")
 
-    export = command("export", "Write the copy of the results that may leave a secure place.", config=True)
+    export = command("export", "Copy the results without history, paths or warnings, to share.", config=True)
     export.add_argument("folder", type=Path, metavar="DIR", help="new or empty")
     export.add_argument(
-        "--min-count", type=int, metavar="N", help="withhold counts of 1 to N people, and what reveals them"
+        "--min-count",
+        type=int,
+        metavar="N",
+        help="withhold counts of 1 to N people, and round the rest; without it nothing is withheld",
     )
+    export.add_argument("--force", action="store_true", help="even if the inputs have changed since the scan")
 
     add_power_arguments(command("power", "Print the size and power of the tests for a planned study."))
 

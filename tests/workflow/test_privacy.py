@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from screenmr.simulation.plink import write_plink
+from tests.export.scans import export
 from tests.workflow.study import Study
 
 N = 400
@@ -128,9 +129,10 @@ def test_the_planted_columns_were_read(scan):
     assert (scan.results / "report" / "index.html").is_file()
 
 
-def test_no_marked_value_is_published(scan):
-    leaks = []
-    for path in (path for path in scan.results.rglob("*") if path.is_file()):
+@pytest.mark.parametrize("exported", [False, True])
+def test_no_marked_value_is_published(scan, exported):
+    leaks, folder = [], export(scan, min_count=5) if exported else scan.results
+    for path in (path for path in folder.rglob("*") if path.is_file()):
         text = f"{path.name} {readable(path)}"
         for mark in MARKS:
             # A number may be met by chance among the digits of another, and three letters in packed data.

@@ -1,12 +1,15 @@
-"""Withhold counts of 1 to `limit` people, what they could be worked out from, and statistics of so few."""
+"""Find the statistics that rest on a small group which no column counts, and that would give its size.
 
-from collections.abc import Iterable, Iterator
+A slope of one binary trait on another gives their two-by-two table, and a variant's effect on a disease gives
+how many cases carry it. These groups are estimated as a reader would: from the margins and the slope.
+"""
 
+from collections.abc import Iterator
+
+import numpy as np
 import polars as pl
-from msgspec.structs import replace
 
 from screenmr.contracts.manifest import Manifest
-from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.contracts.reading import TraitFacts
 from screenmr.contracts.sensitivity_results import (
     ExposureAnalyses,
@@ -14,208 +17,93 @@ from screenmr.contracts.sensitivity_results import (
     PairAnalysis,
     VariantEffects,
 )
-from screenmr.results.fits import PAIR
+from screenmr.export.precision import Precision
 
-_DESCRIPTIVE = (*PAIR, "estimator", "model", "n_variants", "adjusted_for")
-# Each omega is n times a published variance.
-_SIZE = ("n", "n_clusters", "person_years", "omega11", "omega12", "omega22")
-_FEW_CARRIERS = "A variant has too few carriers for its effects to be exported."
+PAIR = ["exposure", "outcome"]
+FEW_CARRIERS = "A variant has too few carriers for its effects to be exported."
 
 
-class SmallCounts:
-    """Judges a scan once. Each method then returns a part of it without what is withheld, and lists that."""
+def smallest_cell(
+    total: np.ndarray, exposed: np.ndarray, cases: np.ndarray, slope: np.ndarray, log_odds: np.ndarray
+) -> np.ndarray:
+    """Return the least count in a two-by-two table, from its shares of exposed and of cases and its slope.
+
+    The slope is a risk difference or, where `log_odds`, a log odds ratio. A missing one is taken as 0.
+    """
+    slope = np.nan_to_num(slope)
+    # The odds ratio makes the share of exposed cases the root of a quadratic (Plackett 1965).
+    odds = np.exp(np.where(log_odds, slope, 0).clip(-30, 30))
+    b = 1 + (odds - 1) * (exposed + cases)
+    root = np.sqrt(np.maximum(b**2 - 4 * odds * (odds - 1) * exposed * cases, 0))
+    both = np.where(
+        log_odds, 2 * odds * exposed * cases / (b + root), exposed * (cases + slope * (1 - exposed))
+    )
+    return total * np.min([both, exposed - both, cases - both, 1 - exposed - cases + both], axis=0)
+
+
+def cases_of(facts: TraitFacts) -> int | None:
+    """Return a binary trait's cases. screenmr 0.1.0 did not count them, but the SD gives the rarer level."""
+    if not facts.binary or facts.n_cases is not None or not facts.n:
+        return facts.n_cases
+    variance = (facts.sd or 0) ** 2 * (facts.n - 1) / facts.n
+    return round(facts.n * (1 - max(1 - 4 * variance, 0) ** 0.5) / 2)
+
+
+class SmallGroups:
+    """Judges each pair of a scan. `gone` marks those of which nothing may leave."""
 
     def __init__(
-        self, manifest: Manifest, pairs: pl.DataFrame, instruments: pl.DataFrame, limit: int
+        self, manifest: Manifest, pairs: pl.DataFrame, instruments: pl.DataFrame, precision: Precision
     ) -> None:
-        self.limit, self.total = limit, manifest.sample_flow[-1].n
-        self.withheld: list[tuple[str, str | None, str | None, str]] = []  # table, exposure, outcome, what
-        self._rare = {name for name, facts in manifest.traits.items() if self._is_rare(facts)}
-        self._judged = self._judge(manifest, pairs, instruments)
-
-    def _small(self, count: float | None) -> bool:
-        return count is not None and 0 < count <= self.limit
-
-    def _any_small(self, *counts: pl.Expr) -> pl.Expr:
-        return pl.any_horizontal(((one > 0) & (one <= self.limit)).fill_null(False) for one in counts)
-
-    def _is_rare(self, facts: TraitFacts) -> bool:
-        n = facts.n or 0
-        # A manifest of screenmr 0.1.0 has no count of cases, but the SD of 0s and 1s gives it.
-        spread = (facts.sd or 0) ** 2 * (n - 1) / max(n, 1) if facts.binary else 0
-        cases = facts.n_cases or round(n * (1 - max(1 - 4 * spread, 0) ** 0.5) / 2)
-        return self._small(n) or (facts.binary and (self._small(cases) or self._small(n - cases)))
-
-    def _judge(self, manifest: Manifest, pairs: pl.DataFrame, instruments: pl.DataFrame) -> pl.DataFrame:
-        """Return, for each pair, whether all of it is withheld, or its size, or its cases."""
-
-        def of(side: str, field: str) -> pl.Expr:
-            values = {name: getattr(facts, field) for name, facts in manifest.traits.items()}
-            return pl.col(side).replace_strict(values, return_dtype=pl.Int64)
-
+        self.limit, traits = precision.limit, manifest.traits
+        sizes = np.array([(one.n, cases_of(one)) for one in traits.values()], float)
+        few = precision.few(np.column_stack([sizes, sizes[:, 0] - sizes[:, 1]])).any(axis=1)
+        self.rare_traits = {name for name, small in zip(traits, few, strict=True) if small}
+        shares = {name: k / one.n for name, one in traits.items() if one.n and (k := cases_of(one))}
         frequency = pl.col("cohort_eaf").cast(pl.Float64)
-        alleles = (
-            instruments.filter(fate="used")
-            .group_by("exposure")
-            .agg(alleles=2 * pl.min_horizontal(frequency, 1 - frequency).sum())
-        )
-        n, cases, nx, ny = pl.col("n"), pl.col("n_cases"), of("exposure", "n"), of("outcome", "n")
-        fewest = pl.min_horizontal(n, cases, n - cases)
-        all_cases = of("outcome", "n_cases")
-        whole = (
-            self._any_small(n, cases, n - cases)
-            | pl.col("exposure").is_in(self._rare)
-            | pl.col("outcome").is_in(self._rare)
-            | (pl.col("beta_mr").is_not_null() & self._any_small(pl.col("alleles") * fewest))
-        )
-        # Those who lack either trait, both, or one alone; and the relatives.
-        size = self._any_small(
-            self.total - n, nx - n, ny - n, self.total - nx - ny + n, self.total - nx, self.total - ny
-        )
-        return pairs.join(alleles, on="exposure", how="left", maintain_order="left").select(
-            *PAIR,
-            fewest=fewest,
-            whole=whole,
-            size=whole | size,
-            cases=whole | self._any_small(all_cases - cases, ny - all_cases - (n - cases)),
-            clusters=self._any_small(pl.col("n_clusters"), n - pl.col("n_clusters")),
-        )
-
-    def pairs(self, pairs: pl.DataFrame) -> pl.DataFrame:
-        judged = self._judged
-        parts = {"size": _SIZE, "cases": ("n_cases",), "clusters": ("n_clusters",)}
-        self._list("pairs", judged.filter("whole"), "every count and statistic")
-        for kind, names in parts.items():
-            self._list("pairs", judged.filter(kind, ~pl.col("whole")), ", ".join(names))
-            pairs = pairs.with_columns(pl.when(~judged[kind]).then(name).alias(name) for name in names)
-        kept = {"status": "withheld", "flags": "", "selected": False, "significant": False}
-        return pairs.with_columns(
-            pl.when(judged["whole"]).then(pl.lit(kept.get(name))).otherwise(name).alias(name)
-            for name in pairs.columns
-            if name not in _DESCRIPTIVE
-        )
-
-    def associations(self, table: pl.DataFrame) -> pl.DataFrame:
-        joined = table.join(self._judged, on=PAIR, maintain_order="left").filter(~pl.col("whole"))
-        return joined.with_columns(pl.when(~pl.col("size")).then("n")).select(table.columns)
-
-    def external(self, table: pl.DataFrame) -> pl.DataFrame:
-        """Another study's size is its own to publish, but `external_samples` are the biobank's people."""
-        joined = table.join(self._judged, on=PAIR, how="left", maintain_order="left")
-        n, shared = pl.col("n").cast(pl.Float64), pl.col("n_overlap").cast(pl.Float64)
-        ours = (pl.col("study") == "external_samples").fill_null(False)
-        gone = pl.col("whole").fill_null(False) | self._any_small(n)
-        sizes = ours | self._any_small(shared, n - shared)
-        self._list("external", joined.filter(gone), "a row")
-        self._list("external", joined.filter(sizes, ~gone), "n, n_overlap")
-        # Without an error of its own, a study's is sqrt(omega11 / its size).
-        derived = pl.col("size").fill_null(False) & pl.col("se").is_null()
-        return (
-            joined.filter(~gone)
-            .with_columns(pl.when(~sizes & ~derived).then(pl.col("n", "n_overlap")))
-            .select(table.columns)
-        )
-
-    def instruments(self, table: pl.DataFrame) -> pl.DataFrame:
-        """An exact frequency is a ratio of counts, so the others keep three decimals."""
-        frequency = pl.col("cohort_eaf").cast(pl.Float64)
-        rare = (pl.min_horizontal(frequency, 1 - frequency) * self.total <= self.limit).fill_null(False)
-        for exposure, variant in table.filter(rare).select("exposure", "variant").rows():
-            self.withheld.append(("instruments", exposure, None, f"cohort_eaf of {variant}"))
-        return table.with_columns(pl.when(~rare).then(frequency.round(3)).alias("cohort_eaf"))
-
-    def analyses(self, found: Iterable[ExposureAnalyses]) -> Iterator[ExposureAnalyses]:
-        """A variant's effect on a disease tells how many cases carry it, and its error how many people do."""
-        fewest = {
-            row[:2]: row[2] for row in self._judged.filter(~pl.col("whole")).select(*PAIR, "fewest").rows()
+        minor = 2 * pl.min_horizontal(frequency, 1 - frequency).sum()
+        alleles = dict(instruments.filter(fate="used").group_by("exposure").agg(minor).rows())
+        self.rare_instruments = {
+            name for name, share in alleles.items() if share * precision.samples < self.limit + 0.5
         }
-        for block in found:
-            alleles = [2 * min(one.eaf or 0, 1 - (one.eaf or 0)) for one in block.variants]
-            pairs = []
-            for pair in block.pairs:
-                people = fewest.get((block.exposure, pair.outcome))
-                if people and any(alleles[i] * people <= self.limit for i in pair.effects.used):
-                    self.withheld.append(("sensitivity", block.exposure, pair.outcome, "results by variant"))
-                    pairs.append(
-                        PairAnalysis(
-                            outcome=pair.outcome,
-                            methods=dict.fromkeys(pair.methods, MethodResult(note=_FEW_CARRIERS)),
-                            effects=VariantEffects(),
-                            unavailable=_FEW_CARRIERS,
-                        )
-                    )
-                elif people:
-                    pairs.append(_coarse(pair))
-            variants = [
-                replace(
-                    one, eaf=round(one.eaf, 3) if one.eaf and share * self.total > 2 * self.limit else None
+
+        def of_exposure(values: dict[str, float]) -> pl.Expr:
+            return pl.col("exposure").replace_strict(values, default=None, return_dtype=pl.Float64)
+
+        self._pairs = pairs.select(
+            *PAIR, "n", cases=pl.col("n_cases") / pl.col("n"), log_odds=pl.col("model") != "linear"
+        )
+        n, cases, log_odds = (self._pairs[name].to_numpy() for name in ("n", "cases", "log_odds"))
+        exposed, carried = pairs.select(x=of_exposure(shares), g=of_exposure(alleles)).to_numpy().T
+        screened, estimated = (pairs[name].is_not_null().to_numpy() for name in ("beta_xy", "beta_mr"))
+        cell = np.fmin(
+            n * np.minimum(exposed, 1 - exposed),
+            smallest_cell(n, exposed, cases, pairs["beta_xy"].to_numpy(), log_odds),
+        )
+        # A binary exposure's cases are counted in the whole cohort alone, and may be far fewer in a pair.
+        unknown = ~np.isnan(exposed) & (pairs["status"] == "too_few_cases").to_numpy()
+        self.gone = (
+            pairs.select(pl.any_horizontal(pl.col(PAIR).is_in(self.rare_traits))).to_series().to_numpy()
+            | (screened & (unknown | (cell < self.limit + 0.5)))
+            | (estimated & (carried * n * np.fmin(np.minimum(cases, 1 - cases), 1) < self.limit + 0.5))
+        )
+
+    def without_rare_variants(self, block: ExposureAnalyses) -> Iterator[PairAnalysis]:
+        """Yield the pairs, with no results by variant where few people, cases or controls carry one."""
+        frequencies = np.array([one.eaf or 0 for one in block.variants])
+        own = self._pairs.filter(exposure=block.exposure).drop("exposure")
+        facts = {outcome: rest for outcome, *rest in own.rows()}
+        for pair in block.pairs:
+            (n, cases, log_odds), share = facts[pair.outcome], frequencies[pair.effects.used]
+            alleles = 2 * n * np.minimum(share, 1 - share)
+            if cases is not None:
+                # By the margins alone too, since the error of the effect tells of those.
+                slopes = np.array([pair.effects.beta_y, [0] * len(share)], float)
+                alleles = smallest_cell(2 * n, share, cases, slopes, log_odds)
+            if (alleles < self.limit + 0.5).any():
+                methods = dict.fromkeys(pair.methods, MethodResult(note=FEW_CARRIERS))
+                yield PairAnalysis(
+                    outcome=pair.outcome, methods=methods, effects=VariantEffects(), unavailable=FEW_CARRIERS
                 )
-                for one, share in zip(block.variants, alleles, strict=True)
-            ]
-            yield replace(block, variants=variants, pairs=pairs)
-
-    def manifest(self, manifest: Manifest, pairs: pl.DataFrame) -> Manifest:
-        """`pairs` is the table as it is exported."""
-        records = manifest.records
-        if records:
-            counts = {name: getattr(records, name) for name in ("records", "unmatched_records")}
-            hidden = [name for name, count in counts.items() if self._small(count)]
-            none = records.people_without_records
-            hidden += (
-                ["people_without_records"]
-                if self._small(none) or self._small(self.total - (none or 0))
-                else []
-            )
-            self.withheld += [("manifest", None, None, name) for name in hidden]
-            records = replace(records, **dict.fromkeys(hidden))
-        gone = set(self._judged.filter("whole").select(PAIR).rows())
-        summary = replace(
-            manifest.summary,
-            statuses=dict(sorted(pairs["status"].value_counts().rows())),
-            failed_controls=[
-                c for c in manifest.summary.failed_controls if (c.exposure, c.outcome) not in gone
-            ],
-        )
-        return replace(
-            manifest,
-            summary=summary,
-            sample_flow=self._flow(manifest.sample_flow),
-            n_removed=None,
-            traits={name: self._trait(name, facts) for name, facts in manifest.traits.items()},
-            records=records,
-            instruments={name: one for name, one in manifest.instruments.items() if name not in self._rare},
-        )
-
-    def _flow(self, flow: list[FlowStep]) -> list[FlowStep]:
-        """Keep the last step, and each before it that differs from the next kept one by none or by many."""
-        kept = flow[-1:]
-        for step in reversed(flow[:-1]):
-            if self._small(step.n - kept[0].n):
-                self.withheld.append(("manifest", None, None, f"the samples at the step '{step.step}'"))
             else:
-                kept.insert(0, step)
-        return kept
-
-    def _trait(self, name: str, facts: TraitFacts) -> TraitFacts:
-        hidden = ["sd", "mean"] if facts.binary else []  # they give the share of cases, and so n
-        if name in self._rare:
-            hidden = ["n", "n_cases", "person_years", "mean", "sd"]
-        elif self._small(self.total - (facts.n or 0)):
-            hidden.append("n")
-        if "n" in hidden:
-            self.withheld.append(("manifest", None, name, ", ".join(hidden)))
-        return replace(facts, **dict.fromkeys(hidden))
-
-    def _list(self, table: str, rows: pl.DataFrame, what: str) -> None:
-        self.withheld += [(table, exposure, outcome, what) for exposure, outcome in rows.select(PAIR).rows()]
-
-
-def _coarse(pair: PairAnalysis) -> PairAnalysis:
-    """Keep two digits of the shares of variance. In full, beside F, they give the number of samples."""
-    direction = pair.methods["direction"]
-    shares = {
-        key: float(f"{share:.2g}")
-        for key in ("r2_exposure", "r2_outcome")
-        if (share := getattr(direction, key)) is not None
-    }
-    return replace(pair, methods=pair.methods | {"direction": replace(direction, **shares)})
+                yield pair
