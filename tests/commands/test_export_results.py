@@ -123,6 +123,9 @@ def test_statistics_keep_what_a_reader_and_a_meta_analysis_need(study):
         assert ((pairs[beta] - exact[beta]) / exact[se]).abs().max() <= 0.05
     for name in ("se_xy", "se_mr", "p", "q", "p_random", "df_random", "i2"):
         np.testing.assert_allclose(pairs[name], exact[name], rtol=0.005)
+    assert pairs["f_stat"].to_list() == [float(f"{f:.2g}") for f in exact["f_stat"]]
+    checks = [one["instruments"]["bmi"] for one in (study.manifest(), manifest(folder))]
+    assert checks[0]["structure_p"] and checks[1]["structure_p"] is None
     np.testing.assert_allclose(pairs["rho"], exact["rho"], atol=5e-5)
     for name in ("model", "status", "flags", "significant"):
         assert pairs[name].equals(exact[name])

@@ -18,14 +18,14 @@ from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.tables import EXPORTED_TABLES
 from screenmr.export.gate import Gate
 from screenmr.export.precision import Precision
+from screenmr.export.redaction import Redaction
 from screenmr.export.small_counts import smallest_cell
-from screenmr.export.wording import Wording
 from screenmr.files import read_json
 from tests.export.scans import export, manifest, publish, table
 from tests.workflow.study import ROOT, Study, snapshot
 
 quick = settings(max_examples=200, derandomize=True, deadline=None, database=None)
-WORDING = Wording(read_json(ROOT / "tests" / "workflow" / "format_1" / "manifest.json", Manifest))
+REDACTION = Redaction(read_json(ROOT / "tests" / "workflow" / "format_1" / "manifest.json", Manifest))
 
 
 def rounded(rule, limit=20, samples=1000, **numbers):
@@ -98,7 +98,7 @@ def test_the_smallest_cell_follows_from_the_margins_and_either_slope(cells):
     ],
 )
 def test_a_sentence_loses_the_numbers_that_may_count_people(text, left):
-    assert WORDING.without_counts(text) == (left or text).replace("#", "(withheld)")
+    assert REDACTION.without_counts(text) == (left or text).replace("#", "(withheld)")
 
 
 def test_no_declared_column_of_the_peoples_data_keeps_every_digit():
@@ -121,7 +121,7 @@ def test_a_count_withholds_its_row_or_only_what_it_guards():
         "beta_others": Column("number", "", rules.STATISTIC),
     }
     rows = [("a", 510, 40, 0, 0.12345, None), ("b", 510, 500, 90, 0.5, 0.5), ("c", 510, 40, 7, 0.5, 0.5)]
-    gate = Gate(WORDING, Precision(20, samples=1000))
+    gate = Gate(REDACTION, Precision(20, samples=1000))
     left, whole = gate.table("strata", pl.DataFrame(rows, list(columns), orient="row"), columns)
     assert left.rows() == [
         ("a", 500, 50, 0, 0.123, None),
@@ -141,12 +141,14 @@ class Relatives(Section, kw_only=True):
 class Grown(msgspec.Struct):
     relatives: Annotated[dict[str, Relatives], rules.AS_IS]
     new: Relatives | None = None
+    sizes: Annotated[dict[str, int] | None, rules.COUNT] = None
 
 
 @pytest.mark.parametrize("precision, dropped", [(None, 7), (Precision(20, samples=1000), None)])
 def test_a_field_leaves_by_the_rule_beside_it_and_not_without_one(precision, dropped):
-    one, gate = Relatives(file="/home/kin.dat", dropped=7, founder="qzx"), Gate(WORDING, precision)
-    left = gate.struct(Grown({"first": one}, one), "manifest")
+    one, gate = Relatives(file="/home/kin.dat", dropped=7, founder="qzx"), Gate(REDACTION, precision)
+    left = gate.struct(Grown({"first": one}, one, {"a": 490, "b": 510}), "manifest")
+    assert str(left.pop("sizes")) == str({"a": 500, "b": 500} if precision else {"a": 490, "b": 510})
     assert left == {"relatives": {"first": {"file": "(path withheld)", "dropped": dropped}}}
     assert list(gate.undeclared) == ["relatives.founder of manifest", "new of manifest"]
 

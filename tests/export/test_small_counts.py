@@ -179,3 +179,6 @@ def test_a_limit_that_is_also_min_cases_withholds_one_more(tmp_path):
         study.config |= {"min_cases": 20, "outcomes": ["rare"], "screen": {"alpha": 1e-9}}
     first, second = (content(finished(study)) for study in studies)
     assert first == second and "Counts of 1 to 21" in study.printed
+    for limit, most in ((1, 2), (100, 101), (99, 99)):  # min_n is 100
+        export(study, f"out{limit}", min_count=limit)
+        assert f"Counts of 1 to {most} " in study.printed

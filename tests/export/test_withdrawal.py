@@ -11,6 +11,7 @@ import pytest
 
 from screenmr.cli import main
 from screenmr.errors import InputError
+from screenmr.simulation.plink import write_plink
 from tests.export.scans import export, manifest, publish, table
 from tests.workflow.study import Study, snapshot
 
@@ -59,6 +60,14 @@ def test_the_manifests_give_neither_the_id_nor_the_values(study):
             assert old["mean"] == pytest.approx(exact.mean(), abs=exact.std() / old["n"] ** 0.5 / 2)
             assert old["sd"] == float(f"{exact.std():.3g}")
     assert len(errors) >= 4 and min(errors) > 1e-3 and sum(errors) / len(errors) > 0.25
+
+
+def test_a_history_of_none_deletes_the_earlier_scans(study):
+    publish(study)
+    listing(study, WHO)
+    assert list(publish(study).results.glob("history/*/pairs.tsv"))
+    study.config["history"] = 0
+    assert not snapshot(publish(study).results / "history")
 
 
 def test_a_lists_checksum_follows_its_content_and_the_genotypes_alone(study, tmp_path):
@@ -114,6 +123,23 @@ def test_a_scan_whose_inputs_have_changed_is_refused(study, work, edit, named):
     with pytest.raises(InputError, match=f"out of date.*{named}.*--force"):
         export(study, min_count=20)
     assert not (study.folder / "out").exists()
+
+
+def test_a_file_that_is_new_to_a_pattern_is_a_change(study):
+    study.config["genotypes"] = "chr{chrom}"
+    write_plink(study.folder / "chr1", study.g, samples=study.ids)
+    export(publish(study))
+    write_plink(study.folder / "chr2", study.g, samples=study.ids)
+    with pytest.raises(InputError, match=r"chr2\.bed"):
+        export(study, "second")
+
+
+def test_a_key_that_the_scans_release_lacked_is_no_change(study):
+    study.config["preset"] = "robust"
+    old = publish(study).manifest()
+    del old["config"]["test"]["anderson_rubin"]
+    (study.results / "manifest.json").write_text(json.dumps(old))
+    assert table(export(study), "pairs").height == 12
 
 
 def test_a_forced_export_says_so(study, monkeypatch, capsys):

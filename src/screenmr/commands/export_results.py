@@ -19,8 +19,8 @@ from screenmr.contracts.tables import EXPORTED_TABLES
 from screenmr.errors import InputError
 from screenmr.export.delivery import MARKER, deliver
 from screenmr.export.gate import Withheld
+from screenmr.export.redaction import for_spreadsheets
 from screenmr.export.scan_copy import ScanCopy
-from screenmr.export.wording import for_spreadsheets
 from screenmr.files import file_sha256, files_in, holds, write_json
 from screenmr.names import examples
 from screenmr.pipeline import results_folder
@@ -93,7 +93,7 @@ def export_results(
     return [
         f"Exported the tables{'' if blocks is None else ' and the report'} to {folder}.",
         _rule(copy)
-        + f" {folder / 'withheld.tsv'} lists what was withheld ({listed:,} entries)." * bool(listed),
+        + f" {folder / 'withheld.tsv'} lists what was withheld ({listed:,} in all)." * bool(listed),
         *(f"Warning: {text}" for text in warnings + _undeclared(copy)),
         f"Check it against your biobank's rules: {folder / 'README.txt'} says what it may still show.",
     ]

@@ -1,5 +1,6 @@
 """Let through the columns and fields that are declared to leave, each as its rule says."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any, NamedTuple, get_type_hints
@@ -12,7 +13,7 @@ from screenmr.contracts.columns import Column
 from screenmr.contracts.disclosure import Rule
 from screenmr.contracts.manifest import RULES_BY_PLACE
 from screenmr.export.precision import ROUNDED, Numbers, Precision
-from screenmr.export.wording import PATH, Wording
+from screenmr.export.redaction import PATH, Redaction
 
 UNDECLARED = "no rule lets it leave"
 WHOLE = "every count and statistic"
@@ -37,8 +38,8 @@ class _Field(NamedTuple):
 class Gate:
     """Without a `precision`, what may leave does so exactly."""
 
-    def __init__(self, wording: Wording, precision: Precision | None) -> None:
-        self.wording, self.precision = wording, precision
+    def __init__(self, redaction: Redaction, precision: Precision | None) -> None:
+        self.redaction, self.precision = redaction, precision
         self.withheld: dict[Withheld, None] = {}
         self.undeclared: dict[str, None] = {}
 
@@ -91,7 +92,7 @@ class Gate:
         rules = {name: field.rule for name, field in fields.items() if field.rule}
 
         def numbers(name: str) -> np.ndarray:
-            return np.array(getattr(value, name), float, ndmin=1)
+            return np.array(_cells(getattr(value, name)), float)
 
         guarded = [name for name, where in self._guarded(rules, numbers).items() if where.any()]
         for name in guarded:
@@ -149,18 +150,26 @@ class Gate:
 
     def _text(self, text: str, rule: Rule) -> str:
         if rule.kind == "sentence" and self.precision:
-            return self.wording.without_counts(text)
+            return self.redaction.without_counts(text)
         if rule.kind in ("source", "sentence"):
-            return self.wording.without_paths(text)
+            return self.redaction.without_paths(text)
         return PATH if rule.kind == "path" and text else text
 
 
+def _cells(item: object) -> list[Any]:
+    """Return a number, or a list or mapping of them, as a list."""
+    return [*item.values()] if isinstance(item, dict) else [*item] if isinstance(item, Iterable) else [item]
+
+
 def _like(item: object, rounded: np.ndarray) -> object:
-    """Return rounded numbers in the form of the number, or the list of them, that they came from."""
-    cells: list[Any] = np.where(np.isnan(rounded), np.array(None), rounded).tolist()
-    if isinstance(item, Iterable):
-        return cells
-    return int(cells[0]) if isinstance(item, int) and cells[0] is not None else cells[0]
+    """Return rounded numbers in the form of the `item` that they came from."""
+    cells = [
+        None if math.isnan(new) else int(new) if isinstance(old, int) else new
+        for old, new in zip(_cells(item), rounded.tolist(), strict=True)
+    ]
+    if isinstance(item, dict):
+        return dict(zip(item, cells, strict=True))
+    return cells if isinstance(item, Iterable) else cells[0]
 
 
 @cache

@@ -17,8 +17,8 @@ from screenmr.contracts.tables import EXPORTED_TABLES
 from screenmr.errors import InputError
 from screenmr.export.gate import Gate, Withheld
 from screenmr.export.precision import Precision
+from screenmr.export.redaction import Redaction
 from screenmr.export.small_counts import FEW_CARRIERS, PAIR, SmallGroups, cases_of
-from screenmr.export.wording import Wording
 
 # The files that hold no participant's data. Another's size counts its people, and its checksum tests a guess.
 _PUBLIC_ROLES = ("instruments", "external", "phecodes", "dictionary")
@@ -39,7 +39,7 @@ class ScanCopy:
     def __init__(self, manifest: Manifest, tables: dict[str, pl.DataFrame], min_count: int | None) -> None:
         self._manifest = manifest
         self.precision = None if min_count is None else _precision(manifest, min_count)
-        self.gate = Gate(Wording(manifest), self.precision)
+        self.gate = Gate(Redaction(manifest), self.precision)
         self._groups = self.precision and SmallGroups(
             manifest, tables["pairs"], tables["instruments"], self.precision
         )

@@ -22,7 +22,7 @@ _NUMBER = r"(?<![\w.:^/])(?<!\w-)\d++(?:[.,/-]\d++)*+(?!\w|:\d)"  # but not with
 _TOKEN = re.compile(f"{'|'.join(_NOT_PEOPLE)}|(?P<number>{_NUMBER})")
 
 
-class Wording:
+class Redaction:
     """Calls the input files `external 1` and the like."""
 
     def __init__(self, manifest: Manifest) -> None:
