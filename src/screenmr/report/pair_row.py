@@ -130,6 +130,8 @@ class Pair(Struct, kw_only=True):
 def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Pair]:
     """Return these rows of the pairs table by (exposure, outcome)."""
     t, rho, threshold = screen_statistic(pairs), pairs["rho"].to_numpy(), scan.summary.screen_threshold
+    # An export's rounding can put a selected pair just short of the threshold.
+    t = np.where(pairs["selected"].to_numpy(), np.copysign(np.maximum(np.abs(t), threshold), t), t)
     null = np.where((pairs["status"] == "negative_control").to_numpy(), 0, scan.gamma0)
     z = (pairs["beta_mr"].to_numpy() - null) / pairs["se_mr"].to_numpy()
     # The conditional interval gets a line of its own only where it is not the answer's.

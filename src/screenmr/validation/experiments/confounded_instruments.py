@@ -108,7 +108,7 @@ def false_structure(rng: np.random.Generator, replications: int, *, n: int = 2_0
     rows = []
     for name, checks in found.items():
         rows.append(_structure_row({"design": name}, "population_structure", checks))
-        rows.append(_flags({"design": name}, "balance", [one.balance[0].p < 0.05 for one in checks]))
+        rows.append(_flags({"design": name}, "balance", [(one.balance[0].p or 0) < 0.05 for one in checks]))
     return rows
 
 
