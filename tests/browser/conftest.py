@@ -9,7 +9,7 @@ import yaml
 
 from screenmr.simulation.plink import write_plink
 from tests.browser.chromium import chromium, complaints, missing_tools, resize
-from tests.report.scans import HOSTILE, small_cohort
+from tests.report.scans import HOSTILE, Built, disease_config, small_cohort
 
 
 def screenmr(folder, *arguments):
@@ -51,6 +51,11 @@ def project(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def diseased(tmp_path_factory):
+    return Built(tmp_path_factory.mktemp("diseased"), disease_config)
+
+
+@pytest.fixture(scope="session")
 def downloads(tmp_path_factory):
     return tmp_path_factory.mktemp("downloads")
 
@@ -62,8 +67,10 @@ def _driver(project, downloads):
 
 
 @pytest.fixture
-def browser(_driver, project):
+def browser(_driver, project, downloads):
     """The scan page, freshly opened. Any console error or network request fails the test."""
+    for path in downloads.iterdir():
+        path.unlink()
     resize(_driver, 1280, 900)
     _driver.get((project / "results" / "report" / "index.html").as_uri())
     yield _driver

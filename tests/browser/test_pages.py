@@ -1,18 +1,30 @@
 import csv
 import math
 import shutil
+from collections import Counter
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
-from selenium.webdriver import ActionChains
-from selenium.webdriver.support.ui import Select, WebDriverWait
+from selenium.webdriver.support.ui import Select
 
 from screenmr.report import formats
+from screenmr.report.cautions import SHORT_FLAGS
 from screenmr.report.site import page_name
 from tests.browser.chromium import complaints, resize
 from tests.browser.conftest import screenmr
-from tests.report.scans import HOSTILE, Built, disease_config
+from tests.browser.reading import (
+    choose,
+    column,
+    downloaded,
+    drawn,
+    find,
+    open_report,
+    pointing_at,
+    texts,
+    until,
+)
+from tests.report.scans import HOSTILE
 
 pytestmark = pytest.mark.browser
 PAIR_PLOTS = {"forest-plot", "ellipse-plot", "scatter-plot", "loo-plot", "sensitivity-plot"}
@@ -21,36 +33,6 @@ PAIR_PLOTS = {"forest-plot", "ellipse-plot", "scatter-plot", "loo-plot", "sensit
 @pytest.fixture
 def pairs(project):
     return pl.read_parquet(project / "results" / "pairs.parquet")
-
-
-def find(browser, selector):
-    return browser.find_element("css selector", selector)
-
-
-def until(browser, condition):
-    return WebDriverWait(browser, 10, poll_frequency=0.05).until(lambda _: condition())
-
-
-def texts(browser, selector):
-    return browser.execute_script(
-        "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)", selector
-    )
-
-
-def column(browser, title):
-    position = texts(browser, "#pairs thead th").index(title) + 1
-    return texts(browser, f"#pairs tbody td:nth-child({position})")
-
-
-def drawn(browser):
-    script = (
-        "return [...document.querySelectorAll('.plot')].filter(e => e.querySelector('.point')).map(e => e.id)"
-    )
-    return set(browser.execute_script(script))
-
-
-def downloaded(browser, folder, pattern):
-    return until(browser, lambda: next((path for path in folder.glob(pattern) if path.stat().st_size), None))
 
 
 def open_pair(browser, project, exposure, outcome):
@@ -112,9 +94,7 @@ def test_a_link_leads_to_the_pairs_page_and_names_stay_text(browser, name):
 
 
 def test_a_point_leads_to_its_page(browser):
-    point = find(browser, "#comparison-plot .trace:last-child .point")
-    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", point)
-    ActionChains(browser).move_to_element(point).pause(0.3).click().perform()
+    pointing_at(browser, "#comparison-plot .trace:last-child .point").pause(0.3).click().perform()
     until(browser, lambda: drawn(browser) == PAIR_PLOTS)
     assert texts(browser, "h1") == ["bmi → Blood pressure"]
 
@@ -139,6 +119,56 @@ def test_the_download_holds_every_row_and_no_formula(browser, downloads, pairs):
                 assert float(row[name]) == pytest.approx(pair[name], rel=tolerance, abs=0)
 
 
+def test_the_download_holds_the_effects_as_the_screen_shows_them(browser, downloads, diseased):
+    open_report(browser, diseased, query="?rows=50")
+    find(browser, "#download").click()
+    with downloaded(browser, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
+        rows = list(csv.DictReader(handle))
+    assert [row["exposure_label"] for row in rows] == column(browser, "Exposure")
+    assert all(map(str.startswith, column(browser, "Result"), [row["result"] for row in rows]))
+    rows = {row["outcome"]: row for row in rows if row["exposure"] == "ldl"}
+    for outcome, unit, names in [
+        ("icd10_I21", "hazard ratio", ("hazard_ratio", "hr_low", "hr_high")),
+        ("gout", "odds ratio", ("odds_ratio", "or_low", "or_high")),
+        ("sbp", "unit", ("beta", "ci_low", "ci_high")),
+    ]:
+        row, pair = rows[outcome], diseased.row("ldl", outcome)
+        shown = [float(row[name]) for name in ("effect", "effect_low", "effect_high")]
+        assert shown == pytest.approx([pair[name] for name in names], rel=1e-5)
+        assert row["effect_unit"] == f"{unit} per mmol/L"
+
+
+def test_the_table_the_counts_and_the_pages_have_the_cautions_of_the_file(browser, diseased, tmp_path):
+    """Three pairs lose their flags, though their variants disagree, are in LD, or bound no effect."""
+    cleared = [("ldl", "gout"), ("hdl", "sbp"), ("crp", "sbp")]
+    assert all(diseased.row(*pair)["flags"] for pair in cleared)
+    is_cleared = pl.any_horizontal((pl.col("exposure") == x) & (pl.col("outcome") == y) for x, y in cleared)
+    flags = pl.when(is_cleared).then(pl.lit("")).otherwise("flags")
+    scan = diseased.altered(tmp_path, pairs=diseased.pairs.with_columns(flags=flags))
+
+    def words(pair):
+        return [SHORT_FLAGS[flag] for flag in scan.row(*pair)["flags"].split(";") if flag]
+
+    open_report(browser, scan, query="?rows=50")
+    listed = browser.execute_script(
+        "return [...document.querySelectorAll('#pairs tbody tr')].map((row) => ["
+        "[0, 1].map((i) => row.cells[i].lastChild.title),"
+        "[...row.querySelectorAll('.flag')].map((flag) => flag.textContent)])"
+    )
+    assert len(listed) == len(scan.pairs) and all(shown == words(pair) for pair, shown in listed)
+    counts = zip(texts(browser, "#cautions .flag"), texts(browser, "#cautions td:nth-child(4)"), strict=True)
+    assert {text: int(count) for text, count in counts} == Counter(text for _, own in listed for text in own)
+    choose(browser, "#filter-result", "Without a caution")
+    assert len(column(browser, "Result")) == (scan.pairs["flags"] == "").sum()
+    assert not texts(browser, "#pairs .flag") and words(("ldl", "sbp"))
+    for pair in [*cleared, ("ldl", "sbp")]:
+        open_report(browser, scan, *pair)
+        assert [text.lower() for text in texts(browser, "#cautions strong")] == [
+            f"{text.lower()}." for text in words(pair)
+        ]
+        assert ("caution" in find(browser, "#answer").text) == bool(words(pair))
+
+
 def test_a_plot_is_saved_as_svg(browser, project, downloads):
     open_pair(browser, project, "bmi", "disease")
     find(browser, "#forest-plot + .save").click()
@@ -160,11 +190,6 @@ def test_nothing_overflows_a_phone(browser, project):
     assert until(browser, lambda: browser.execute_script(fits))
     open_pair(browser, project, "bmi", "sbp")
     assert browser.execute_script(fits)
-
-
-@pytest.fixture(scope="module")
-def diseased(tmp_path_factory):
-    return Built(tmp_path_factory.mktemp("diseased"), disease_config)
 
 
 @pytest.mark.parametrize("width", [1280, 360])

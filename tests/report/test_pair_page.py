@@ -4,10 +4,10 @@ import re
 import pytest
 
 from screenmr.contracts.columns import FLAGS
-from screenmr.report import wording
+from screenmr.report import formats
+from screenmr.report.cautions import SHORT_FLAGS, cautions
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import prepare_pairs
-from screenmr.report.sensitivity_tables import sensitivity_rows
 
 
 def stated(sentence):
@@ -57,20 +57,26 @@ def test_cautions_reach_the_sentence(built, exposure, outcome, caution):
     assert caution in built.page(exposure, outcome).text("answer").partition("; caution: ")[2]
 
 
-def test_every_flag_has_its_words_and_a_reversed_direction_is_a_caution(built):
+def test_a_pairs_cautions_are_its_flags_and_every_flag_has_its_words(built):
     scan = Scan(built.results)
-    pair = prepare_pairs(scan, built.pairs.filter(exposure="bmi", outcome="sbp"))["bmi", "sbp"]
-    analysis = next(one for block in built.analyses for one in block.pairs if one.outcome == "sbp")
-    methods = {row.method: row for row in sensitivity_rows(pair, analysis, alpha=0.05, gamma0=0)}
-    methods["direction"].p, methods["direction"].statistic, pair.flags = 0.001, -3.3, ";".join(FLAGS)
-    *flags, direction = wording.cautions(scan, pair, methods)
-    assert [caution.short for caution in flags] == [wording.SHORT_FLAGS[flag] for flag in FLAGS]
-    assert all(caution.detail for caution in flags) and direction.short == "the effect may run the other way"
+    pair = prepare_pairs(scan, built.pairs.filter(exposure="bmi", outcome="pleiotropic"))[
+        "bmi", "pleiotropic"
+    ]
+    pair.flags = ";".join(FLAGS)
+    assert [one.short for one in cautions(scan, pair)] == [SHORT_FLAGS[flag] for flag in FLAGS]
+    assert all(one.detail for one in cautions(scan, pair))
+    pair.flags = ""
+    assert pair.p_heterogeneity < 0.01 and cautions(scan, pair) == []
 
 
-def test_over_dispersion_is_a_caution_only_for_the_decorrelated_test(extended):
-    assert "across the scan" in extended.page("bmi", "sbp").text("answer")
-    assert "across the scan" not in extended.page("bmi", "disease").text("answer")
+def test_a_caution_quotes_the_tables_own_test(built):
+    p = formats.p_value(built.row("bmi", "pleiotropic")["p_heterogeneity"])
+    assert f"Heterogeneity p = {p}:" in built.page("bmi", "pleiotropic").text("cautions")
+
+
+def test_over_dispersion_is_mentioned_only_for_the_decorrelated_test(extended):
+    assert "Across the scan" in extended.page("bmi", "sbp").text("external")
+    assert "Across the scan" not in extended.page("bmi", "disease").text("external")
 
 
 def test_the_forest_and_the_ellipse_hold_the_pairs_own_numbers(built):

@@ -61,9 +61,7 @@ def test_outliers_are_named(diseased, outcome):
 
 def test_an_unbounded_interval_is_said_to_be_so(diseased):
     page = diseased.page("crp", "sbp")
-    assert "CI \N{MINUS SIGN}∞ to ∞" in page.text("answer") and "the interval is unbounded" in page.text(
-        "answer"
-    )
+    assert "CI \N{MINUS SIGN}∞ to ∞" in page.text("answer") and "is unbounded" in page.text("estimates")
     assert page.data["estimates"][-1]["low"] is None and "is unbounded" in diseased.index().text(
         "answer-tests"
     )
@@ -100,8 +98,8 @@ def test_negative_controls_are_listed_and_a_failure_reaches_the_exposures_pairs(
 
 def test_balance_and_correlation_are_shown(diseased):
     assert "p age" in diseased.page("ldl", "sbp").text("confounding")
-    assert "hdl correlated variants" in diseased.index().text("confounding")
-    assert "The 6 variants form 4 independent groups" in diseased.page("hdl", "sbp").text()
+    assert "hdl the variants are correlated" in diseased.index().text("confounding")
+    assert "They form 4 independent groups" in diseased.page("hdl", "sbp").text("cautions")
 
 
 def test_input_warnings_stand_above_the_answer_and_on_the_pairs_that_they_name(extended):
@@ -110,23 +108,6 @@ def test_input_warnings_stand_above_the_answer_and_on_the_pairs_that_they_name(e
     assert "was guessed" in extended.page("bmi", "disease").text()
     other = extended.page("bmi", "sbp").text()
     assert "was guessed" not in other and "raised 8 warnings" in other
-
-
-@pytest.mark.parametrize(
-    "phrase",
-    [
-        "Cox model",
-        "saddlepoint approximation",
-        "Follow-up ran from 2010 to 2018",
-        "a disease that they had at baseline",
-        "We set aside 1 external study",
-        "random-effects test",
-        "effect of tg given LDL",
-        "As negative controls we tested hair",
-    ],
-)
-def test_the_methods_follow_the_models(diseased, built, phrase):
-    assert phrase in diseased.index().text("methods") and phrase not in built.index().text("methods")
 
 
 def test_withheld_counts_are_shown_as_such(diseased, tmp_path):

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysis
 from screenmr.report import formats, wording
+from screenmr.report.cautions import cautions
 from screenmr.report.finished_scan import Scan
 from screenmr.report.methods_facts import methods_facts
 from screenmr.report.pair_row import Pair
@@ -106,7 +107,7 @@ class PairPages:
         exposure, outcome = scan.traits[pair.exposure], scan.traits[pair.outcome]
         estimates = self._estimates(pair)
         answer = estimates.get("valid") or estimates["ordinary"]
-        cautions = wording.cautions(scan, pair, methods)
+        raised = cautions(scan, pair)
         checks = {
             name: _line(pair, name, METHODS[name], row.estimate, row.ci_low, row.ci_high, row.p)
             for name in EFFECT_METHODS
@@ -150,12 +151,12 @@ class PairPages:
                 analysis=analysis,
                 exposure=exposure,
                 outcome=outcome,
-                sentence=wording.sentence(scan, pair, interval, cautions),
+                sentence=wording.sentence(scan, pair, interval, [one.short for one in raised]),
                 absolute_risk=wording.absolute_risk(exposure, outcome, pair, interval)
                 if pair.answered
                 else None,
                 detectable=wording.detectable(scan, pair),
-                cautions=cautions,
+                cautions=raised,
                 warnings=list(warnings),
                 estimates=estimates,
                 checks=checks,

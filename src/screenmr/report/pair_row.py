@@ -71,6 +71,7 @@ class Pair(Struct, kw_only=True):
     p_random: float | None
     df_random: float | None
     i2: float | None
+    p_heterogeneity: float | None
     beta_tukey: float | None
     p_tukey: float | None
     f_stat: float | None
@@ -102,6 +103,10 @@ class Pair(Struct, kw_only=True):
     @property
     def answered(self) -> bool:
         return None not in (self.beta, self.ci_low, self.ci_high)
+
+    @property
+    def unbounded(self) -> bool:
+        return self.ci_low == -np.inf or self.ci_high == np.inf
 
     @property
     def control(self) -> bool:

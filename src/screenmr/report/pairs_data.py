@@ -10,7 +10,8 @@ import json
 import numpy as np
 import polars as pl
 
-from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.contracts.columns import PAIR_COLUMNS, STATUSES
+from screenmr.report.cautions import caution
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import RATIOS, screen_statistic
 from screenmr.report.site import trait_token
@@ -67,7 +68,13 @@ def pairs_script(scan: Scan, paged: pl.DataFrame) -> str:
         "null": scan.gamma0,
         "ratios": RATIOS,
         "columns": columns | {name: _packed(values) for name, values in arrays.items()},
-        "meanings": {name: column.meaning for name, column in PAIR_COLUMNS.items()} | FLAGS | STATUSES,
+        "meanings": {name: column.meaning for name, column in PAIR_COLUMNS.items()} | STATUSES,
+        "cautions": {
+            flag: caution(flag)._asdict()
+            for flags in columns["flags"]["levels"]
+            for flag in flags.split(";")
+            if flag
+        },
     }
     for side in keys:
         traits = [scan.traits[name] for name in columns[side]["levels"]]

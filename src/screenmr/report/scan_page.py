@@ -47,6 +47,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
             n_unbounded=tested.select(unbounded.sum()).item(),
             has_ratios=answered["model"].is_in(list(RATIOS)).any(),
             made_of=made_of,
+            flag_counts=scan_tables.flag_counts(scan),
             fates=scan_tables.fates(scan),
             strengths=scan_tables.strengths(scan),
             checked=scan_tables.checked(scan),

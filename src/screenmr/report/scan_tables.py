@@ -37,6 +37,12 @@ class Strength(NamedTuple):
     detectable_ratio: float | None
 
 
+class FlagCounts(NamedTuple):
+    significant: int
+    selected: int
+    pairs: int
+
+
 class Checked(NamedTuple):
     exposure: str
     checks: InstrumentChecks
@@ -88,6 +94,21 @@ def strengths(scan: Scan) -> dict[str, Strength]:
         ratio=least.filter(pl.col("model").is_in(list(RATIOS))).median().exp(),
     )
     return {name: Strength(*values) for name, *values in medians.sort("exposure").rows()}
+
+
+def flag_counts(scan: Scan) -> dict[str, FlagCounts]:
+    """Return how many rows of the pairs table carry each flag, the commonest among findings first."""
+    counts = (
+        scan.pairs.group_by("flags")
+        .agg(pl.col("significant", "selected").sum(), pairs=pl.len())
+        .with_columns(pl.col("flags").str.split(";"))
+        .explode("flags")
+        .filter(pl.col("flags") != "")
+        .group_by("flags")
+        .sum()
+        .sort([*FlagCounts._fields, "flags"], descending=[True, True, True, False])
+    )
+    return {flag: FlagCounts(*numbers) for flag, *numbers in counts.rows()}
 
 
 def checked(scan: Scan) -> list[Checked]:

@@ -11,26 +11,29 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from jinja2.runtime import Macro
 from markupsafe import Markup
 
-from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS, STATUSES
+from screenmr.contracts.columns import PAIR_COLUMNS, STATUSES
 from screenmr.report import formats
+from screenmr.report.cautions import caution
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.wording import ANSWER_TESTS, listed
+from screenmr.stats.diagnostics import WEAK_CONDITIONAL_F, WEAK_F, WEAK_STRENGTH
+from screenmr.stats.inference.random_effects import ENOUGH_DF
 
 _HERE = Path(__file__).parent
 # Longer lists are cut, with their length and the file that holds the rest.
 LISTED = 200
 PAIR_DATA = "pair-data.js"
-PAIR_ASSETS = ("report.css", "plotly.js", "common.js", "forest.js", "pair.js")
+_DRAWING = ("plotly.js", "common.js", "view.js", "plots.js", "forest.js")
+PAIR_ASSETS = ("report.css", *_DRAWING, "pair.js")
 INDEX_ASSETS = (
     "datatables.css",
     "report.css",
-    "plotly.js",
     "datatables.js",
-    "common.js",
-    "forest.js",
+    *_DRAWING,
     "pairs.js",
     "scan-plots.js",
     "scan-diseases.js",
+    "scan-download.js",
     "scan-table.js",
 )
 # Files that pip packages carry. The packages themselves are never imported.
@@ -65,12 +68,19 @@ def templates() -> Environment:
         "json": _json,
         "label": lambda name, scan: scan.label(name),
     }
-    environment.globals |= {"COLUMNS": PAIR_COLUMNS, "FLAGS": FLAGS, "STATUSES": STATUSES, "inline": _inline}
+    environment.globals |= {
+        "COLUMNS": PAIR_COLUMNS,
+        "caution": caution,
+        "STATUSES": STATUSES,
+        "inline": _inline,
+    }
     environment.globals |= {
         "METHODS": METHODS,
         "EFFECT_METHODS": EFFECT_METHODS,
         "ANSWER_TESTS": ANSWER_TESTS,
         "LISTED": LISTED,
+        "ENOUGH_DF": ENOUGH_DF,
+        "WEAK": {"f": WEAK_F, "strength": WEAK_STRENGTH, "conditional_f": WEAK_CONDITIONAL_F},
     }
     parts = vars(environment.get_template("parts.html").module)
     environment.globals |= {name: macro for name, macro in parts.items() if isinstance(macro, Macro)}

@@ -1,8 +1,7 @@
-// What both kinds of page share: number formats (as in formats.py), safe text, and drawing.
+// What both kinds of page share: number formats (as in formats.py) and safe text.
 "use strict";
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const COLOURS = { valid: "#0072B2", ordinary: "#D55E00", green: "#009E73", purple: "#CC79A7", grey: "#66717d", pale: "#b9c1ca", ink: "#1c2530" };
 const MISSING = "–";
 
 const isNumber = (value) => typeof value === "number" && !Number.isNaN(value);
@@ -67,57 +66,4 @@ const shortened = (text, length) => (text.length > length ? `${text.slice(0, len
 
 function element(tag, text, properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
-}
-
-function axis(title, settings = {}) {
-  return {
-    title: { text: title, standoff: 8 },
-    automargin: true,
-    zeroline: false,
-    showline: true,
-    linecolor: COLOURS.pale,
-    gridcolor: "#eef1f4",
-    exponentformat: "power",
-    ...settings,
-  };
-}
-
-function verticalLine(x, dash) {
-  return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, layer: "below", line: { color: COLOURS.grey, width: 1, dash } };
-}
-
-function horizontalLine(y, dash) {
-  return { type: "line", y0: y, y1: y, xref: "paper", x0: 0, x1: 1, layer: "below", line: { color: COLOURS.grey, width: 1, dash } };
-}
-
-// Draw into the element `id`, if the page has it. `figure(width)` gives {traces, layout, name}.
-function draw(id, figure) {
-  const plot = byId(id);
-  if (!plot) return null;
-  let drawn, width;
-  const redraw = () => {
-    width = plot.clientWidth;
-    drawn = figure(width);
-    const layout = {
-      width,
-      height: 380,
-      margin: { l: 10, r: 12, t: 28, b: 10 },
-      font: { family: "Helvetica, Arial, sans-serif", size: 12, color: COLOURS.ink },
-      hovermode: "closest",
-      // On a touch screen a drag should scroll the page.
-      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-      legend: { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom" },
-      ...drawn.layout,
-    };
-    Plotly.react(plot, drawn.traces, layout, { displayModeBar: false, showTips: false });
-  };
-  redraw();
-  new ResizeObserver(() => plot.clientWidth !== width && requestAnimationFrame(redraw)).observe(plot);
-  const save = element("button", "Save SVG", { type: "button", className: "save" });
-  save.addEventListener("click", () => {
-    const filename = drawn.name.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 120);
-    Plotly.downloadImage(plot, { format: "svg", filename, width, height: plot.layout.height });
-  });
-  plot.after(save);
-  return { plot, redraw };
 }

@@ -94,7 +94,7 @@ function scatter() {
   const x = indices.map((k) => sign[k] * variants.beta_x[k]);
   const bars = (errors) => ({ array: errors.map((se) => DATA.critical * se), color: "rgba(102,113,125,0.3)", thickness: 1, width: 0 });
   const end = Math.max(...indices.map((k) => x[k] + DATA.critical * variants.se_x[k]));
-  const fitted = [...DATA.estimates, ...DATA.checks].filter((line) => STYLES[line.kind]?.dash).map((line) => {
+  const slopes = [...DATA.estimates, ...DATA.checks].filter((line) => STYLES[line.kind]?.dash).map((line) => {
     const start = line.kind === "egger_slope" ? DATA.eggerIntercept : 0;
     const { colour, dash } = STYLES[line.kind];
     return {
@@ -116,7 +116,7 @@ function scatter() {
   };
   return {
     name: `${DATA.name} variants`,
-    traces: [points, ...fitted, ...(far.length ? [ringed] : [])],
+    traces: [points, ...slopes, ...(far.length ? [ringed] : [])],
     layout: {
       height: 420,
       xaxis: axis(title("exposure", DATA.units[0])),
@@ -138,7 +138,7 @@ function leaveOneOut() {
   const shown = each.slice(0, MOST_LEFT_OUT).sort((a, b) => a.beta - b.beta);
   const lines = [all, ...shown];
   const range = rangeOf(lines);
-  const note = { xref: "paper", x: 0, yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
+  const note = { xref: "paper", x: 1, xanchor: "right", yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
   return {
     name: `${DATA.name} leave one out`,
     traces: [...intervalTraces([all], [0], range, STYLES.ordinary, 10), ...intervalTraces(shown, shown.map((_, i) => i + 1), range, {}, 7)],

@@ -25,8 +25,20 @@ const isAnswered = (row) => row < PAIR_DATA.answered;
 const ratioOf = (row) => PAIR_DATA.ratios[level("model", row)];
 const isLost = (row) => isTested(row) && PAIRS.naive[row] === 1 && !PAIRS.significant[row];
 const pageOf = (row) => (PAIRS.page[row] ? `pairs/${exposureOf(row).token}_${outcomeOf(row).token}.html` : null);
-const spaced = (name) => name.replaceAll("_", " ").replace("ivw", "IVW");
-const statusOf = (row) => (level("status", row) === "tested" && !isTested(row) ? "withheld" : spaced(level("status", row)));
+const statusOf = (row) => (level("status", row) === "tested" && !isTested(row) ? "withheld" : level("status", row).replaceAll("_", " "));
+
+// The unit of `beta`, and that of the effect as it is shown, in which a ratio is no longer a log.
+function unitOf(row) {
+  const [from, to] = [exposureOf(row).unit, outcomeOf(row).unit];
+  const change = ratioOf(row) ? `log ${ratioOf(row)}` : to === "0/1" ? "risk difference" : to;
+  return from === "0/1" ? `${change} if exposed` : `${change} per ${from}`;
+}
+const shownUnitOf = (row) => (ratioOf(row) ? unitOf(row).replace(/^log (\w+)/, "$1 ratio") : unitOf(row));
+
+function resultOf(row) {
+  if (!isTested(row)) return statusOf(row);
+  return PAIRS.significant[row] ? "significant" : isLost(row) ? "ordinary test only" : "not significant";
+}
 
 function effectOf(row) {
   if (!isAnswered(row)) return MISSING;

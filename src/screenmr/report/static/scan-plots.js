@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_POINTS = 800;
+const PHENOME_MARGINS = 90; // pixels beside the plotting area, at most
 const LOG_P = "−log<sub>10</sub> p";
 const KINDS = [
   { name: "Not significant", colour: COLOURS.grey, symbol: "circle-open", has: (row) => !PAIRS.significant[row] && !isLost(row) },
@@ -46,7 +47,7 @@ function pairTrace(kind, rows, x, y, marker) {
 function openOnClick({ plot }) {
   plot.on("plotly_click", ({ points }) => {
     const page = pageOf(points[0].customdata);
-    if (page) location.href = page;
+    if (page) location.href = withWayBack(page, plot);
   });
 }
 
@@ -69,15 +70,15 @@ function phenomeLayout() {
 
 // Name the strongest results, each on whichever side is clear of their points and of the other names.
 function phenomeLabels(rows, x, y, top, width) {
-  const pixel = 1 / (width - 70);
+  const pixel = 1 / (width - PHENOME_MARGINS);
   const strongest = Array.from(rows.slice(0, 40));
   const taken = strongest.map((row) => ({ from: x(row) - 4 * pixel, to: x(row) + 4 * pixel, y: y(row) }));
   const clear = (box) =>
-    box.from > 0 && box.to < 1 && !taken.some((other) => other.from < box.to && box.from < other.to && Math.abs(other.y - box.y) < 0.04 * top);
+    box.from > 0 && box.to < 1 && !taken.some((other) => other.from < box.to && box.from < other.to && Math.abs(other.y - box.y) < 0.05 * top);
   const notes = [];
   for (const row of strongest) {
     const text = shortened(outcomeOf(row).label, 26);
-    const [near, far] = [6 * pixel, (text.length * 6 + 10) * pixel];
+    const [near, far] = [6 * pixel, (textWidth(text, "11px") + 12) * pixel];
     const box = [
       { from: x(row) + near, to: x(row) + far, y: y(row), side: { xanchor: "left", xshift: 6 } },
       { from: x(row) - far, to: x(row) - near, y: y(row), side: { xanchor: "right", xshift: -6 } },
@@ -87,6 +88,21 @@ function phenomeLabels(rows, x, y, top, width) {
     notes.push({ text: escaped(text), x: x(row), y: y(row), showarrow: false, font: { size: 11 }, ...box.side });
   }
   return notes;
+}
+
+// Name the categories, or the outcomes if there are only a few, at the least slant at which all the names fit.
+// Where even upright names would overlap, the narrowest categories go without.
+function phenomeTicks({ position, bands }, width) {
+  const names = bands.length === 1 && OUTCOMES.length <= width / 14
+    ? OUTCOMES.map((trait) => ({ at: position[trait.code], text: trait.label }))
+    : [...bands].sort((a, b) => b.to - b.from - (a.to - a.from)).map((band) => ({ at: (band.from + band.to) / 2, text: band.label }));
+  const room = width - PHENOME_MARGINS;
+  const labels = names.map(({ at, text }) => ({ at, text: shortened(text, 24), centre: at * room }));
+  const sizes = [[0, (label) => textWidth(label.text, "11px") + 8], [-35, () => 22], [-90, () => 10]].filter(([angle]) => angle !== -35 || width >= 600);
+  const slants = sizes.map(([tickangle, size]) => ({ tickangle, kept: spacedOut(labels.map((label) => ({ ...label, size: size(label) }))) }));
+  const { tickangle, kept } = slants.find((slant) => slant.kept.length === labels.length) ?? slants.at(-1);
+  kept.sort((a, b) => a.at - b.at);
+  return { tickangle, tickvals: kept.map(({ at }) => at), ticktext: kept.map(({ text }) => escaped(text)), tickfont: { size: 11 }, ticklabeloverflow: "allow" };
 }
 
 function phenome(exposure, { position, bands }, width) {
@@ -107,20 +123,16 @@ function phenome(exposure, { position, bands }, width) {
     marker: { color: COLOURS.pale, size: 4 },
     hovertext: untested.map((row) => `${escaped(outcomeOf(row).label)}: ${statusOf(row)}`),
   };
-  const named = bands.length === 1 && OUTCOMES.length <= width / 14;
-  const ticks = named
-    ? OUTCOMES.map((trait) => [position[trait.code], trait.label])
-    : bands.map((band) => [(band.from + band.to) / 2, band.label]);
-  const crowded = ticks.length > width / 130;
+  const ticks = phenomeTicks({ position, bands }, width);
   const shade = (band) => ({ type: "rect", x0: band.from, x1: band.to, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(102,113,125,0.07)", line: { width: 0 }, layer: "below" });
   return {
     name: `${exposure.name} phenome`,
     traces: [floor, ...traces],
     layout: {
-      height: width < 600 ? 520 : crowded ? 460 : 400,
+      height: 400 + Math.round(-1.5 * ticks.tickangle),
       showlegend: true,
-      title: { text: escaped(shortened(exposure.label, Math.floor((width - 100) / 8))), x: 0, xref: "paper", font: { size: 13 } },
-      xaxis: axis("", { range: [0, 1], showgrid: false, tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, text]) => escaped(shortened(text, 24))), tickfont: { size: 11 }, ...(crowded ? { tickangle: width < 600 ? -90 : -35, ticklabeloverflow: "allow" } : {}) }),
+      title: plotTitle(exposure.label, width - PHENOME_MARGINS),
+      xaxis: axis("", { range: [0, 1], showgrid: false, ...ticks }),
       yaxis: axis(`Valid ${LOG_P}${scale.note}`, { range: [-0.03 * scale.top, scale.top], ...scale.ticks }),
       shapes: bands.filter((_, i) => i % 2).map(shade),
       annotations: phenomeLabels(tested.filter((row) => PAIRS.significant[row] || isLost(row)), x, y, scale.top, width),
@@ -175,16 +187,16 @@ function fillExposureMenu(menu, counts, { everyone }) {
     tested.add(PAIRS.exposure[row]);
   }
   for (const trait of [...EXPOSURES].sort((a, b) => hits[b.code] - hits[a.code] || byLabel(a, b))) {
-    if (everyone || tested.has(trait.code)) menu.append(new Option(`${shortened(trait.label, 50)} (${integer(hits[trait.code])} significant)`, trait.code));
+    if (everyone || tested.has(trait.code)) addChoice(menu, `${shortened(trait.label, 50)} (${integer(hits[trait.code])} significant)`, trait.code, trait.name);
   }
 }
 
 function drawScanPlots() {
   const menu = byId("phenome-exposure");
   fillExposureMenu(menu, isTested, { everyone: true });
+  bindMenu(menu, () => drawn.showWhole());
   const layout = phenomeLayout();
   const drawn = draw("phenome-plot", (width) => phenome(EXPOSURES[menu.value], layout, width));
-  menu.addEventListener("change", drawn.redraw);
   openOnClick(drawn);
   openOnClick(draw("comparison-plot", comparison));
   draw("qq-plot", qq);

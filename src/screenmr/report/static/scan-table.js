@@ -1,14 +1,9 @@
 // The table of all pairs. DataTables draws one page of it at a time; the rows stay in their typed arrays.
 "use strict";
 
+const PAGE_LENGTHS = [15, 50, 200];
 const html = (tag, text, properties) => element(tag, text, properties).outerHTML;
-const flagsOf = (row) => level("flags", row).split(";").filter(Boolean);
-
-function unitOf(row) {
-  const [from, to] = [exposureOf(row).unit, outcomeOf(row).unit];
-  const change = ratioOf(row) ? `log ${ratioOf(row)}` : to === "0/1" ? "risk difference" : to;
-  return from === "0/1" ? `${change} if exposed` : `${change} per ${from}`;
-}
+const cautionsIn = (flags) => flags.split(";").filter(Boolean).map((flag) => PAIR_DATA.cautions[flag]);
 
 function traitColumn(title, side, traits) {
   const rank = new Uint32Array(traits.length);
@@ -32,18 +27,16 @@ function numberColumn(title, meaning, values, format, sign = 1) {
 function effectCell(row) {
   if (!isAnswered(row)) return MISSING;
   const [value, limits] = effectOf(row).split(/(?=\()/);
-  const title = ratioOf(row) ? unitOf(row).replace(/^log (\w+)/, "$1 ratio") : unitOf(row);
+  const title = shownUnitOf(row);
   return html("span", value, { title }) + html("span", limits, { title, className: "limits" });
 }
 
 function resultCell(row) {
-  const status = level("status", row);
-  let text = html("span", statusOf(row), { title: PAIR_DATA.meanings[status], className: "small" });
-  if (PAIRS.significant[row]) text = html("span", "significant", { className: "significant" });
-  else if (isLost(row)) text = html("span", "ordinary test only", { className: "lost" });
-  else if (isTested(row)) text = "not significant";
-  const flags = flagsOf(row).map((flag) => html("span", spaced(flag), { title: PAIR_DATA.meanings[flag], className: "flag" }));
-  return [text, ...flags].join(" ");
+  const style = isTested(row)
+    ? { className: PAIRS.significant[row] ? "significant" : isLost(row) ? "lost" : "" }
+    : { className: "small", title: PAIR_DATA.meanings[level("status", row)] };
+  const flags = cautionsIn(level("flags", row)).map(({ short, detail }) => html("span", short, { title: detail, className: "flag caution" }));
+  return [html("span", resultOf(row), style), ...flags].join(" ");
 }
 
 function testCell(row) {
@@ -87,7 +80,8 @@ function wordFilter(word) {
   const has = (text) => text.toLowerCase().includes(word);
   const exposure = EXPOSURES.map(({ name, label }) => has(name) || has(label));
   const outcome = OUTCOMES.map(({ name, label, category }) => has(name) || has(label) || has(category));
-  const [status, flags] = [LEVELS.status.map(has), LEVELS.flags.map(has)];
+  const status = LEVELS.status.map(has);
+  const flags = LEVELS.flags.map((names) => has(names) || cautionsIn(names).some(({ short }) => has(short)));
   return (row) => exposure[PAIRS.exposure[row]] || outcome[PAIRS.outcome[row]] || status[PAIRS.status[row]] || flags[PAIRS.flags[row]];
 }
 
@@ -106,74 +100,67 @@ function selectRows([search, exposure, category, result], order) {
   return rows.sort((a, b) => keys[a] - keys[b] || a - b);
 }
 
-// A spreadsheet runs a cell that starts with one of these as a formula; the apostrophe keeps it text.
-function csvText(text) {
-  return `"${(/^\s*[=+\-@]|^[\t\r]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
+// The order, the page and its length as the address gives them. A column is named as in pairs.tsv, after a minus to descend.
+function placeInAddress() {
+  const [, minus, name] = (VIEW.get("sort") ?? "").match(/^(-?)(.*)/);
+  const column = COLUMNS.findIndex(({ meaning }) => meaning === name);
+  return {
+    order: column < 0 ? undefined : { column, dir: minus ? "desc" : "asc" },
+    length: PAGE_LENGTHS.find((length) => String(length) === VIEW.get("rows")) ?? PAGE_LENGTHS[0],
+    page: Math.max(parseInt(VIEW.get("page")) || 1, 1),
+  };
 }
 
-function downloadCsv(rows) {
-  const texts = (values) => values.map(csvText);
-  const coded = (name, values = texts(LEVELS[name])) => (row) => values[PAIRS[name][row]] ?? "";
-  const numeric = (name) => (row) => (isNumber(PAIRS[name]?.[row]) ? String(Number(PAIRS[name][row].toPrecision(7))).replace("Infinity", "Inf") : "");
-  const p = (name) => (row) => (isNumber(PAIRS[name][row]) ? pParts(PAIRS[name][row], 3).join("e") : "");
-  const fields = {
-    exposure: coded("exposure"),
-    outcome: coded("outcome"),
-    outcome_label: coded("outcome", texts(OUTCOMES.map((trait) => trait.label))),
-    category: coded("outcome", texts(OUTCOMES.map((trait) => trait.category))),
-    ...Object.fromEntries(["status", "flags", "model", "test"].map((name) => [name, coded(name)])),
-    ...Object.fromEntries(["n", "beta", "ci_low", "ci_high"].map((name) => [name, numeric(name)])),
-    beta_unit: (row) => csvText(unitOf(row)),
-    p: p("neg_log10_p"),
-    q: numeric("q"),
-    significant: (row) => PAIRS.significant[row] === 1,
-    ...Object.fromEntries(["f_stat", "beta_mr", "beta_xy"].map((name) => [name, numeric(name)])),
-    p_naive: p("log_p_naive"),
-    p_xy: p("log_p_xy"),
-    decided_by: coded("decided_by"),
-    ...Object.fromEntries(["n_cases", "person_years"].map((name) => [name, numeric(name)])),
-  };
-  const cells = Object.values(fields);
-  // The byte-order mark tells Excel that the file is UTF-8.
-  const parts = [`\ufeff${Object.keys(fields).join(",")}\r\n`];
-  for (let start = 0; start < rows.length; start += 10000) {
-    parts.push(Array.from(rows.subarray(start, start + 10000), (row) => `${cells.map((cell) => cell(row)).join(",")}\r\n`).join(""));
-  }
-  const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
-  element("a", "", { href, download: "pairs.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+function rememberPlace(order, length, page) {
+  remember({
+    sort: order ? `${order.dir === "desc" ? "-" : ""}${COLUMNS[order.column].meaning}` : null,
+    rows: length === PAGE_LENGTHS[0] ? null : length,
+    page: page === 1 ? null : page,
+  });
 }
 
 function buildTable() {
   const controls = ["search", "filter-exposure", "filter-category", "filter-result"].map(byId);
-  for (const trait of [...EXPOSURES].sort(byLabel)) controls[1].append(new Option(trait.label, trait.code));
-  CATEGORIES.forEach((category, i) => controls[2].append(new Option(category || "Other", i)));
-  controls[2].parentElement.hidden = CATEGORIES.length < 2;
-  for (const name of RESULTS.keys()) controls[3].append(new Option(name, name));
+  const [search, exposures, categories, results] = controls;
+  for (const trait of [...EXPOSURES].sort(byLabel)) addChoice(exposures, trait.label, trait.code, trait.name);
+  CATEGORIES.forEach((category, i) => addChoice(categories, category || "Other", i, category));
+  categories.parentElement.hidden = CATEGORIES.length < 2;
+  for (const name of RESULTS.keys()) addChoice(results, name, name, name);
+  for (const menu of [exposures, categories, results]) bindMenu(menu, () => table.draw());
+  search.value = VIEW.get("search") ?? "";
+  search.addEventListener("input", () => {
+    remember({ search: search.value || null });
+    table.draw();
+  });
 
   let rows, shown;
-  const page = ({ draw, start, length, order }, respond) => {
-    const wanted = [controls.map((control) => control.value), order[0]];
+  const select = (order) => {
+    const wanted = [controls.map((control) => control.value), order && { column: order.column, dir: order.dir }];
     if (JSON.stringify(wanted) !== shown) [rows, shown] = [selectRows(...wanted), JSON.stringify(wanted)];
-    const data = Array.from(rows.subarray(start, start + length), (row) => COLUMNS.map((column) => column.cell(row)));
-    respond({ draw, data, recordsTotal: PAIR_DATA.rows, recordsFiltered: rows.length });
+    return rows;
   };
+  const page = ({ draw, start, length, order }, respond) => {
+    const data = Array.from(select(order[0]).subarray(start, start + length), (row) => COLUMNS.map((column) => column.cell(row)));
+    respond({ draw, data, recordsTotal: PAIR_DATA.rows, recordsFiltered: rows.length });
+    rememberPlace(order[0], length, start / length + 1);
+  };
+  const first = placeInAddress();
+  const lastPage = Math.max(Math.ceil(select(first.order).length / first.length), 1);
   const table = new DataTable("#pairs", {
     serverSide: true,
     ajax: page,
     columns: COLUMNS.map(({ title, className }) => ({ title, className })),
-    order: [],
+    order: first.order ? [[first.order.column, first.order.dir]] : [],
     orderMulti: false,
     autoWidth: false,
-    pageLength: 15,
-    lengthMenu: [15, 50, 200],
+    displayStart: (Math.min(first.page, lastPage) - 1) * first.length,
+    pageLength: first.length,
+    lengthMenu: PAGE_LENGTHS,
     layout: { topStart: null, topEnd: null, bottomStart: ["pageLength", "info"], bottomEnd: { paging: { buttons: 5 } } },
     language: { entries: { _: "pairs", 1: "pair" }, zeroRecords: "No pair matches." },
   });
   COLUMNS.forEach((column, i) => (table.column(i).header().title = PAIR_DATA.meanings[column.meaning]));
-  controls.forEach((control, i) => control.addEventListener(i ? "change" : "input", () => table.draw()));
-  // Going back to this page refills the controls after the scripts have run.
-  addEventListener("pageshow", () => table.draw(false));
+  table.table().container().querySelector(".dt-length select").autocomplete = "off";
   byId("download").addEventListener("click", () => downloadCsv(rows));
 }
 
