@@ -24,7 +24,7 @@ from tests.browser.reading import (
     texts,
     until,
 )
-from tests.report.scans import HOSTILE
+from tests.report.scans import HOSTILE, Built, cis_config
 
 pytestmark = pytest.mark.browser
 PAIR_PLOTS = {"forest-plot", "ellipse-plot", "scatter-plot", "loo-plot", "sensitivity-plot"}
@@ -167,6 +167,13 @@ def test_the_table_the_counts_and_the_pages_have_the_cautions_of_the_file(browse
             f"{text.lower()}." for text in words(pair)
         ]
         assert ("caution" in find(browser, "#answer").text) == bool(words(pair))
+
+
+def test_the_methods_of_a_cis_scan_say_what_was_done(browser, tmp_path):
+    open_report(browser, Built(tmp_path, cis_config))
+    text = find(browser, "#methods-text").text
+    assert "(1:1-2000 for bmi" in text and "had 160 to 1,500 samples" in text
+    assert "Egger" not in text and "weighted median" not in text and "weighted mode" not in text
 
 
 def test_a_plot_is_saved_as_svg(browser, project, downloads):

@@ -80,6 +80,26 @@ def small_config(folder, *, k=6, **config):
     )
 
 
+def cis_config(folder, **config):
+    """bmi takes two of its six variants, from a window of whole GWAS results. One outcome has few samples."""
+    traits, genotypes, weights = small_cohort()
+    traits = {name: traits[name] for name in ("bmi", "sbp", "confounded")}
+    traits["confounded"][160:] = np.nan
+    named = write_cohort(folder, traits, {"bmi": genotypes["bmi"]}, weights)
+    results = {
+        "SNP": [f"rs{i}" for i in range(6)],
+        "CHR": 1,
+        "BP": range(1000, 7000, 1000),
+        "EA": "A",
+        "NEA": "G",
+    }
+    pl.DataFrame(results | {"BETA": weights["bmi"], "P": 1e-20}).write_csv(
+        folder / "gwas.tsv", separator="\t"
+    )
+    source = {"file": str(folder / "gwas.tsv"), "region": "1:1-2000"}
+    return named | {"instruments": {"bmi": source}} | config
+
+
 def disease_config(folder):
     """Hospital records and a binary disease under the robust preset, with one of each kind of trouble.
 

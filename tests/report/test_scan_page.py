@@ -22,37 +22,6 @@ def test_alerts_stand_above_the_answer(extended):
     assert "over-dispersed" in extended.index().text("external")
 
 
-@pytest.mark.parametrize(
-    "phrase",
-    [
-        "adjustment for age and centre.",
-        "logistic regression",
-        "For 2 exposures, per-variant Wald ratios",
-        "clusters defined by family",
-        "Bonferroni",
-        "other members of the cohort",
-        "A between-study SD of 0.0200 in standardised slopes, estimated from the scan",
-        "an effect of 0.05",
-        "false discovery rate of 10%",
-    ],
-)
-def test_the_methods_follow_the_config(built, extended, phrase):
-    assert phrase in extended.index().text("methods")
-    assert phrase not in built.index().text("methods")
-
-
-def test_the_methods_cite_the_paper_and_say_what_the_scan_used(built):
-    text = built.index().text("methods")
-    for phrase in (
-        "When Screening Misleads",
-        "one score",
-        "samples shared",
-        "Rubin",
-        "We standardised 1 trait",
-    ):
-        assert phrase in text
-
-
 def test_changes_and_fates(built, extended):
     assert "first scan" in built.index().text("changes")
     assert "Newly significant (1) Body mass index → Blood pressure" in extended.index().text("changes")

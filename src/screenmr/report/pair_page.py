@@ -10,7 +10,7 @@ from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysi
 from screenmr.report import formats, wording
 from screenmr.report.cautions import cautions
 from screenmr.report.finished_scan import Scan
-from screenmr.report.methods_facts import methods_facts
+from screenmr.report.methods_facts import SensitivityCounts, methods_facts
 from screenmr.report.pair_row import Pair
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.sensitivity_tables import MethodRow
@@ -137,6 +137,11 @@ class PairPages:
                 outliers=analysis.outliers,
             ),
         )
+        facts = None
+        if standalone:
+            counts = SensitivityCounts()
+            counts.add(analysis, rows)
+            facts = methods_facts(scan, counts)
         interval = (answer.beta, answer.low, answer.high)
         warnings = dict.fromkeys(scan.warnings_about(pair.exposure) + scan.warnings_about(pair.outcome))
         return (
@@ -146,7 +151,7 @@ class PairPages:
                 scan=scan,
                 assets=PAIR_ASSETS,
                 root=None if standalone else "../",
-                facts=methods_facts(scan) if standalone else None,
+                facts=facts,
                 pair=pair,
                 analysis=analysis,
                 exposure=exposure,

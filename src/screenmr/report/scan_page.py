@@ -8,7 +8,7 @@ from scipy.special import betaincinv
 
 from screenmr.report import scan_tables
 from screenmr.report.finished_scan import Scan
-from screenmr.report.methods_facts import methods_facts
+from screenmr.report.methods_facts import SensitivityCounts, methods_facts
 from screenmr.report.pair_row import RATIOS
 from screenmr.report.pairs_data import naive_log_p
 from screenmr.report.site import INDEX_ASSETS, PAIR_DATA, templates
@@ -16,7 +16,7 @@ from screenmr.report.site import INDEX_ASSETS, PAIR_DATA, templates
 _QQ_POINTS = 400
 
 
-def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
+def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts) -> str:
     """Return index.html. `paged` holds the pairs that have a page."""
     pairs, pages = scan.pairs, set(paged.select("exposure", "outcome").rows())
     tested = pairs.filter(status="tested")
@@ -35,7 +35,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame) -> str:
         .get_template("scan.html")
         .render(
             scan=scan,
-            facts=methods_facts(scan),
+            facts=methods_facts(scan, sensitivity),
             assets=(PAIR_DATA, *INDEX_ASSETS),
             root="",
             n_exposures=pairs["exposure"].n_unique(),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from screenmr.contracts.sensitivity_results import ExposureAnalyses
 from screenmr.report.finished_scan import Scan
+from screenmr.report.methods_facts import SensitivityCounts
 from screenmr.report.pair_page import PairPages
 from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
 from screenmr.report.pairs_data import pairs_script
@@ -25,7 +26,7 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
     write_assets(site / "assets")
     (site / "pairs").mkdir()
 
-    tables = SensitivityTables(scan)
+    tables, counts = SensitivityTables(scan), SensitivityCounts()
     for block in analyses:
         wanted = [one for one in block.pairs if (block.exposure, one.outcome) in waiting]
         if not wanted:
@@ -37,6 +38,7 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
             page = pages.render(pair, analysis, rows)
             (site / "pairs" / page_name(pair.exposure, pair.outcome)).write_bytes(page.encode())
             block_rows += rows
+            counts.add(analysis, rows)
         tables.add(block, pairs, block_rows, effects)
     if waiting:
         raise RuntimeError(
@@ -45,4 +47,4 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
 
     tables.write(out)
     (site / "assets" / PAIR_DATA).write_text(pairs_script(scan, paged), encoding="utf-8")
-    (site / "index.html").write_text(render_scan(scan, paged), encoding="utf-8")
+    (site / "index.html").write_text(render_scan(scan, paged, counts), encoding="utf-8")
