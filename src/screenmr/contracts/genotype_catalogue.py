@@ -32,3 +32,4 @@ class Instruments(Struct, kw_only=True, frozen=True):
 class GenotypeCatalogue(Reading, kw_only=True):
     exposures: dict[str, Instruments]
     fates: str  # the columns of instruments.tsv, in the store
+    clumped: dict[str, float] = {}  # the r2 used, for each exposure that was thresholded and clumped

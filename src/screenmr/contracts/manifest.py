@@ -52,6 +52,8 @@ class Manifest(Struct, kw_only=True):
     traits: Annotated[dict[str, TraitFacts], AS_IS]
     records: Annotated[RecordFacts | None, AS_IS] = None
     instruments: Annotated[dict[str, InstrumentChecks], AS_IS] = {}
+    # The r2 used, by exposure; None if it was not recorded.
+    clumped: Annotated[dict[str, float] | None, AS_IS] = None
     adjusted_for: Annotated[dict[str, list[str]], AS_IS] = {}
     negative_controls: Annotated[list[str], AS_IS] = []
     # Only in an export with --min-count: every count of people is a multiple of this.

@@ -20,7 +20,7 @@ from screenmr.io.genotypes.calls import Genotypes
 from screenmr.io.genotypes.filesets import read_samples
 from screenmr.io.genotypes.locate import Fileset, calls_pattern, find_filesets
 from screenmr.io.genotypes.variant_index import index_variants
-from screenmr.io.instruments.clumping import clump
+from screenmr.io.instruments.clumping import clump, r2_limit
 from screenmr.io.instruments.extraction import extract
 from screenmr.io.instruments.fates import fate_table, summarise, variant_name
 from screenmr.io.instruments.harmonise import drop_unusable, with_reasons
@@ -74,6 +74,8 @@ class GenotypeIngest:
                 name=variant_name()
             )
             rows = with_reasons(rows, clump(rows, genotypes, settings.clump, settings.variants, findings))
+            whole = rows.filter("clump")["exposure"].unique().sort()
+            clumped = dict.fromkeys(whole, r2_limit(settings.clump, genotypes.n))
             exposures, rows = extract(rows, names, genotypes, settings.variants, self.store)
         summarise(rows, names, findings)
         # A column at a time, so that the fates of a million variants are never all Python objects at once.
@@ -83,6 +85,7 @@ class GenotypeIngest:
         return GenotypeCatalogue(
             exposures=exposures,
             fates=self.store.put(fates),
+            clumped=clumped,
             warnings=findings.warnings,
             notes=findings.notes,
             decisions=findings.decisions,

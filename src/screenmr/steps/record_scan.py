@@ -84,7 +84,8 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
     plan = store.result(request.plan, Plan)
     phenotypes = store.result(plan.phenotypes, PhenotypeCatalogue)
     diagnoses = store.result(plan.diagnoses, DiagnosisCatalogue) if plan.diagnoses else None
-    steps: list[Reading] = [phenotypes, store.result(plan.genotypes, GenotypeCatalogue)]
+    genotypes = store.result(plan.genotypes, GenotypeCatalogue)
+    steps: list[Reading] = [phenotypes, genotypes]
     steps += [diagnoses or Reading(), Reading(warnings=plan.warnings), verdict]
     traits = all_traits(request.settings, phenotypes, diagnoses)
     inputs = {(one.role, one.path): one for step in steps for one in step.inputs}
@@ -109,6 +110,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
         traits={name: trait.facts.coarse() for name, trait in traits.items()},
         records=diagnoses.records if diagnoses else None,
         instruments=verdict.instruments,
+        clumped=genotypes.clumped,
         adjusted_for={
             name: [other.trait.name for other in exposure.adjust_for]
             for name, exposure in plan.exposures.items()

@@ -14,6 +14,11 @@ CHANCE_CHI_SQUARED = 10.83
 MAX_CLUMP_BYTES = 2**30
 
 
+def r2_limit(options: Clumping, n: int) -> float:
+    """In a small cohort the threshold rises to what independent variants rarely reach by chance."""
+    return min(max(options.r2, CHANCE_CHI_SQUARED / n), 1)
+
+
 def clump(
     rows: pl.DataFrame, genotypes: Genotypes, options: Clumping, rules: VariantRules, findings: Findings
 ) -> dict[int, str]:
@@ -21,8 +26,7 @@ def clump(
     candidates = by_significance(rows.filter(pl.col("reason").is_null(), "clump"))
     if candidates.is_empty():
         return {}
-    # In a small cohort the threshold rises to what independent variants rarely reach by chance.
-    r2 = min(max(options.r2, CHANCE_CHI_SQUARED / genotypes.n), 1)
+    r2 = r2_limit(options, genotypes.n)
     if r2 > options.r2:
         findings.warn(
             f"Clumping used r2 {r2:.2g}, not {options.r2:g}: among {genotypes.n:,} samples, independent "
