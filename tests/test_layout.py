@@ -21,8 +21,8 @@ RELEASED = {
     "screenmr.simulation.model": "StructuralModel",
     "screenmr.simulation.plink": "write_plink",
     "screenmr.simulation.demo": "write_demo",
-    "screenmr.stats.fit.kernel": "fit_pairs SCREEN_FIELDS ESTIMATE_FIELDS OPTIONAL_FIELDS Fit batch_size empty_fit "
-    "impute_mean join_fits",
+    "screenmr.stats.fit.kernel": "fit_pairs SCREEN_FIELDS ESTIMATE_FIELDS OPTIONAL_FIELDS Fit "
+    "batch_size empty_fit impute_mean join_fits",
     "screenmr.stats.instrument_validity": "Background check_instruments with_adjusting",
     "screenmr.stats.power": "plan_study conditional_power",
     "screenmr.stats.theory": "structural_limit omega11_discrepancy NEUTRAL_FREQUENCY u0 u1 "

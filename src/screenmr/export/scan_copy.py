@@ -18,7 +18,8 @@ from screenmr.errors import InputError
 from screenmr.export.gate import Gate, Withheld
 from screenmr.export.precision import Precision
 from screenmr.export.redaction import Redaction
-from screenmr.export.small_counts import FEW_CARRIERS, PAIR, SmallGroups, cases_of
+from screenmr.export.small_counts import FEW_CARRIERS, SmallGroups, cases_of
+from screenmr.results.fits import PAIR
 
 # The files that hold no participant's data. Another's size counts its people, and its checksum tests a guess.
 _PUBLIC_ROLES = ("instruments", "external", "phecodes", "dictionary")

@@ -18,8 +18,8 @@ from screenmr.contracts.sensitivity_results import (
     VariantEffects,
 )
 from screenmr.export.precision import Precision
+from screenmr.results.fits import PAIR
 
-PAIR = ["exposure", "outcome"]
 FEW_CARRIERS = "A variant has too few carriers for its effects to be exported."
 
 

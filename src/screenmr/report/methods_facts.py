@@ -12,7 +12,7 @@ from screenmr.contracts.sensitivity_results import PairAnalysis
 from screenmr.contracts.variant_settings import InstrumentSource
 from screenmr.report.finished_scan import TRANSFORMS, Scan
 from screenmr.report.sensitivity_tables import MethodRow
-from screenmr.stats.diagnostics import WEAK_F
+from screenmr.stats.diagnostics.limits import WEAK_F
 
 # The name under which external.tsv lists the slopes from the cohort's other members.
 _OWN_STUDY = "external_samples"

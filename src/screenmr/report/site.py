@@ -16,7 +16,7 @@ from screenmr.report import formats
 from screenmr.report.cautions import caution
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.wording import ANSWER_TESTS, listed
-from screenmr.stats.diagnostics import WEAK_CONDITIONAL_F, WEAK_F, WEAK_STRENGTH
+from screenmr.stats.diagnostics.limits import WEAK_CONDITIONAL_F, WEAK_F, WEAK_STRENGTH
 from screenmr.stats.inference.random_effects import ENOUGH_DF
 
 _HERE = Path(__file__).parent
