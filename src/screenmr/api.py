@@ -24,7 +24,7 @@ from screenmr.tiles.checks import check_tile
 
 _SETTINGS = (
     *("preset", "estimator", "ivw", "binary_model", "adjust_for", "negative_controls", "survival"),
-    *("screen", "test", "mismatch", "min_n", "min_cases"),
+    *("follow_up", "screen", "test", "mismatch", "min_n", "min_cases"),
 )
 
 
@@ -50,8 +50,8 @@ def scan(
     and complete. `external` has the columns of the external table.
 
     `settings` are the config's `preset`, `estimator`, `ivw`, `binary_model`, `adjust_for`,
-    `negative_controls`, `survival`, `screen`, `test`, `mismatch`, `min_n` and `min_cases`. The workflow's
-    warnings are raised as Python's.
+    `negative_controls`, `survival`, `follow_up` (its `lag_years`), `screen`, `test`, `mismatch`, `min_n` and
+    `min_cases`. The workflow's warnings are raised as Python's.
     """
     config = _config(settings)
     with _as_input_errors():

@@ -7,13 +7,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from screenmr.contracts.disease_settings import Survival
+from screenmr.contracts.disease_settings import PER_YEAR, FollowUp, Survival
 from screenmr.contracts.fitting import Adjustment
 from screenmr.contracts.genotype_catalogue import Instruments, Variant
 from screenmr.contracts.reading import Trait, TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Dense, Events
 from screenmr.errors import InputError
+from screenmr.io.cohort.cells import value_of
 from screenmr.stats.from_arrays import as_covariates, as_labels, as_matrix, as_weights
 from screenmr.stats.instrument import is_binary
 from screenmr.stats.models.disease import Disease
@@ -66,7 +67,13 @@ class MemoryCohort:
         }
         self.warnings: list[str] = []
         parts = self.known(part for one in config.survival.values() for part in _parts(one))
-        self.traits |= {name: self._time_to_event(name, source) for name, source in config.survival.items()}
+        follow_up = config.follow_up or FollowUp()
+        if follow_up != FollowUp(lag_years=follow_up.lag_years) or (
+            follow_up.lag_years and not config.survival
+        ):
+            raise InputError("Of follow_up, only lag_years can be given here, and it applies to survival.")
+        for name, source in config.survival.items():
+            self.traits[name] = self._time_to_event(name, source, follow_up.lag_years)
         self.default_outcomes = self.traits.keys() - parts | config.survival.keys()
 
     def known(self, names: Iterable[str]) -> list[str]:
@@ -101,14 +108,21 @@ class MemoryCohort:
             score=None,
         )
 
-    def _time_to_event(self, name: str, source: Survival) -> Trait:
-        parts = [self._columns[part] for part in _parts(source)]
-        if not np.isin(parts[1][~np.isnan(parts[1])], (0, 1)).all():
-            raise InputError(f"survival.{name}.event: {source.event!r} must be coded 0, 1 or NaN.")
-        disease, put = Disease.survival(*parts), self.store.put_array
-        if lost := np.count_nonzero(~np.isnan(parts).any(axis=0) & ~disease.present):
+    def _time_to_event(self, name: str, source: Survival, lag: float) -> Trait:
+        time, event = self._columns[source.time], self._events(name, source)
+        entry = self._columns[source.entry] if source.entry else None
+        if source.end:
+            time = np.where(np.isnan(time) & (event == 0), self._columns[source.end], time)
+        if entry is not None and source.time_from_entry:
+            time = entry + time
+        per_year = PER_YEAR[source.unit or "years"]
+        times = (time / per_year - lag, None) if entry is None else (time / per_year, entry / per_year + lag)
+        disease, put = Disease.survival(times[0], event, times[1]), self.store.put_array
+        known = ~np.isnan(time + event + (0 if entry is None else entry))
+        if lost := np.count_nonzero(known & ~disease.present):
             self.warnings.append(
-                f"survival.{name}: {lost:,} people leave no later than they enter, and are left out."
+                f"survival.{name}: {lost:,} people leave no later than they enter"
+                f"{', or within the lag' * bool(lag)}, and are left out."
             )
         timing, cases = disease.timing, put_cases(self.store, disease.cases, ~disease.present)
         assert timing
@@ -120,11 +134,22 @@ class MemoryCohort:
             exit=put(timing.exit.times),
             entry=put(timing.entry.times) if timing.entry else None,
         )
-        return Trait(facts=_facts(name, parts[1]), values=events)
+        return Trait(facts=_facts(name, event), values=events)
+
+    def _events(self, name: str, source: Survival) -> np.ndarray:
+        """Return (n,) 1 for an event, 0 for censoring, or NaN."""
+        values = self._columns[source.event]
+        if source.case is None:
+            if not np.isin(values[~np.isnan(values)], (0, 1)).all():
+                raise InputError(f"survival.{name}.event: {source.event!r} must be coded 0, 1 or NaN.")
+            return values
+        if not (events := values == value_of(source.case)).any():
+            raise InputError(f"survival.{name}.case: nobody has {source.case} in {source.event!r}.")
+        return np.where(np.isnan(values), np.nan, events)
 
 
 def _parts(source: Survival) -> list[str]:
-    return [part for part in (source.time, source.event, source.entry) if part]
+    return [part for part in (source.time, source.event, source.entry, source.end) if part]
 
 
 def _facts(name: str, values: np.ndarray) -> TraitFacts:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Adjustment, Exposure
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Trait
 from screenmr.pipeline.choice import Choice, stored_trait
@@ -30,7 +30,7 @@ def fit_choice(
     screened = [stored_trait(traits, name) for name in choice.estimators if name not in choice.exposures]
     screens, estimates = [], []
     for block in outcome_blocks(choice.outcomes, len(choice.outcomes)):
-        nulls = fit_nulls(store, adjustment, block) if block[0].model in SCORE_MODELS else {}
+        nulls = fit_nulls(store, adjustment, block) if block[0].model in SADDLEPOINT_MODELS else {}
         if screened:
             screens.append(fit_tile(store, adjustment, screened, block, nulls))
         if choice.exposures:

@@ -16,7 +16,7 @@ from screenmr.contracts.columns import Column
 from screenmr.contracts.keys import Section, doc
 from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.tables import EXPORTED_TABLES
-from screenmr.export.gate import Gate
+from screenmr.export.gate import Gate, _fields
 from screenmr.export.precision import Precision
 from screenmr.export.redaction import Redaction
 from screenmr.export.small_counts import smallest_cell
@@ -173,3 +173,21 @@ def test_a_new_column_or_table_is_named_and_stays_until_it_is_declared(tmp_path,
     folder = export(study, "declared", min_count=20)
     assert set(table(folder, "pairs")["n_new"]) == {7654325} and "Warning" not in study.printed
     assert table(folder, "new").rows() == [("bmi", "ldl", 7654325)]
+
+
+def undeclared(kind, place):
+    if isinstance(kind, msgspec.inspect.StructType):
+        for field in kind.fields:
+            inner = f"{place}.{field.name}".lstrip(".")
+            rule = _fields(kind.cls, place)[field.name].rule
+            yield from (
+                [inner] if rule is None else () if rule.kind == "never" else undeclared(field.type, inner)
+            )
+    for name in ("type", "item_type", "value_type", "types"):
+        inner = getattr(kind, name, ())
+        for one in inner if isinstance(inner, tuple) else [inner]:
+            yield from undeclared(one, place)
+
+
+def test_every_field_of_the_manifest_and_key_of_the_config_has_a_rule():
+    assert not list(undeclared(msgspec.inspect.type_info(Manifest), ""))

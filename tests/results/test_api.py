@@ -117,3 +117,32 @@ def test_population_structure_is_flagged_until_the_group_is_a_covariate():
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(screenmr.InputError, match=message):
         scan(**arguments)
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+@pytest.mark.filterwarnings("ignore:.*within the lag")
+def test_the_settings_of_a_time_to_event_equal_the_columns_that_they_stand_for(delayed):
+    died, age = FOLLOWED["died"], np.linspace(40, 60, len(ONSET)) * delayed
+    entry = {"entry": "entry"} if delayed else {}
+    written = {
+        "x": D.x,
+        "days": np.where(died == 1, FOLLOWED["years"] * 365.25, np.nan),
+        "alive": 1 - died,
+        "last": np.full(len(died), 3652.5),
+        "entry": age * 365.25,
+    }
+    own = {
+        "time": "days",
+        "event": "alive",
+        "case": "0",
+        "end": "last",
+        "unit": "days",
+        "time_from_entry": True,
+    }
+    found = scan(written, outcomes=["death"], survival={"death": own | entry}, follow_up={"lag_years": 2})
+    later = np.where(FOLLOWED["years"] > 2, FOLLOWED["years"] + (age if delayed else -2), np.nan)
+    by_hand = FOLLOWED | {"years": later, "entry": age + 2}
+    expected = scan(by_hand, outcomes=["death"], survival={"death": SURVIVAL["death"] | entry})
+    columns = ["n", "n_cases", "person_years", "beta_xy", "beta_mr"]
+    assert found.select(columns).row(0) == pytest.approx(expected.select(columns).row(0))
+    assert found["n"].item() < scan(FOLLOWED, survival=SURVIVAL)["n"].item()

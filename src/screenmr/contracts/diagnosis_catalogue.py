@@ -1,25 +1,29 @@
 """What `ingest_diagnoses` found."""
 
+from typing import Annotated
+
 from msgspec import Struct
 
+from screenmr.contracts.disclosure import AS_IS, COUNT, STATISTIC
 from screenmr.contracts.reading import Reading, Skipped, Trait
 
 
 class RecordFacts(Struct, kw_only=True):
     """What the manifest, and so the report's methods, say of the records and the follow-up."""
 
-    coding: str | None = None  # such as "phecodes 1.2"; None if there are only `survival` outcomes
-    min_count: int | None = None
-    exclusions: bool = False
-    sex_restricted: bool = False
-    records: int | None = 0  # this and the next two are None only in an export
-    unmatched_records: int | None = 0
-    people_without_records: int | None = 0
-    first_year: int | None = None  # of follow-up, like the next two
-    last_year: int | None = None
-    median_years: float | None = None  # at risk, so without the lag
-    lag_years: float = 0  # left out at the start of every time to event
-    defined: dict[str, str] = {}  # each stored disease of `diagnoses.define`: "ICD-10 I20-I25"
+    # Such as "phecodes 1.2"; None if there are only `survival` outcomes.
+    coding: Annotated[str | None, AS_IS] = None
+    min_count: Annotated[int | None, AS_IS] = None
+    exclusions: Annotated[bool, AS_IS] = False
+    sex_restricted: Annotated[bool, AS_IS] = False
+    records: Annotated[int | None, COUNT] = 0  # this and the next two are None only in an export
+    unmatched_records: Annotated[int | None, COUNT] = 0
+    people_without_records: Annotated[int | None, COUNT] = 0
+    first_year: Annotated[int | None, AS_IS] = None  # of follow-up, like the next two
+    last_year: Annotated[int | None, AS_IS] = None
+    median_years: Annotated[float | None, STATISTIC] = None  # at risk, so without the lag
+    lag_years: Annotated[float, AS_IS] = 0  # left out at the start of every time to event
+    defined: Annotated[dict[str, str], AS_IS] = {}  # the codes of each stored disease of `diagnoses.define`
 
 
 class DiagnosisCatalogue(Reading, kw_only=True):

@@ -7,6 +7,8 @@ from msgspec import field
 from screenmr.contracts.keys import Names, Overrides, Section, doc
 
 DateOrder = Literal["day_first", "month_first"]
+DAYS_A_YEAR = 365.25
+PER_YEAR = {"years": 1, "months": 12, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 
 
 class Sex(Section, kw_only=True):

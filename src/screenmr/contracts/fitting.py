@@ -10,7 +10,7 @@ from screenmr.contracts.stored import Values
 ModelName = Literal["linear", "logistic", "saddlepoint", "cox"]
 Estimator = Literal["ivw", "score"]
 # These test the instrument against one null fit for each outcome. The others fit each pair by itself.
-SCORE_MODELS = ("saddlepoint", "cox")
+SADDLEPOINT_MODELS = ("saddlepoint", "cox")
 
 
 class StoredTrait(Struct, frozen=True):
@@ -60,7 +60,7 @@ class Plan(Struct, kw_only=True):
     adjustment: Adjustment
     estimators: dict[str, Estimator]  # of every exposure
     exposures: dict[str, Exposure]  # those with instruments
-    blocks: list[list[Outcome]]  # the outcomes of a block are all of SCORE_MODELS, or none is
+    blocks: list[list[Outcome]]  # the outcomes of a block are all of SADDLEPOINT_MODELS, or none is
     negative_controls: list[str]
     nulls: list[list[str]]  # for each block, the fit_nulls jobs that hold its outcomes
     screens: list[Tile]

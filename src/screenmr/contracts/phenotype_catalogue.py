@@ -1,14 +1,17 @@
 """What `ingest_phenotypes` found."""
 
+from typing import Annotated
+
 from msgspec import Struct
 
+from screenmr.contracts.disclosure import AS_IS, COUNT
 from screenmr.contracts.reading import Reading, Skipped, Trait
 from screenmr.contracts.trait_settings import TraitSettings
 
 
 class FlowStep(Struct):
-    step: str
-    n: int
+    step: Annotated[str, AS_IS]
+    n: Annotated[int, COUNT]
 
 
 class Cohort(Struct, kw_only=True):

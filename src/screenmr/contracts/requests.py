@@ -70,7 +70,7 @@ class ScreenPairs(Request, kw_only=True):
 
 
 class EstimatePairs(Request, kw_only=True):
-    """Writes a tile file. Under SCORE_MODELS it builds on the `screen` of the same tile."""
+    """Writes a tile file. Under SADDLEPOINT_MODELS it builds on the `screen` of the same tile."""
 
     adjustment: Adjustment
     exposures: list[Exposure]

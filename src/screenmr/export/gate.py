@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from screenmr.contracts.columns import Column
+from screenmr.contracts.config_disclosure import CONFIG_RULES
 from screenmr.contracts.disclosure import Rule
-from screenmr.contracts.manifest import RULES_BY_PLACE
 from screenmr.export.precision import ROUNDED, Numbers, Precision
 from screenmr.export.redaction import PATH, Redaction
 
@@ -177,7 +177,7 @@ def _fields(kind: type[msgspec.Struct], place: str) -> dict[str, _Field]:
     hints, found = get_type_hints(kind, include_extras=True), {}
     for field in msgspec.structs.fields(kind):
         beside = (one for one in getattr(hints[field.name], "__metadata__", ()) if isinstance(one, Rule))
-        rule = next(beside, RULES_BY_PLACE.get(f"{place}.{field.name}"))
+        rule = next(beside, CONFIG_RULES.get(f"{place}.{field.name}"))
         if field.required and (rule is None or rule.kind == "never"):
             raise TypeError(f"{kind.__name__}.{field.name} needs a default, or a rule by which it leaves")
         made = field.default_factory

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from screenmr.contracts import requests
-from screenmr.contracts.fitting import SCORE_MODELS, Exposure, Outcome
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Exposure, Outcome
 from screenmr.io.instruments.listing import listed_files
 from screenmr.io.text_size import text_size
 from screenmr.names import as_list
@@ -109,7 +109,7 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
     n, p, pairs = job.size.samples, job.size.covariates, exposures * len(outcomes)
     models = {outcome.model for outcome in outcomes}
     results = 100 * pairs * (k + 12) + (50 + 8 * exposures) * k**2
-    if models & set(SCORE_MODELS):
+    if models & set(SADDLEPOINT_MODELS):
         cox = sum(outcome.model == "cox" for outcome in outcomes)
         held = (
             min(8 * n * cox, 550e6) + min(n * exposures * (48 + k), 1.4e9) + n * (40 * p + 3 * len(outcomes))
@@ -129,7 +129,7 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
 def _sensitivity(job: Job, request: requests.AssessSensitivity) -> Cost:
     n, k = job.size.samples, _variants(exposure for exposure, _ in request.pairs)
     outcomes = [outcome for _, own in request.pairs for outcome in own]
-    from_people = sum(outcome.model not in SCORE_MODELS for outcome in outcomes)
+    from_people = sum(outcome.model not in SADDLEPOINT_MODELS for outcome in outcomes)
     logistic = sum(outcome.model == "logistic" for outcome in outcomes)
     held = 32 * min(n * k, 80e6) + n * (1200 + 48 * job.size.covariates) if from_people else 0
     per_call = 4e-9 * from_people * (6 if request.adjustment.clusters else 1) + 2e-7 * logistic

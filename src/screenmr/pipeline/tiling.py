@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable
 
-from screenmr.contracts.fitting import SCORE_MODELS, Outcome
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Outcome
 from screenmr.store import digest
 
 # Up to this many exposures get a job each, so that a change to one refits no other.
 _FEW_EXPOSURES = 8
-# The most exposures in a job, and the most exposures times samples. A pair costs far less under SCORE_MODELS.
+# The most exposures in a job, and the most exposures times samples. A pair costs far less under
+# SADDLEPOINT_MODELS.
 _LIMITS, _SADDLEPOINT_LIMITS = (256, 2**24), (512, 2**26)
 SCREENED_TOGETHER = 64  # at least, where the estimates do not build on the screen
 NULLS_TOGETHER = 256
@@ -34,7 +35,7 @@ def outcome_blocks(outcomes: Collection[Outcome], size: int) -> list[list[Outcom
     """Return `blocks` of outcomes, in each of which all share a null fit or none does."""
     found = []
     for shared in (False, True):
-        own = {one.name: one for one in outcomes if (one.model in SCORE_MODELS) == shared}
+        own = {one.name: one for one in outcomes if (one.model in SADDLEPOINT_MODELS) == shared}
         found += [[own[name] for name in block] for block in blocks(own, size)]
     return found
 

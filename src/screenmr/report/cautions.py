@@ -63,7 +63,7 @@ def _particulars(scan: Scan, pair: Pair) -> dict[str, str]:
     elif "weak_instrument" in flags:
         remedy = (
             "The answer allows for that."
-            if "anderson_rubin" in pair.made_of or pair.by_score_test
+            if "anderson_rubin" in pair.made_of or pair.by_saddlepoint
             else "Prefer the Anderson\N{EN DASH}Rubin p-values."
         )
         details["weak_instrument"] = f"F is {formats.number(pair.f_stat, 2)}. {remedy}"

@@ -8,7 +8,7 @@ import polars as pl
 from msgspec import Struct
 from scipy.special import ndtri
 
-from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.report.finished_scan import Scan
 from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
 from screenmr.stats.normal import two_sided_p
@@ -97,8 +97,8 @@ class Pair(Struct, kw_only=True):
         return RATIOS.get(self.model)
 
     @property
-    def by_score_test(self) -> bool:
-        return self.model in SCORE_MODELS
+    def by_saddlepoint(self) -> bool:
+        return self.model in SADDLEPOINT_MODELS
 
     @property
     def answered(self) -> bool:
@@ -154,10 +154,10 @@ def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Pair
 
 
 def screen_statistic(pairs: pl.DataFrame) -> np.ndarray:
-    """Return the statistic that selects a pair. Under SCORE_MODELS it is not the slope over its error."""
+    """Return the statistic that selects a pair. A saddlepoint test's is not the slope over its error."""
     wald, p = (pairs["beta_xy"] / pairs["se_xy"]).to_numpy(), pairs["p_xy"].to_numpy()
-    by_score = pairs["model"].is_in(SCORE_MODELS).fill_null(False).to_numpy() & (p > 1e-300)
-    return np.where(by_score, np.copysign(ndtri(p / 2), wald), wald)
+    by_saddlepoint = pairs["model"].is_in(SADDLEPOINT_MODELS).fill_null(False).to_numpy() & (p > 1e-300)
+    return np.where(by_saddlepoint, np.copysign(ndtri(p / 2), wald), wald)
 
 
 def _studies(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], list[Study]]:

@@ -32,7 +32,7 @@ SENSITIVITY_COLUMNS = {
     "ci_low": Column("number", "Lower limit of its interval at level 1 - test.alpha."),
     "ci_high": Column("number", "Upper limit of that interval."),
     "statistic": Column(
-        "number", "(estimate - test.gamma0)/se; the intercept over se; J; or the direction's z."
+        "number", "(estimate - test.gamma0)/se; the intercept over se; Cochran's Q; or the direction's z."
     ),
     "distribution": Column("text", "normal, t or chi2: the law behind both the interval and p."),
     "df": Column("integer", "Degrees of freedom of t or chi2."),
@@ -51,9 +51,6 @@ SENSITIVITY_COLUMNS = {
 }
 
 
-_CLUSTERED = {"exposure": " in a linear or logistic pair.", "outcome": "."}
-
-
 def _side(trait: str) -> dict[str, Column]:
     return {
         trait: Column("text", f"The {trait}'s name."),
@@ -62,9 +59,7 @@ def _side(trait: str) -> dict[str, Column]:
         f"other_allele.{trait}": Column("text", "The other allele."),
         f"eaf.{trait}": Column("number", "The counted allele's frequency among all analysed samples."),
         f"beta.{trait}": Column("number", f"Effect of one allele on the {trait}, given the covariates."),
-        f"se.{trait}": Column(
-            "number", "Its standard error: classical, or allowing for clusters" + _CLUSTERED[trait]
-        ),
+        f"se.{trait}": Column("number", "Its standard error: classical, or allowing for clusters."),
         f"pval.{trait}": Column("number", "Its two-sided normal p-value."),
         f"samplesize.{trait}": Column("integer", "The pair's complete cases."),
         f"units.{trait}": Column(

@@ -84,7 +84,7 @@ def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0
         caveats = (
             not row.valid_after_screening and _NOT_VALID,
             row.caveat,
-            pair.adjusted_for and _NOT_ADJUSTED,
+            pair.adjusted_for and method != "heterogeneity" and _NOT_ADJUSTED,
         )
         row.caveat = " ".join(text for text in caveats if text) or None
         if row.estimate is not None and row.se is not None:

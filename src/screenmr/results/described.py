@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from screenmr.contracts.fitting import SCORE_MODELS
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.results.fits import RATIO_SCALES, among
 from screenmr.stats.diagnostics.heterogeneity import cochran_p, i_squared
 from screenmr.stats.diagnostics.limits import ivw_bias
@@ -62,7 +62,7 @@ def describe(
         p_heterogeneity=cochran_p(pairs.cochran_q, pairs.cochran_df),
         t=t,
         unit=np.where(among(fits["model"], RATIO_SCALES), 1, sd_y) / sd_x,
-        by_saddlepoint=among(fits["model"], SCORE_MODELS),
+        by_saddlepoint=among(fits["model"], SADDLEPOINT_MODELS),
         by_cox=among(fits["model"], ["cox"]),
         wants_debiased=among(fits["exposure"], debiased),
         classical_ivw=classical,

@@ -6,7 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
-from screenmr.contracts.fitting import SCORE_MODELS, Adjustment, Exposure, Outcome, Plan, Tile
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Adjustment, Exposure, Outcome, Plan, Tile
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import Cohort, PhenotypeCatalogue
 from screenmr.contracts.reading import Trait
@@ -86,7 +86,7 @@ class _Jobs:
         self.nulls = [self._nulls(block) for block in self.blocks]
 
     def _nulls(self, block: list[Outcome]) -> list[str]:
-        own = {one.name: one for one in block if one.model in SCORE_MODELS}
+        own = {one.name: one for one in block if one.model in SADDLEPOINT_MODELS}
         return [
             add_job(
                 self.store,

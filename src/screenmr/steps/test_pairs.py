@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from screenmr.contracts.fitting import SCORE_MODELS, Plan
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Plan
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Reading
@@ -57,7 +57,7 @@ def _context(plan: Plan, store: Store) -> Context:
     checks: dict[str, InstrumentChecks] = {}
     for job in plan.checks:
         checks |= store.result(job, dict[str, InstrumentChecks])
-    shaped = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SCORE_MODELS)
+    shaped = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SADDLEPOINT_MODELS)
     tiles = (load_tile(store.verified(tile.path), BriefTile) for tile in shaped)
     return scan_context(plan.exposures, plan.negative_controls, checks, tiles)
 

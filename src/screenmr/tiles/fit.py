@@ -45,7 +45,7 @@ def fit_tile(
     samples, loaders = Samples(sample, sample), [partial(load_exposure, store, one) for one in exposures]
     names = [(one.trait if isinstance(one, fitting.Exposure) else one).name for one in exposures]
     tile = TileFile(outcomes=[outcome.name for outcome in outcomes], fits={})
-    if outcomes[0].model in fitting.SCORE_MODELS:
+    if outcomes[0].model in fitting.SADDLEPOINT_MODELS:
         own, known = [nulls[name] for name in tile.outcomes], screens and [screens[name] for name in names]
         fits = fit_saddlepoint(
             samples, loaders, load_diseases(store, outcomes), NullFits(own, own), known or None

@@ -8,7 +8,6 @@ import numpy as np
 from screenmr.contracts.settings import Config
 from screenmr.io.tables.numbers import MISSING, MISSING_AMONG_NUMBERS
 
-DAYS_A_YEAR = 365.25
 # A placeholder says that something happened, but not when. It sorts before every date.
 PLACEHOLDER = -np.inf
 # As a date of death or an end of follow-up, 9999-12-31 says that there has been none.

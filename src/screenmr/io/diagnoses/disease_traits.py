@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from screenmr.contracts.diagnosis_catalogue import RecordFacts
+from screenmr.contracts.disease_settings import DAYS_A_YEAR
 from screenmr.contracts.reading import Trait, TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Cases, Events
 from screenmr.errors import InputError
 from screenmr.io.cohort.ukb.dictionary import Dictionary
 from screenmr.io.diagnoses import icd
-from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, year_of
+from screenmr.io.diagnoses.calendar_dates import year_of
 from screenmr.io.diagnoses.defined_diseases import defined_diseases, read_definitions
 from screenmr.io.diagnoses.diagnosis_records import read_records
 from screenmr.io.diagnoses.disease_codes import Disease, icd10_categories, phecodes, report_unmatched

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from screenmr.contracts.disease_settings import FollowUp
+from screenmr.contracts.disease_settings import DAYS_A_YEAR, FollowUp
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, PLACEHOLDER, is_date, iso_day
+from screenmr.io.diagnoses.calendar_dates import PLACEHOLDER, is_date, iso_day
 from screenmr.io.diagnoses.diagnosis_records import Records
 from screenmr.io.diagnoses.person_columns import PersonColumns, level
 from screenmr.io.diagnoses.record_file import PLACEHOLDER_DAY, TICKS_A_YEAR, age_of, read_ages

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from screenmr.contracts.disease_settings import Survival
+from screenmr.contracts.disease_settings import DAYS_A_YEAR, PER_YEAR, Survival
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.io.diagnoses.calendar_dates import DAYS_A_YEAR, is_date
+from screenmr.io.diagnoses.calendar_dates import is_date
 from screenmr.io.diagnoses.follow_up import ends_within_lag, fixed_day, in_years, is_fixed
 from screenmr.io.diagnoses.person_columns import PersonColumns
 from screenmr.io.diagnoses.record_file import OLDEST
@@ -20,7 +20,6 @@ from screenmr.io.findings import Findings
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, matching
 
-PER_YEAR = {"years": 1, "months": 12, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 PATTERN = "{name}"
 UNKNOWN_TIME = re.compile(r"(9{2,}[789]?|8{3,}|7{3,})(\.9+)?")  # a survey's codes for no answer
 ROUNDING = 1e-9  # in years: an entry plus the lag must equal the same time written out
