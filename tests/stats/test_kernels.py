@@ -71,6 +71,16 @@ def test_sums_of_influence_functions(related, traits, instruments, k):
     assert_twins("influence_sums", recipe, Clusters(N, labels))
 
 
+@pytest.mark.parametrize("k", [2, 3, 4, 7, 16, 17, 100, 257])
+@pytest.mark.parametrize("unevenness", [0, 5])
+def test_medians_and_bins_of_columns(k, unevenness):
+    rng = np.random.default_rng(k)
+    values, weights = rng.standard_cauchy((k, 5 * LANES)), np.exp(unevenness * rng.normal(size=k))
+    assert_twins("column_centres", values, weights / weights.sum())
+    values[0, :3] = np.nan, np.inf, -np.inf
+    assert_twins("column_masses", 4 + values, weights, 9)
+
+
 def refuse():
     raise OSError(13, "cannot allocate executable memory")
 

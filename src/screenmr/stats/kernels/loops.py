@@ -20,10 +20,12 @@ class Loops(NamedTuple):
     set_products: Callable[[np.ndarray, np.ndarray, np.ndarray], Sums]
     bucket_products: Callable[[np.ndarray, Buckets, np.ndarray], Sums]
     influence_sums: Callable[[LinearInfluence, Clusters], Sums]
+    column_centres: Callable[[np.ndarray, np.ndarray], Sums]
+    column_masses: Callable[[np.ndarray, np.ndarray, int], np.ndarray]
     note: str | None = None  # for the user, if they are not the compiled ones
 
 
-PLAIN = Loops(plain.sizes, plain.set_products, plain.bucket_products, plain.influence_sums)
+PLAIN = Loops(*(getattr(plain, name) for name in Loops._fields if name != "note"))
 
 
 @cache
@@ -32,17 +34,24 @@ def loops() -> Loops:
         # This loads LLVM, which only the jobs that need a loop should pay for.
         from llvmlite import binding
 
-        from screenmr.stats.kernels.llvm import buckets, influence, products
+        from screenmr.stats.kernels.llvm import buckets, draws, influence, products
     except (ImportError, OSError) as error:
         return _plain(f"llvmlite does not load ({type(error).__name__})")
     try:
         binding.check_jit_execution()
     except OSError:
         return _plain("this system allows no executable memory")
-    return Loops(products.sizes, products.set_products, buckets.bucket_products, influence.influence_sums)
+    return Loops(
+        products.sizes,
+        products.set_products,
+        buckets.bucket_products,
+        influence.influence_sums,
+        draws.column_centres,
+        draws.column_masses,
+    )
 
 
 def _plain(why: str) -> Loops:
     return PLAIN._replace(
-        note=f"The linear and logistic fits ran in NumPy, since {why}. The results are the same, but slower."
+        note=f"The inner loops ran in NumPy, since {why}. The results are the same, but slower."
     )

@@ -84,3 +84,30 @@ def _members(sets: np.ndarray, n: int) -> Iterator[tuple[int, np.ndarray]]:
 def _columns(matrix: np.ndarray, rows: Rows) -> np.ndarray:
     """Return (rows, q) values of a matrix or of panels."""
     return np.hstack(list(matrix[:, rows])) if matrix.ndim == 3 else matrix[rows]
+
+
+def column_centres(values: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each column's median under (K,) `shares` that sum to 1, and its plain median absolute deviation.
+
+    `values` are (K, a multiple of LANES). A value's place is the sum of the shares below it, and half its
+    own.
+    """
+    order = values.argsort(axis=0)
+    ordered, own = np.take_along_axis(values, order, axis=0), shares[order]
+    places = own.cumsum(axis=0) - own / 2
+    medians = [np.interp(0.5, *column) for column in zip(places.T, ordered.T, strict=True)]
+    return np.array(medians), np.median(np.abs(ordered - np.median(ordered, axis=0)), axis=0)
+
+
+def column_masses(places: np.ndarray, weights: np.ndarray, bins: int) -> np.ndarray:
+    """Return (columns, bins): each of the (K,) weights is shared between the two bins around its place.
+
+    `places` are (K, a multiple of LANES). The end bins take what lies beyond them.
+    """
+    lower, upper = np.divmod(np.clip(np.nan_to_num(places), 0, bins - 1.001), 1)
+    cells = (lower.astype(np.intp) + bins * np.arange(places.shape[1])).ravel()
+    parts = (
+        np.bincount(cells + side, (share * weights[:, None]).ravel(), bins * places.shape[1])
+        for side, share in enumerate((1 - upper, upper))
+    )
+    return np.add(*parts).reshape(-1, bins)

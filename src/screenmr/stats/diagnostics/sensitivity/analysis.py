@@ -28,7 +28,7 @@ def analyse_pairs(
     The bootstrap is seeded by the exposure's name, so that a rerun gives the same numbers.
     """
     found: dict[int, PairAnalysis] = {}
-    noise = bootstrap_noise(sums.gg.shape[1], names=[exposure])
+    noise = bootstrap_noise(sums.gg.shape[1], name=exposure)
     # Most pairs use the same variants, and are analysed together.
     patterns, pattern_of = np.unique(sums.gg > 0, axis=0, return_inverse=True)
     for i, pattern in enumerate(patterns):

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from screenmr.contracts.sensitivity_results import MethodResult
 from screenmr.stats.diagnostics.sensitivity import regressions
 from screenmr.stats.diagnostics.sensitivity.linkage import leads
-from screenmr.stats.diagnostics.sensitivity.median_mode import Ratios, weighted_median, weighted_mode
+from screenmr.stats.diagnostics.sensitivity.median_mode import draw_ratios, median_and_mode
 from screenmr.stats.estimates import Effects
 from screenmr.stats.ld import Linkage
 
@@ -51,11 +51,8 @@ def by_variant(effects: Effects, linkage: Linkage, noise: np.ndarray, correlatio
 
 def _robust(effects: Effects, noise: np.ndarray, correlation: float) -> Methods:
     """Return the methods that need three uncorrelated variants."""
-    ratios = Ratios(effects, noise, correlation=correlation)
-    methods = {
-        "weighted_median": finite(**weighted_median(ratios)._asdict()),
-        "weighted_mode": finite(**weighted_mode(ratios)._asdict()),
-    }
+    median, mode = median_and_mode(effects, draw_ratios(effects, noise, correlation=correlation))
+    methods = {"weighted_median": finite(**median._asdict()), "weighted_mode": finite(**mode._asdict())}
     if np.ptp(np.abs(effects.beta_x)) <= 1e-9 * np.abs(effects.beta_x).max():
         alike = MethodResult(note="Needs variants that differ in their effects on the exposure.")
         return methods | {"egger_slope": alike, "egger_intercept": alike}
