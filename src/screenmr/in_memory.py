@@ -155,7 +155,8 @@ def _parts(source: Survival) -> list[str]:
 def _facts(name: str, values: np.ndarray) -> TraitFacts:
     present = values[~np.isnan(values)]
     sd = float(present.std(ddof=1)) if len(present) > 1 else None
-    return TraitFacts(binary=is_binary(values), n=len(present), sd=sd, label=name)
+    cases = int(present.sum()) if is_binary(values) else None
+    return TraitFacts(binary=cases is not None, n=len(present), n_cases=cases, sd=sd, label=name)
 
 
 def _columns(traits: Traits) -> dict[str, np.ndarray]:

@@ -14,6 +14,7 @@ from screenmr.pipeline.choice import Choice, stored_trait
 from screenmr.pipeline.tiling import outcome_blocks
 from screenmr.results.fits import fit_frame
 from screenmr.results.pair_table import Context
+from screenmr.results.spread_priors import Scatter
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.store import Store
@@ -50,9 +51,13 @@ def scan_context(
     estimates: Iterable[AnyTile],
 ) -> Context:
     """Return what the tests need to know beside the pairs' own numbers."""
-    shapes = Shapes()
+    shapes, scatter = Shapes(), dict[str, list[Scatter]]()
     for tile in estimates:
-        shapes.laws.update({name: fit.law for name, fit in tile.fits.items() if fit.law is not None})
+        for name, fit in tile.fits.items():
+            if fit.law is not None:
+                shapes.add(name, tile.outcomes, fit.law, fit.nodes)
+        for name, rows in tile.scatter.items():
+            scatter.setdefault(name, []).append(Scatter(tile.outcomes, rows))
         shapes.nodes.update(tile.nodes)
     return Context(
         negative_controls=negative_controls,
@@ -62,4 +67,5 @@ def scan_context(
         },
         checks=checks,
         shapes=shapes,
+        scatter=scatter,
     )

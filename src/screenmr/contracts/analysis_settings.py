@@ -9,6 +9,7 @@ PRESETS: dict[str, dict[str, str | bool]] = {
     "paper": {},
     "robust": {
         "test.pleiotropy": "auto",
+        "test.spread": "pooled",
         "test.anderson_rubin": True,
         "ivw": "debiased",
         "binary_model": "saddlepoint",
@@ -39,6 +40,10 @@ class Inference(Section, kw_only=True):
         Literal["none", "auto", "random"],
         doc("`random` adds the random-effects test to the answer; `auto`, where `df_random` is at least 5."),
     ] = "none"
+    spread: Annotated[
+        Literal["separate", "pooled"],
+        doc("`pooled` learns the variants' usual spread from all of an exposure's tested pairs, for power."),
+    ] = "separate"
     anderson_rubin: Annotated[bool, doc("Whether the answer includes the Anderson-Rubin test.")] = False
 
 

@@ -147,9 +147,16 @@ PAIR_COLUMNS = {
         "text", "The traits held fixed by multivariable MR, separated by semicolons.", LABEL
     ),
     "answer_tests": Column(
-        "text", "The forms of the test in the answer, of fixed, random and anderson_rubin.", AS_IS
+        "text",
+        "The forms of the test in the answer, of fixed, random, anderson_rubin and conditional.",
+        AS_IS,
     ),
     "decided_by": Column("text", "The least significant of those, which gave p.", AS_IS),
+    "lost_to": Column(
+        "text",
+        "Why a pair with q_naive at most test.alpha is not significant: screen, spread or weak_instrument.",
+        AS_IS,
+    ),
 }
 
 STATUSES = {
@@ -182,7 +189,7 @@ FLAGS = {
     "overlap_capped": "n_overlap exceeds the pair's n, so n was used.",
     "tests_disagree": "One valid test has p below 0.001 and the other above 0.05.",
     "heterogeneity": "The variants disagree (p below 0.01), as under pleiotropy. Prefer p_random.",
-    "external_set_aside": "A study of this pair disagrees with the cohort, so the answer does not use it.",
+    "external_set_aside": "A study of this pair disagrees with us or shows only hits, so it is not used.",
     "population_structure": "The variants show ancestry that the covariates leave in. No test removes it.",
     "correlated_variants": "Some variants are in LD. Random effects count each block of them as one.",
     "skewed_traits": "Skewness makes small p-values too small. Transform the trait: log or inverse_normal.",
@@ -190,4 +197,8 @@ FLAGS = {
     "no_random_effects": "The answer lacks the random effects asked for: too few independent variants.",
     "no_anderson_rubin": "Anderson-Rubin was asked for, but classical IVW has no such form.",
     "not_debiased": "Debiased IVW was asked for, but the logistic model has only the classical one.",
+    "reverse_direction": "The instrument explains more of the outcome, on which it may act first.",
+    "cases_oversampled": "Cases were measured at another rate. Only saddlepoint and cox allow for that.",
+    "distorted_effect": "The ratio is likely to be off by over a third of its error. Its p-value holds.",
+    "covariate_predicted": "The instrument predicts a covariate. Drop that if the exposure affects it.",
 }

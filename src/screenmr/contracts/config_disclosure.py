@@ -38,7 +38,7 @@ _KEYS = {
         "report": "enabled pages top",
         "screen": "alpha correction",
         "survival": "time event entry end case unit time_from_entry",
-        "test": "alpha gamma0 method pleiotropy anderson_rubin",
+        "test": "alpha gamma0 method pleiotropy spread anderson_rubin",
         "traits": "type case missing not_missing recode levels treated transform label unit category",
         "traits.treated": "column value contains divide add",
         "variants": "min_call_rate min_maf min_info palindromic",

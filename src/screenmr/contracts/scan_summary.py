@@ -58,8 +58,26 @@ class Summary(Struct, kw_only=True):
     set_aside: Annotated[list[SetAside], AS_IS] = []
     controls: Annotated[int, AS_IS] = 0  # pairs with a negative control that were tested
     failed_controls: Annotated[list[FailedControl], AS_IS] = []
+    # Of naive_not_surviving, those that random effects and the Anderson-Rubin test took, and not the screen.
+    lost_to_spread: Annotated[int | None, AS_IS] = None
+    lost_to_weakness: Annotated[int | None, AS_IS] = None
     # Answers by U2 with so strong an instrument, and so few pairs in a study, that a mismatch could hide.
     thinly_checked: Annotated[int, AS_IS] = 0
+
+    @property
+    def losses(self) -> str:
+        """What became of the ordinary test's findings that are not significant, as a clause."""
+        if self.lost_to_spread is None or self.lost_to_weakness is None or not self.naive_not_surviving:
+            verb = "does" if self.naive_not_surviving == 1 else "do"
+            return f"{self.naive_not_surviving:,} of those {verb} not survive"
+        counts = {
+            "the screen": self.naive_not_surviving - self.lost_to_spread - self.lost_to_weakness,
+            "the variants' spread": self.lost_to_spread,
+            "a weak instrument": self.lost_to_weakness,
+        }
+        return "allowing " + ", and ".join(
+            f"for {cause} removes {count:,}" for cause, count in counts.items() if count
+        )
 
 
 class Verdict(Reading, kw_only=True):

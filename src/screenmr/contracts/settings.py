@@ -119,8 +119,9 @@ class Config(Section, kw_only=True):
     preset: Annotated[
         Literal["paper", "robust"],
         doc(
-            "`robust`, which we recommend, changes four defaults: `test.pleiotropy: auto`, "
-            "`test.anderson_rubin: true`, `ivw: debiased` and `binary_model: saddlepoint`.",
+            "`robust`, which we recommend, changes five defaults: `test.pleiotropy: auto`, "
+            "`test.spread: pooled`, `test.anderson_rubin: true`, "
+            "`ivw: debiased` and `binary_model: saddlepoint`.",
             group="Statistics",
         ),
     ] = "paper"

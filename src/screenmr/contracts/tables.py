@@ -23,6 +23,10 @@ _SLOPE = {
     "n": Column("integer", "The samples behind it.", people()),
     "scale": Column("text", "Its scale, such as raw or log_odds.", LABEL),
 }
+_SDS = {
+    "sd_exposure": Column("number", "The exposure's SD in the study.", STATISTIC),
+    "sd_outcome": Column("number", "The outcome's SD in the study.", STATISTIC),
+}
 _FATE = {
     "fate": Column("text", "Whether the row was used.", AS_IS),
     "reason": Column("text", "How, or why not.", SENTENCE),
@@ -35,8 +39,7 @@ EXTERNAL_COLUMNS = {
     "study": Column("text", "The study, or external_samples.", SOURCE),
     **_SLOPE,
     "n_overlap": Column("integer", "Those of its samples that are ours too.", COUNT),
-    "sd_exposure": Column("number", "The exposure's SD in the study.", STATISTIC),
-    "sd_outcome": Column("number", "The outcome's SD in the study.", STATISTIC),
+    **_SDS,
     "beta_used": Column("number", "The slope in our units.", estimate("se_used")),
     "se_used": Column("number", "Its standard error.", STATISTIC),
     **_FATE,
@@ -60,7 +63,7 @@ INSTRUMENT_COLUMNS = {
 
 EXPORTED_TABLES = {
     "pairs": PAIR_COLUMNS,
-    "associations": _PAIR | _SLOPE,
+    "associations": _PAIR | _SLOPE | _SDS,
     "instruments": INSTRUMENT_COLUMNS,
     "external": EXTERNAL_COLUMNS,
 }

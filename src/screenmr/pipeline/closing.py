@@ -12,8 +12,7 @@ def closing_lines(manifest: Manifest, output: Path) -> list[str]:
     lines = [
         f"{s.estimated:,} of {s.pairs:,} pairs estimated, {s.selected:,} screened in, "
         f"{s.significant:,} significant (q <= {manifest.config.test.alpha:g}).",
-        f"The ordinary test would call {s.naive_significant:,} significant; "
-        f"{s.naive_not_surviving:,} of those do not survive.",
+        f"The ordinary test would call {s.naive_significant:,} significant; {s.losses}.",
     ]
     if truth := s.truth:
         lines.append(

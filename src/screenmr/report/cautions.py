@@ -32,6 +32,10 @@ SHORT_FLAGS = {
     "no_random_effects": "there is no random-effects test",
     "no_anderson_rubin": "there is no Anderson\N{EN DASH}Rubin test",
     "not_debiased": "IVW is not debiased",
+    "reverse_direction": "the effect may run the other way",
+    "cases_oversampled": "cases were measured at a different rate from others",
+    "distorted_effect": "the size of the ratio is distorted",
+    "covariate_predicted": "the instrument predicts a covariate",
 }
 
 
@@ -78,6 +82,17 @@ def _particulars(scan: Scan, pair: Pair) -> dict[str, str]:
         details["correlated_variants"] = (
             f"They form {formats.plural(checks.n_blocks, 'independent group')}. The answer allows for that, "
             "and each sensitivity analysis does too or is withheld."
+        )
+    if "cases_oversampled" in flags:
+        details["cases_oversampled"] = (
+            "The estimate weights the others up to their share of the cohort, and uses no external study."
+            if pair.by_saddlepoint
+            else "This model does not allow for that, so the size is off. Set binary_model to saddlepoint."
+        )
+    if "distorted_effect" in flags:
+        details["distorted_effect"] = (
+            "A skewed or binary exposure overstates a ratio, and a very large one is understated. The "
+            "p-value still holds. Analyse a skewed exposure on the log or inverse_normal scale."
         )
     aside = [study for study in pair.studies if study.fate == "set_aside"]
     if "external_set_aside" in flags and aside:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.contracts.sensitivity_results import PairAnalysis
 from screenmr.contracts.variant_settings import InstrumentSource
 from screenmr.report.finished_scan import TRANSFORMS, Scan
@@ -90,6 +91,8 @@ class MethodsFacts:
     random: int
     anderson_rubin: int
     anderson_rubin_beside: int  # computed, but no part of the answer
+    marked: int  # a strong marker's, for which the conditional test is one more form
+    reweighted: int
     tukey: int
     weak: int
     biased: int
@@ -151,6 +154,8 @@ def _counts(estimated: pl.DataFrame) -> dict:
         random=(tested & names("answer_tests", "random")).sum(),
         anderson_rubin=(tested & in_answer).sum(),
         anderson_rubin_beside=(tested & ~in_answer & pl.col("p_ar_conditional").is_not_null()).sum(),
+        marked=(tested & names("answer_tests", "conditional")).sum(),
+        reweighted=(pl.col("model").is_in(SADDLEPOINT_MODELS) & names("flags", "cases_oversampled")).sum(),
         tukey=(tested & pl.col("p_tukey").is_not_null()).sum(),
         weak=(tested & names("flags", "weak_instrument")).sum(),
         biased=(tested & names("flags", "ivw_bias")).sum(),

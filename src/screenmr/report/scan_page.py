@@ -28,8 +28,10 @@ def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts)
             answered["answer_tests"].fill_null("fixed").str.contains(name).sum(),
             (answered["decided_by"].fill_null("fixed") == name).sum(),
         )
-        for name in ("fixed", "random", "anderson_rubin")
+        for name in ("fixed", "random", "anderson_rubin", "conditional")
     }
+    if not made_of["conditional"][0]:
+        del made_of["conditional"]
     return (
         templates()
         .get_template("scan.html")

@@ -39,7 +39,8 @@ SENSITIVITY_COLUMNS = {
     "p": Column("number", "The p-value. Not corrected for screening or for multiple testing."),
     "i2_gx": Column("number", "egger_slope: the share of the exposure effects' spread that is not noise."),
     "r2_exposure": Column(
-        "number", "direction: the share of the exposure's variance that instruments explain."
+        "number",
+        "direction: the share of the exposure's variance, or liability's, that the instrument explains.",
     ),
     "r2_outcome": Column("number", "direction: the same for the outcome."),
     "note": Column("text", "Why the method does not apply to this pair. NA if it does."),

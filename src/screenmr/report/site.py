@@ -16,7 +16,7 @@ from screenmr.report import formats
 from screenmr.report.cautions import caution
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.wording import ANSWER_TESTS, listed
-from screenmr.stats.diagnostics.limits import WEAK_CONDITIONAL_F, WEAK_F, WEAK_STRENGTH
+from screenmr.stats.diagnostics.limits import REVERSED_Z, WEAK_CONDITIONAL_F, WEAK_F, WEAK_STRENGTH
 from screenmr.stats.inference.random_effects import ENOUGH_DF
 
 _HERE = Path(__file__).parent
@@ -79,6 +79,7 @@ def templates() -> Environment:
         "EFFECT_METHODS": EFFECT_METHODS,
         "ANSWER_TESTS": ANSWER_TESTS,
         "LISTED": LISTED,
+        "REVERSED_Z": REVERSED_Z,
         "ENOUGH_DF": ENOUGH_DF,
         "WEAK": {"f": WEAK_F, "strength": WEAK_STRENGTH, "conditional_f": WEAK_CONDITIONAL_F},
     }

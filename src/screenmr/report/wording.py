@@ -15,6 +15,7 @@ ANSWER_TESTS = {
     "fixed": "Fixed effect",
     "random": "Random effects",
     "anderson_rubin": "Anderson\N{EN DASH}Rubin",
+    "conditional": "Conditional, for a strong marker",
 }
 _FORMS = {"random": " with random effects", "anderson_rubin": " in its Anderson\N{EN DASH}Rubin form"}
 
@@ -46,7 +47,8 @@ def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) ->
         if scan.gamma0:
             null = formats.exp(scan.gamma0) if pair.ratio else scan.gamma0
             numbers += f", against a null of {formats.number(null)}"
-        test = f"by the {pair.test} test{_FORMS.get(pair.decided_by or '', '')} ({numbers})"
+        name = "conditional" if pair.decided_by == "conditional" else pair.test
+        test = f"by the {name} test{_FORMS.get(pair.decided_by or '', '')} ({numbers})"
         text = f"The evidence is inconclusive: {claim}, which is not significant {test}"
         text = f"{claim[0].upper()}{claim[1:]}, which is significant {test}" if pair.significant else text
     else:

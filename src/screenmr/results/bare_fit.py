@@ -33,6 +33,8 @@ def answer_fit(
         model=pl.lit(model),
         sd_x=1.0,
         sd_y=1.0,
+        case_share=pl.lit(None, pl.Float64),
+        x_binary=False,
         x_in_sds=False,
         y_in_sds=False,
     )

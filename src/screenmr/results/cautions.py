@@ -1,14 +1,27 @@
-"""The flags that follow from a pair's own numbers."""
+"""The flags that follow from a pair's own numbers, and from its instrument's balance."""
+
+import re
+from collections.abc import Mapping
 
 import numpy as np
+import polars as pl
 
+from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.settings import Config
 from screenmr.results.described import Described
+from screenmr.results.fits import as_series
 from screenmr.results.pooling import Studies
 from screenmr.stats.diagnostics import limits
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.assembly import Answers, GivenSelection
 from screenmr.stats.inference.random_effects import ENOUGH_DF
+
+# No exposure changes these. An instrument may well predict them, and adjusting for them is then the remedy.
+_FIXED = re.compile(
+    r"(?<![a-z])(g?pcs?|pca|ev|mds|sex|gender|male|female|age|array|chip|batch|plate|site|cent(er|re)|region)(?![a-z])"
+    r"|princip|ancest|ethnic|birth|(?<!\d)(22009|22001|21022|21003|22000)(?!\d)|^(participant\.)?(p|f\.?)?(31|54)(?!\d)"
+)
+_MOST_LEVELS = 5  # a categorical covariate with more is a place or a batch
 
 
 def pair_flags(
@@ -52,4 +65,34 @@ def pair_flags(
         "no_random_effects": answered & lacks_random,
         "no_anderson_rubin": answered & test.anderson_rubin & described.classical_ivw,
         "not_debiased": np.isfinite(pairs.beta_mr) & described.wants_debiased & described.classical_ivw,
+        "reverse_direction": pairs.z_direction < limits.REVERSED_Z,
+        "cases_oversampled": screened & described.oversampled,
+        "distorted_effect": limits.distorted(
+            beta=answers.beta, se=described.se_mr, distortion=pairs.distortion
+        ),
     }
+
+
+def predicted_covariates(
+    fits: pl.DataFrame, pairs: PairEstimates, checks: Mapping[str, InstrumentChecks]
+) -> dict[str, list[str]]:
+    """Return, by exposure, the covariates that its instrument predicts and that it may itself affect.
+
+    The level is shared among all the scan's checks, so that a thousand exposures raise no more false alarms
+    than one.
+    """
+    candidates = [
+        (exposure, one)
+        for exposure, own in checks.items()
+        for one in own.balance
+        if one.df <= _MOST_LEVELS and not _FIXED.search(one.covariate.lower())
+    ]
+    level = limits.PREDICTED_LEVEL / max(len(candidates), 1)
+    if not (clear := [(name, one) for name, one in candidates if one.p is not None and one.p < level]):
+        return {}
+    explained = fits.select("exposure", r2=as_series(pairs.r2_exposure)).group_by("exposure").median()
+    r2, found = dict(explained.rows()), dict[str, list[str]]()
+    for exposure, one in sorted(clear, key=lambda item: (item[0], -abs(item[1].r))):
+        if one.r**2 > limits.MATERIAL_EFFECT**2 * (r2.get(exposure) or np.inf):
+            found.setdefault(exposure, []).append(one.covariate)
+    return found

@@ -9,7 +9,7 @@ import polars as pl
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.results.fits import RATIO_SCALES, among
 from screenmr.stats.diagnostics.heterogeneity import cochran_p, i_squared
-from screenmr.stats.diagnostics.limits import ivw_bias
+from screenmr.stats.diagnostics.limits import ivw_bias, oversampled
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.normal import two_sided_p
 from screenmr.stats.pair_arrays import PairArrays
@@ -32,6 +32,7 @@ class Described(PairArrays):
     unit: np.ndarray  # a slope of one SD of the outcome, or one log odds or hazard, per SD of the exposure
     by_saddlepoint: np.ndarray  # the saddlepoint and Cox models
     by_cox: np.ndarray
+    oversampled: np.ndarray  # cases and others have the exposure at different rates
     wants_debiased: np.ndarray
     classical_ivw: np.ndarray  # of several variants
 
@@ -50,6 +51,9 @@ def describe(
         f_stat=pairs.f_stat,
         n_variants=pairs.n_variants,
     )
+    by_saddlepoint, share = among(fits["model"], SADDLEPOINT_MODELS), fits["case_share"].to_numpy()
+    excess, n = pairs.n_cases - share * pairs.n, pairs.n
+    uneven = oversampled(total=excess, squares=pairs.n_cases * (1 - 2 * share) + n * share**2, n=n)
     return Described(
         se_xy=pairs.se_xy,
         p_xy=two_sided_p(t),
@@ -62,7 +66,8 @@ def describe(
         p_heterogeneity=cochran_p(pairs.cochran_q, pairs.cochran_df),
         t=t,
         unit=np.where(among(fits["model"], RATIO_SCALES), 1, sd_y) / sd_x,
-        by_saddlepoint=among(fits["model"], SADDLEPOINT_MODELS),
+        by_saddlepoint=by_saddlepoint,
+        oversampled=np.where(by_saddlepoint, np.isfinite(pairs.control_weight), uneven),
         by_cox=among(fits["model"], ["cox"]),
         wants_debiased=among(fits["exposure"], debiased),
         classical_ivw=classical,

@@ -94,7 +94,11 @@ def describe_pairs(
 
     sds = {name: trait.facts.sd for name, trait in traits.items()}
     in_sds = {name: trait.facts.transform not in (None, "none", "log") for name, trait in traits.items()}
+    facts = {name: trait.facts for name, trait in traits.items()}
+    shares = {name: one.n and one.n_cases and one.n_cases / one.n for name, one in facts.items()}
     return fits.sort(PAIR).with_columns(
+        case_share=of("outcome", shares, pl.Float64),
+        x_binary=of("exposure", {name: one.binary for name, one in facts.items()}, pl.Boolean),
         estimator=of("exposure", estimators, pl.String),
         model=of("outcome", models, pl.String),
         sd_x=of("exposure", sds, pl.Float64),
@@ -105,11 +109,13 @@ def describe_pairs(
 
 
 def associations(pairs: pl.DataFrame) -> pl.DataFrame:
-    """Return every pair's screen in the format of an external table."""
+    """Return the screens of `describe_pairs` as an external table, whose SDs show the traits' units."""
     return pairs.filter(pl.col("beta_xy").is_not_null()).select(
         *PAIR,
         beta="beta_xy",
         se=(pl.col("omega11") / pl.col("n")).sqrt(),
         n=pl.col("n").cast(pl.Int64),
         scale=pl.col("model").replace_strict(RATIO_SCALES, default="raw"),
+        sd_exposure=pl.when(~pl.col("x_binary")).then(pl.col("sd_x").round_sig_figs(3)),
+        sd_outcome=pl.when(pl.col("case_share").is_null()).then(pl.col("sd_y").round_sig_figs(3)),
     )

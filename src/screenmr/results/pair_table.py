@@ -12,15 +12,17 @@ from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.scan_summary import Agreement, FailedControl, SetAside
 from screenmr.contracts.settings import Config
-from screenmr.results.cautions import pair_flags
+from screenmr.results.cautions import pair_flags, predicted_covariates
 from screenmr.results.described import Described, describe
 from screenmr.results.fits import PAIR, RATIO_SCALES, among, as_series, estimates_of
 from screenmr.results.pooling import Studies, pool_studies
+from screenmr.results.spread_priors import Scatter, spread_priors
 from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
 from screenmr.stats.inference.assembly import FORMS, Answers, GivenSelection, run_tests
 from screenmr.stats.inference.fdr import benjamini_hochberg
 from screenmr.stats.inference.mismatch import thinly_checked
 from screenmr.stats.inference.null_laws import NormalLaw, SaddlepointLaw
+from screenmr.stats.inference.pooled_spread import PooledSpread
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.stats.normal import critical_value
 
@@ -42,6 +44,7 @@ class Context:
     adjusted_for: Mapping[str, Sequence[str]] = field(default_factory=dict)
     checks: Mapping[str, InstrumentChecks] = field(default_factory=dict)
     shapes: Shapes = field(default_factory=Shapes)  # for the saddlepoint
+    scatter: Mapping[str, list[Scatter]] = field(default_factory=dict)  # by exposure, for the pooled spread
 
 
 @dataclass(kw_only=True)
@@ -55,6 +58,7 @@ class Tested:
     set_aside: list[SetAside]
     failed_controls: list[FailedControl]
     thinly_checked: int
+    predicted: dict[str, list[str]]  # by exposure, the covariates that its instrument predicts
 
 
 def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, context: Context) -> Tested:
@@ -83,9 +87,10 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
         FailedControl(exposure=exposure, outcome=outcome, p=float(p))
         for (exposure, outcome), p in zip(fits.select(PAIR)[failed].rows(), answers.p[failed], strict=True)
     ]
-    checks = context.checks.items()
+    checks, predicted = context.checks.items(), predicted_covariates(fits, pairs, context.checks)
     of_exposures = {
         "control_failed": {one.exposure for one in failed_controls},
+        "covariate_predicted": set(predicted),
         "population_structure": {name for name, one in checks if one.population_structure},
         "correlated_variants": {name for name, one in checks if one.correlated_variants},
     }
@@ -100,13 +105,18 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
         set_aside=pooled.set_aside,
         failed_controls=failed_controls,
         thinly_checked=int(thin.sum()),
+        predicted=predicted,
     )
 
 
 def _for_tests(studies: Studies, pairs: PairEstimates, described: Described, selected: np.ndarray) -> Studies:
-    """Keep the slopes of the selected pairs, and use those that leave U2 a variance: an overlap may not."""
+    """Keep the slopes of the selected pairs, and use those that leave U2 a variance: an overlap may not.
+
+    U2 is not known to hold where cases are oversampled.
+    """
     variance = NormalLaw(pairs, 0).estimate.decorrelated(studies).variance
     studies.in_use &= described.by_saddlepoint | np.isfinite(variance)
+    studies.in_use &= np.isnan(pairs.control_weight)
     studies.p_mismatch = np.where(selected, studies.p_mismatch, np.nan)
     for values in (studies.beta_ext, studies.se_ext, studies.n_studies, studies.overlap):
         values[~selected] = np.nan
@@ -132,13 +142,17 @@ class _Scan:
             given.put(rows, both)
             answers.put(rows, own)
         # No screen stands before a control, and with a threshold of 0 the conditional test is the usual one.
-        for rows, _, own in self._batches(control, 0, replace(test, method="conditional", gamma0=0)):
+        for rows, _, own in self._batches(
+            control, 0, replace(test, method="conditional", gamma0=0, spread="separate")
+        ):
             answers.put(rows, own)
         return given, answers
 
     def _batches(
         self, wanted: np.ndarray, threshold: float, test: Inference
     ) -> Iterator[tuple[np.ndarray, GivenSelection, Answers]]:
+        scatter = self.context.scatter if test.spread == "pooled" else {}
+        priors, prior_of = spread_priors(self.fits, self.pairs, wanted & bool(scatter), scatter)
         for by_saddlepoint in (False, True):
             places = np.flatnonzero(wanted & (self.described.by_saddlepoint == by_saddlepoint))
             for rows in (places[start : start + _BATCH] for start in range(0, len(places), _BATCH)):
@@ -151,7 +165,13 @@ class _Scan:
                     law = NormalLaw(pairs, threshold)
                 classical = self.described.classical_ivw[rows]
                 found = run_tests(
-                    pairs, law, studies, test, external_in_use=studies.in_use, classical_ivw=classical
+                    pairs,
+                    law,
+                    studies,
+                    test,
+                    external_in_use=studies.in_use,
+                    classical_ivw=classical,
+                    pooled=PooledSpread(pairs, priors, prior_of[rows]) if priors else None,
                 )
                 yield rows, *found
 
@@ -177,6 +197,7 @@ class _Scan:
         stage = np.select(list(stages.values()), range(len(STATUS_WORDS), len(words)), self.pairs.status)
         tests = np.where(control & answered, 2, np.where(answered, answers.decorrelated, np.nan))
         q = benjamini_hochberg(np.where(control, np.nan, answers.p))
+        q_naive = benjamini_hochberg(np.where(np.isfinite(q), self.described.p_naive, np.nan))
         adjusted = {name: ";".join(traits) for name, traits in self.context.adjusted_for.items() if traits}
         columns = {name: fits[name] for name in (*PAIR, "estimator", "model")} | {
             "status": _words(stage, words),
@@ -185,12 +206,13 @@ class _Scan:
             "adjusted_for": fits["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
             "answer_tests": _words(answers.forms, [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]),
             "decided_by": _words(answers.deciding_form, FORMS),
+            "lost_to": _lost_to(answers, (q_naive <= test.alpha) & (q > test.alpha), control, test.alpha),
         }
         numbers = {
             "selected": selected,
             "q": q,
             "significant": q <= test.alpha,
-            "q_naive": benjamini_hochberg(np.where(np.isfinite(q), self.described.p_naive, np.nan)),
+            "q_naive": q_naive,
         }
         for scale, names in _RATIOS.items():
             rows = among(fits["model"], [model for model, own in RATIO_SCALES.items() if own == scale])
@@ -205,6 +227,14 @@ class _Scan:
                 for name, column in PAIR_COLUMNS.items()
             }
         )
+
+
+def _lost_to(answers: Answers, lost: np.ndarray, control: np.ndarray, alpha: float) -> pl.Series:
+    """Say what took each `lost` pair: the screen, unless it is significant with fixed effects."""
+    further = benjamini_hochberg(np.where(control, np.nan, answers.p_fixed)) <= alpha
+    by = [answers.deciding_form == FORMS.index(form) for form in ("conditional", "anderson_rubin")]
+    cause = np.select([~lost, ~further | by[0], by[1]], [np.nan, 0, 1], 2)
+    return _words(cause, ["screen", "weak_instrument", "spread"])
 
 
 def _flags(raised: Mapping[str, np.ndarray]) -> pl.Series:

@@ -1,4 +1,4 @@
-"""Set aside the external studies that disagree with the cohort, and pool the rest for each pair."""
+"""Set aside the external studies that disagree with us or show only hits, and pool the rest for each pair."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from screenmr.stats.inference.decorrelated import External, difference_variance
 from screenmr.stats.pair_arrays import ABSENT
 
 _ROW_FLAGS = ("external_units", "external_rescaled", "overlap_capped")
+_LABEL = pl.coalesce("study", "file", pl.lit("external"))
+_SELECTED = "it lists only significant slopes, which overstate their associations"
 
 
 @dataclass(kw_only=True)
@@ -44,7 +46,7 @@ def pool_studies(
     size = len(pairs)
     usable = judged.with_row_index("place").filter(pl.col("reason").is_null())
     row, beta, se, overlap = (usable[name].to_numpy() for name in ("row", "beta_used", "se_used", "overlap"))
-    labels = usable.select(pl.coalesce("study", "file", pl.lit("external"))).to_series()
+    labels = usable.select(_LABEL).to_series()
     names, study = labels.unique().sort(), labels.rank("dense").to_numpy().astype(np.intp) - 1
 
     reasons: dict[int, str] = {}
@@ -54,6 +56,7 @@ def pool_studies(
         reasons = _disagreeing(
             difference / unit, variance / unit**2, study, settings.mismatch.between_study_sd
         )
+        reasons |= dict.fromkeys(names.is_in(_selected(judged)).arg_true(), _SELECTED)
     aside, checked = np.isin(study, list(reasons)), np.bincount(study)
 
     def anywhere(rows: np.ndarray) -> np.ndarray:
@@ -85,6 +88,22 @@ def pool_studies(
         {one.study: one.reason for one in set_aside}, default=None, return_dtype=pl.String
     )
     return Pooled(studies, flags, _fates(judged, usable["place"], why), set_aside, agreement)
+
+
+def _selected(judged: pl.DataFrame) -> list[str]:
+    """Return the studies that show only their hits. Rows that serve no pair are evidence too."""
+    z = pl.coalesce(pl.col("beta") / pl.col("se"), pl.col("beta_used") / pl.col("se_used"))
+    each = (
+        judged.select(label=_LABEL, z=z)
+        .drop_nulls()
+        .group_by("label")
+        .agg("z", least=pl.col("z").abs().min())
+    )
+    return [
+        name
+        for name, own, _ in each.filter(pl.col("least") > mismatch.CUTS[0]).rows()
+        if mismatch.only_significant(np.array(own))
+    ]
 
 
 def _disagreeing(

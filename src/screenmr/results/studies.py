@@ -1,5 +1,7 @@
 """Bring external studies to our units, and say which of their rows can serve a pair."""
 
+import math
+
 import polars as pl
 
 from screenmr.errors import InputError
@@ -24,6 +26,11 @@ SCALES = ["raw", "per_sd", "standardised", "log_odds", "log_hazard"]
 # With our own variance per sample, an error implies a study size. It should be near the stated size or,
 # if none is stated, possible at all. A factor of 9 in size is one of 3 in units.
 _SIZE_FACTOR, _POSSIBLE_SIZES = 9, (5, 5e7)
+# Populations hardly differ in a trait's SD by this factor. Pounds and kilograms do.
+_SD_FACTOR = 2
+_OTHER_UNITS = (
+    "the study's SD of '{}' is over twice ours or under half, as in other units: convert those rows"
+)
 
 
 def as_studies(rows: pl.DataFrame) -> pl.DataFrame:
@@ -54,7 +61,18 @@ def checked_studies(rows: pl.DataFrame) -> pl.DataFrame:
 
 def judged_studies(pairs: pl.DataFrame, studies: pl.DataFrame) -> pl.DataFrame:
     """Return each row in our units, with the `row` of its pair, or the `reason` why it cannot serve."""
-    ours = pairs.select(*PAIR, "model", "omega11", "sd_x", "sd_y", "x_in_sds", "y_in_sds", n_pair="n")
+    ours = pairs.select(
+        *PAIR,
+        "model",
+        "omega11",
+        "sd_x",
+        "sd_y",
+        "x_in_sds",
+        "y_in_sds",
+        "x_binary",
+        "case_share",
+        n_pair="n",
+    )
     rows = studies.join(ours.with_row_index("row"), on=PAIR, how="left", maintain_order="left")
     return _judge(_convert(rows)).select(
         *STUDY_SCHEMA,
@@ -98,6 +116,19 @@ def _judge(rows: pl.DataFrame) -> pl.DataFrame:
         .then(~scale.str.starts_with("log_"))
         .otherwise((scale == wanted) | (scale == "log_ratio"))
     )
+
+    def in_other_units(theirs: str, ours: str) -> pl.Expr:
+        return (pl.col(theirs) / pl.col(ours)).log().abs() > math.log(_SD_FACTOR)
+
+    as_given = scale.fill_null("raw")
+    other_x = (
+        in_other_units("sd_exposure", "sd_x")
+        & ~pl.col("x_binary")
+        & ~as_given.is_in(["per_sd", "standardised"])
+    )
+    other_y = (
+        in_other_units("sd_outcome", "sd_y") & pl.col("case_share").is_null() & (as_given != "standardised")
+    )
     reason = (
         pl.when(pl.col("problem").is_not_null())
         .then("problem")
@@ -105,6 +136,8 @@ def _judge(rows: pl.DataFrame) -> pl.DataFrame:
         .then(pl.lit("the pair has no screen in this scan"))
         .when(~fits_model)
         .then(pl.format("scale {} does not fit the pair's {} model", "scale", "model"))
+        .when(other_x | other_y)
+        .then(pl.format(_OTHER_UNITS, pl.when(other_x).then("exposure").otherwise("outcome")))
         .when(pl.col("overlap") >= 1)
         .then(pl.lit("the study lies wholly within our samples"))
         # The study's error is at least that of the part it shares with us.

@@ -25,6 +25,8 @@ def summarise(scan: Tested, *, alpha: float, truth: pl.DataFrame | None = None) 
         significant=valid.sum(),
         naive_significant=naive.sum(),
         naive_not_surviving=(naive & ~valid).sum(),
+        lost_to_spread=(pl.col("lost_to") == "spread").sum(),
+        lost_to_weakness=(pl.col("lost_to") == "weak_instrument").sum(),
         decorrelated=(pl.col("test") == "decorrelated").sum(),
         conditional=(pl.col("test") == "conditional").sum(),
         controls=(pl.col("status") == "negative_control").sum(),
@@ -73,7 +75,7 @@ def _set_aside(scan: Tested) -> list[str]:
     if found:
         found[-1] += (
             " Those pairs use their other studies, or else the conditional test. Check the units, covariates "
-            "and population."
+            "and population, and give all of a study's slopes."
         )
     return found
 
@@ -114,6 +116,15 @@ def _confounding(scan: Tested, controls: list[str]) -> list[str]:
             f"The variants of {examples(names)} show population structure that the covariates leave in. "
             "It can make any of their pairs significant, and no test removes it. Add principal components or "
             "the group to covariates."
+        )
+    if scan.predicted:
+        some = "; ".join(
+            f"{name!r} predicts {examples(own)}" for name, own in [*scan.predicted.items()][:_NAMED]
+        )
+        more = f"; and {len(scan.predicted) - _NAMED:,} more" * (len(scan.predicted) > _NAMED)
+        found.append(
+            f"The instrument of {some}{more}. If an exposure affects a covariate, adjusting for it removes "
+            "that path and can bias every pair, null ones too. Take such covariates out of covariates."
         )
     tried = scan.pairs.select(*PAIR, "status").filter(pl.col("outcome").is_in(controls))
     untested = tried.filter(pl.col("status") != "negative_control")

@@ -9,6 +9,7 @@ weighted sum of the variants that an estimator uses. docs/estimators.md defines 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,6 +95,12 @@ class PairEstimates(PairArrays):
     f_conditional: np.ndarray = _of_estimate()  # of multivariable MR
     strength: np.ndarray = _of_estimate()  # of debiased IVW
     skew_product: np.ndarray = _of_estimate()  # |skewness(T) skewness(y)| / sqrt(n)
+    distortion: np.ndarray = _of_estimate()  # the factor by which a log ratio is expected to be off
+
+    # The shares of each trait's variance that T explains, and how far the exposure's is the larger.
+    r2_exposure: np.ndarray = _of_estimate()
+    r2_outcome: np.ndarray = _of_estimate()
+    z_direction: np.ndarray = _of_estimate()
 
     # The spread of the variants: Cochran's Q, and the variance of beta_mr under random effects.
     cochran_q: np.ndarray = _of_estimate()
@@ -113,6 +120,8 @@ class PairEstimates(PairArrays):
     # The saddlepoint and Cox models test at the null fit, whose residuals are R.
     null_t: np.ndarray = _of_screen()  # the score test of the exposure
     null_se_xy: np.ndarray = _of_screen(1)  # the error of beta_xy, were it 0
+    marker_strength: np.ndarray = _of_screen()  # |beta_xy| sd(x) (1 + |skewness(x)|)
+    control_weight: np.ndarray = _of_screen()  # of a non-case, where cases are oversampled
     null_unit: np.ndarray = _of_estimate(-1)  # the standardised T'R that an effect of 1 gives
     null_inflation: np.ndarray = _of_estimate()  # of its variance, by relatives and by weights fitted here
     null_rho: np.ndarray = _of_estimate()  # its correlation with null_t
@@ -266,28 +275,39 @@ class Fitted:
     # Under the saddlepoint and Cox models: the binned law of T, or what a screen leaves for the estimate.
     law: np.ndarray | None = None
     null_sums: NullSums | None = None
+    nodes: dict[int, np.ndarray] = field(default_factory=dict)  # by position, those of oversampled pairs
 
     def take(self, index: np.ndarray) -> "Fitted":
         variants, sums = (
             self.variants and self.variants.take(index),
             self.null_sums and self.null_sums.take(index),
         )
-        return Fitted(self.pairs.take(index), variants, self.law, sums)
+        nodes = {
+            place: self.nodes[i] for place, i in enumerate(index if self.nodes else ()) if i in self.nodes
+        }
+        return Fitted(self.pairs.take(index), variants, self.law, sums, nodes)
 
     def put(self, index: np.ndarray, found: "Fitted") -> None:
         """Overwrite the pairs at these positions, and their variants."""
         self.pairs.put(index, found.pairs)
         if self.variants and found.variants:
             self.variants.put(index, found.variants)
+        self.nodes |= {int(index[i]): nodes for i, nodes in found.nodes.items()}
 
     @staticmethod
     def concatenate(parts: Sequence["Fitted"]) -> "Fitted":
         """Join one exposure's fits to successive batches of outcomes."""
         variants = [part.variants for part in parts if part.variants is not None]
         sums = [part.null_sums for part in parts if part.null_sums is not None]
+        starts = accumulate((len(part.pairs) for part in parts), initial=0)
         return Fitted(
             PairEstimates.concatenate([part.pairs for part in parts]),
             VariantSums.concatenate(variants) if variants else None,
             parts[0].law,
             NullSums.concatenate(sums) if sums else None,
+            {
+                start + i: nodes
+                for part, start in zip(parts, starts, strict=False)
+                for i, nodes in part.nodes.items()
+            },
         )

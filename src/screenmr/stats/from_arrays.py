@@ -112,8 +112,11 @@ def fit_diseases(
     fits = fit_saddlepoint(
         samples, [partial(exposures.__getitem__, name) for name in exposures], outcomes, both
     )
-    laws = {name: fit.law for name, fit in zip(exposures, fits, strict=True) if fit.law is not None}
-    return fits, Shapes(laws, {name: null.nodes for name, null in zip(diseases, nulls, strict=True)})
+    shapes = Shapes(nodes={name: null.nodes for name, null in zip(diseases, nulls, strict=True)})
+    for name, fit in zip(exposures, fits, strict=True):
+        if fit.law is not None:
+            shapes.add(name, list(diseases), fit.law, fit.nodes)
+    return fits, shapes
 
 
 def as_samples(

@@ -49,7 +49,13 @@ def run(request: JoinExternal, store: Store, out: Path) -> None:
         ]
     if plan.external_screens:
         screens = described(pl.concat(frames(plan.external_screens), how="diagonal"))
-        studies.append(as_studies(associations(screens).with_columns(study=pl.lit("external_samples"))))
+        studies.append(
+            as_studies(
+                associations(screens)
+                .drop("sd_exposure", "sd_outcome")
+                .with_columns(study=pl.lit("external_samples"))
+            )
+        )
         if lacking := screens["beta_xy"].null_count():
             reading.warnings.append(
                 f"external_samples gives no slope for {lacking:,} of {screens.height:,} pairs."

@@ -30,14 +30,14 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     )
     truth = _read_truth(settings.truth, settings.test.gamma0) if settings.truth else None
     pairs, judged = (pl.read_parquet(joined / f"{name}.parquet", glob=False) for name in ("pairs", "studies"))
-    context = _context(plan, store)
+    context = _context(plan, store, pooled=settings.test.spread == "pooled")
     scan = tested_pairs(pairs, judged, settings, context)
     fates = store.get(store.result(plan.genotypes, GenotypeCatalogue).fates, dict[str, list[object]])
 
     out.mkdir()
     write_parquet(scan.pairs, out / "pairs.parquet")
     write_tsv(scan.pairs, out / "pairs.tsv")
-    write_tsv(associations(scan.pairs), out / "associations.tsv")
+    write_tsv(associations(pairs), out / "associations.tsv")
     write_tsv(pl.DataFrame(fates, strict=False), out / "instruments.tsv")
     write_tsv(scan.external, out / "external.tsv")
     reading = read_json(joined / "reading.json", Reading)
@@ -53,11 +53,13 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     write_json(out / "verdict.json", verdict)
 
 
-def _context(plan: Plan, store: Store) -> Context:
+def _context(plan: Plan, store: Store, *, pooled: bool) -> Context:
     checks: dict[str, InstrumentChecks] = {}
     for job in plan.checks:
         checks |= store.result(job, dict[str, InstrumentChecks])
-    shaped = (tile for tile in plan.estimates if plan.blocks[tile.block][0].model in SADDLEPOINT_MODELS)
+    shaped = (
+        tile for tile in plan.estimates if pooled or plan.blocks[tile.block][0].model in SADDLEPOINT_MODELS
+    )
     tiles = (load_tile(store.verified(tile.path), BriefTile) for tile in shaped)
     return scan_context(plan.exposures, plan.negative_controls, checks, tiles)
 

@@ -5,6 +5,7 @@ from functools import partial
 
 from screenmr.contracts import fitting
 from screenmr.stats.estimates import Fitted
+from screenmr.stats.inference.pooled_spread import scatter_of
 from screenmr.stats.kernels.loops import loops
 from screenmr.stats.models.saddlepoint.fit import NullFits, fit_saddlepoint
 from screenmr.stats.models.saddlepoint.null_fit import NullFit, fit_null_models
@@ -63,4 +64,7 @@ def fit_tile(
             # Parts of the allele score stood in for its variants.
             fit.pairs.n_variants[fit.pairs.n_variants > 0] = exposure.instruments.n_variants
     tile.fits = dict(zip(names, fits, strict=True))
+    for name, fit in tile.fits.items():
+        if fit.variants and (scatter := scatter_of(fit.variants)) is not None:
+            tile.scatter[name] = scatter
     return tile

@@ -20,12 +20,14 @@ class TileFile(Struct, kw_only=True):
     outcomes: list[str]
     fits: dict[str, Fitted]
     nodes: dict[str, np.ndarray] = {}  # of each disease, for the saddlepoint
+    scatter: dict[str, np.ndarray] = {}  # of each exposure's variants, for the pooled spread
     notes: list[str] = []
 
 
 class _Brief(Struct):
     pairs: PairEstimates
     law: np.ndarray | None
+    nodes: dict[int, np.ndarray]
 
 
 class BriefTile(Struct):
@@ -34,6 +36,7 @@ class BriefTile(Struct):
     outcomes: list[str]
     fits: dict[str, _Brief]
     nodes: dict[str, np.ndarray]
+    scatter: dict[str, np.ndarray]
     notes: list[str]
 
 

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from screenmr.validation.disease_checks import DISEASE_CHECKS
+from screenmr.validation.effect_checks import EFFECT_CHECKS
 from screenmr.validation.limits import ALL, NOMINAL, NOT_ABOVE, Below, Check, Mean, Rate, measure, rejects
 from screenmr.validation.remedy_checks import REMEDY_CHECKS
 from screenmr.validation.tally import LEVEL
@@ -127,6 +128,7 @@ CHECKS = [
           Rate(0.95, "at_least")),
     *REMEDY_CHECKS,
     *DISEASE_CHECKS,
+    *EFFECT_CHECKS,
 ]
 # fmt: on
 

@@ -18,6 +18,7 @@ _INSTRUMENTS = "screenmr.validation.experiments.weak_instruments"
 _DIRECT = "screenmr.validation.experiments.direct_effects"
 _WEAK = "screenmr.validation.experiments.weak_remedies"
 _CONFOUNDED = "screenmr.validation.experiments.confounded_instruments"
+_EFFECTS = "screenmr.validation.experiments.effect_sizes"
 _I2 = (0.0, 0.3, 0.6, 0.85)
 _BY_K = {"wald": {"k": 1}, "ivw": {"k": 10}}
 _FREQUENCIES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2113, 0.3, 0.4, 0.5)
@@ -25,6 +26,7 @@ _WITH_DISEASES = (
     *("plain", "binary exposure", "relatives", "overlap", "set aside", "random effects", "outliers"),
     *("multivariable", "debiased IVW", "debiased IVW, relatives"),
 )
+_BY_COHORT = {kind: {"kind": kind} for kind in ("plain", "relatives", "ivw", "adjusted", "delayed")}
 _WHOLE: dict[str, dict[str, object]] = {"all": {}}
 
 EXPERIMENTS = {
@@ -105,6 +107,17 @@ EXPERIMENTS = {
         20,
         {design.replace(",", "").replace(" ", "_").lower(): {"design": design} for design in _WITH_DISEASES},
     ),
+    "large_effects": Experiment(_EFFECTS, 150, 8, _WHOLE),
+    "oversampled": Experiment(_EFFECTS, 120, 4, _BY_COHORT),
+    "strong_marker": Experiment(_EFFECTS, 300, 16, _BY_COHORT),
+    "discoveries": Experiment(
+        "screenmr.validation.experiments.discoveries",
+        80,
+        3,
+        {str(k): {"variants": k} for k in (2, 7, 20, 100)},
+    ),
+    "selected_study": Experiment("screenmr.validation.experiments.set_aside", 6_000, 300, _WHOLE),
+    "unprotected": Experiment("screenmr.validation.experiments.unprotected", 200, 4, _WHOLE),
 }
 
 # screening.tsv has one row a design. The experiment's own rows go to the tables of its two figures.

@@ -1,43 +1,53 @@
 """Whether an instrument is closer to the exposure than to the outcome, as it is if the exposure comes first.
 
 Hemani, Tilling and Davey Smith (2017), PLoS Genetics 13:e1007081. Both correlations come from the same people
-here, so they are compared with the covariance of Pearson and Filon, as in Steiger (1980), Psych. Bull.
-87:245.
+here, so they are compared with the covariance of Pearson and Filon (Steiger 1980, Psych. Bull. 87:245). A
+binary trait is taken to the scale of its liability (Lee et al. 2011, Am. J. Human Genetics 88:294).
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from scipy.special import ndtri
 
-from screenmr.stats.estimates import VariantSums
-from screenmr.stats.linalg import whitener
-
-
-class Direction(NamedTuple):
-    """(B,) shares of residual variance that the instrument explains. z is positive if x's is the larger."""
-
-    r2_exposure: np.ndarray
-    r2_outcome: np.ndarray
-    z: np.ndarray
+from screenmr.stats.estimates import Fitted
+from screenmr.stats.residuals import ResidualExposure
 
 
-def direction(sums: VariantSums, n: np.ndarray, weights: np.ndarray | None) -> Direction:
-    """Judge B pairs of n people that use all the variants: as an allele score, or else jointly."""
-    lengths, correlations = np.sqrt(sums.gg), sums.linkage.correlations()
-    # Each trait's correlation with each variant, and then with independent combinations of them.
-    on_x, on_y = sums.gx / lengths / np.sqrt(sums.xx)[:, None], sums.gy / lengths / np.sqrt(sums.yy)[:, None]
-    if weights is None:
-        root = whitener(correlations, smallest=1e-8).T
-        on_x, on_y = on_x @ root, on_y @ root
-    else:
-        scaled = weights * lengths
-        scaled /= np.sqrt(np.einsum("bk,bk->b", scaled @ correlations, scaled))[:, None]
-        on_x, on_y = ((one * scaled).sum(axis=1, keepdims=True) for one in (on_x, on_y))
+def record_direction(fit: Fitted, trait: ResidualExposure, weights: np.ndarray | None) -> None:
+    """Record the shares of each trait's variance that the instrument explains, and their difference's z.
 
-    x2, y2 = (np.minimum((one**2).sum(axis=1), 1) for one in (on_x, on_y))
-    x, y, rho = np.sqrt(x2), np.sqrt(y2), sums.correlation
-    # `cosine` is that between the two traits' fitted values.
-    cosine, rest = np.where(x * y > 0, (on_x * on_y).sum(axis=1) / (x * y), 0), 1 - x2 - y2
-    shared = cosine * rho * rest + x * y * (rho**2 - cosine**2 * rest) / 2
-    variance = ((1 - x2) ** 2 + (1 - y2) ** 2 - 2 * shared) * (sums.inflation_x + sums.inflation_y) / 2
-    return Direction(x2, y2, (x - y) * np.sqrt(n / variance))
+    The instrument is the allele score of `weights`, or else weights the variants by their first stages.
+    """
+    pairs, sums = fit.pairs, fit.variants
+    if sums is None:
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weights = np.where(sums.gg > 0, sums.gx / sums.gg if weights is None else weights, 0)
+        scaled = weights * np.sqrt(sums.gg)
+        tt = np.einsum("bk,bk->b", scaled @ sums.linkage.correlations(), scaled)
+        x, y = (
+            np.clip((weights * products).sum(axis=1) / np.sqrt(tt * squares), -1, 1)
+            for products, squares in ((sums.gx, sums.xx), (sums.gy, sums.yy))
+        )
+        rho, rest = sums.correlation, 1 - x**2 - y**2
+        shared = np.sign(x * y) * (rho * rest + x * y * (rho**2 - rest) / 2)
+
+        controls = (pairs.n - pairs.n_cases) * np.nan_to_num(pairs.control_weight, nan=1)
+        ill, prevalence = pairs.n_cases / pairs.n, pairs.n_cases / (pairs.n_cases + controls)
+        # Where most people have the event, its time is what tells them apart.
+        common = np.isfinite(pairs.person_years) & (ill > 0.5) & (prevalence > 0.5)
+        to_y = _to_liability(*(np.where(common, 0.5, one) for one in (prevalence, ill)))
+        exposed = np.nan if trait.exposed is None else np.count_nonzero(trait.exposed) / max(trait.count, 1)
+        to_x = _to_liability(np.array(exposed), np.array(exposed))
+
+        variance = (to_x * (1 - x**2)) ** 2 + (to_y * (1 - y**2)) ** 2 - 2 * to_x * to_y * shared
+        x, y = np.abs(x) * to_x, np.abs(y) * to_y
+        pairs.r2_exposure, pairs.r2_outcome = np.minimum(x**2, 1), np.minimum(y**2, 1)
+        pairs.z_direction = (x - y) * np.sqrt(2 * pairs.n / variance / (sums.inflation_x + sums.inflation_y))
+
+
+def _to_liability(prevalence: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Return the factor on a correlation with a trait that this `share` of the sample has; 1 for NaN."""
+    density = np.exp(-(ndtri(prevalence) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return np.where(
+        np.isnan(share), 1, prevalence * (1 - prevalence) / density / np.sqrt(share * (1 - share))
+    )

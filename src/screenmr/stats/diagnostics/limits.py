@@ -13,6 +13,11 @@ DOMINANT_SHARE = 0.1
 FEW_CASES = 200
 _FEW_SADDLEPOINT_CASES = 50
 _SKEW_PRODUCT = 0.05
+# Beyond this `marker_strength`, the correlation at the null fit is not that of the screen and the estimate.
+STRONG_MARKER = 0.5
+REVERSED_Z = -1.96
+# A covariate is predicted by an instrument at this level, and as if by this many SDs per SD of the exposure.
+PREDICTED_LEVEL, MATERIAL_EFFECT = 0.01, 0.05
 
 
 def ivw_bias(
@@ -46,6 +51,20 @@ def weak_instrument(*, f_stat: np.ndarray, strength: np.ndarray, f_conditional: 
     """Debiased IVW, which alone has a `strength`, is judged by that: many weak variants can suffice."""
     weak = np.where(np.isnan(strength), f_stat < WEAK_F, strength < WEAK_STRENGTH)
     return weak | (f_conditional < WEAK_CONDITIONAL_F)
+
+
+def oversampled(*, total: np.ndarray, squares: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Return where a disease's residuals, with these sums over a pair's n people, are off centre.
+
+    That must be by a tenth of their root mean square, and beyond chance at the level 0.001.
+    """
+    return total**2 > squares * np.maximum(0.01 * n, 10.83)
+
+
+def distorted(*, beta: np.ndarray, se: np.ndarray, distortion: np.ndarray) -> np.ndarray:
+    """Return where the expected distortion of a log ratio exceeds a third of its error."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.abs(beta - beta / distortion) > se / 3
 
 
 def skewed_traits(

@@ -1,24 +1,28 @@
 """Make every test of a selected pair, and its answer, whatever the model.
 
-A pair takes the decorrelated test or the conditional one. That test has up to three forms, and the answer is
-the least significant of them, with the hull of their intervals: so it is valid whenever one of them is.
+A pair takes the decorrelated test or the conditional one. That test has several forms, and the answer is
+the least significant of them, with the hull of their intervals: so it is valid whenever one of them is. For a
+strong marker of a disease, the conditional test is one more form of the decorrelated one.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from screenmr.contracts.analysis_settings import Inference
+from screenmr.stats.diagnostics.limits import STRONG_MARKER
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference import anderson_rubin
 from screenmr.stats.inference.decorrelated import External
 from screenmr.stats.inference.null_laws import NormalLaw
+from screenmr.stats.inference.pooled_spread import PooledSpread
 from screenmr.stats.inference.random_effects import ENOUGH_DF, Spread, random_log_p, widened_at_level
 from screenmr.stats.inference.screened_estimate import ScreenedEstimate, either
 from screenmr.stats.pair_arrays import ABSENT, PairArrays
 
-FORMS = ("fixed", "random", "anderson_rubin")
+FORMS = ("fixed", "random", "anderson_rubin", "conditional")
 
 
 @dataclass(kw_only=True)
@@ -46,6 +50,7 @@ class Answers(PairArrays):
     p_random: np.ndarray = ABSENT
     p_tukey: np.ndarray = ABSENT
     decorrelated: np.ndarray = ABSENT  # 1 or 0
+    p_fixed: np.ndarray = ABSENT  # the test's plainest form
     forms: np.ndarray = ABSENT  # has a bit for each of FORMS that is in the answer
     deciding_form: np.ndarray = ABSENT  # the position in FORMS of the one that gave p
 
@@ -66,13 +71,15 @@ def run_tests(
     *,
     external_in_use: np.ndarray,
     classical_ivw: np.ndarray,
+    pooled: PooledSpread | None = None,
 ) -> tuple[GivenSelection, Answers]:
     """Test selected pairs that have one null `law`.
 
     `external_in_use` marks those whose answer may rest on the external slope, and `classical_ivw` those whose
-    weights were fitted to these people, which have no Anderson-Rubin form.
+    weights were fitted to these people, which have no Anderson-Rubin form. Pairs that are not
+    `pooled` take Student's tail under random effects.
     """
-    tests = _Tests(pairs, law, external, test, external_in_use)
+    tests = _Tests(pairs, law, external, test, external_in_use, pooled)
     fixed = tests.both_log_p(tests.at_null)
     weak = np.where(classical_ivw, np.nan, fixed if law.robust_to_weakness else tests.anderson_rubin_log_p())
     given = GivenSelection(
@@ -87,27 +94,20 @@ def run_tests(
         package = law.estimate._replace(variance=pairs.se_package**2)
         given.u2_package = law.decorrelated(package, external).z(test.gamma0)
 
-    # The degrees of freedom follow from the weights and genotypes alone, so this is no second selection.
-    random = pairs.df_random >= {"none": np.inf, "auto": ENOUGH_DF, "random": 0}[test.pleiotropy]
-    log_p_random = tests.random_log_p()
-    log_ps, lows, highs = np.stack(
-        [
-            _Form(tests.own(fixed), *law.interval(tests.estimate, test.alpha)),
-            _Form(np.where(random, log_p_random, np.nan), *tests.random_interval(random)),
-            _Form(
-                np.where(test.anderson_rubin, tests.own(weak), np.nan),
-                *tests.anderson_rubin_interval(test.anderson_rubin & ~classical_ivw),
-            ),
-        ],
-        axis=1,
-    )
-    log_p, answered = np.fmax.reduce(log_ps), np.any(tests.masks, axis=0)
+    forms, log_p_random = tests.forms(fixed, weak, classical_ivw)
+    strong, log_p_fixed = tests.masks[1] & (pairs.marker_strength > STRONG_MARKER), tests.own(fixed)
+    also = np.full((1, *forms.shape[1:]), np.nan)
+    if strong.any():
+        also[0] = _least_significant(tests.conditional(strong).forms(fixed, weak, classical_ivw)[0])
+    forms, answered = np.concatenate([forms, also]), np.any(tests.masks, axis=0)
+    log_ps, (log_p, low, high) = forms[:, 0], _least_significant(forms)
     return given, Answers(
         p=np.exp(log_p),
+        p_fixed=np.exp(log_p_fixed),
         neg_log10_p=np.abs(log_p) / np.log(10),
-        beta=tests.estimate.value,
-        ci_low=np.fmin.reduce(lows),
-        ci_high=np.fmax.reduce(highs),
+        beta=np.where(strong, pairs.beta_mr, tests.estimate.value),
+        ci_low=low,
+        ci_high=high,
         p_random=np.exp(log_p_random),
         p_tukey=np.exp(tests.tukey_log_p()),
         decorrelated=tests.masks[1],
@@ -116,11 +116,22 @@ def run_tests(
     )
 
 
+def _least_significant(forms: np.ndarray) -> _Form:
+    """Combine (forms, 3, m) into the largest p and the hull of the intervals."""
+    return _Form(np.fmax.reduce(forms[:, 0]), np.fmin.reduce(forms[:, 1]), np.fmax.reduce(forms[:, 2]))
+
+
 class _Tests:
     """Whatever comes in twos here is for the conditional test, and then for the decorrelated one."""
 
     def __init__(
-        self, pairs: PairEstimates, law: NormalLaw, external: External, test: Inference, in_use: np.ndarray
+        self,
+        pairs: PairEstimates,
+        law: NormalLaw,
+        external: External,
+        test: Inference,
+        in_use: np.ndarray,
+        pooled: PooledSpread | None,
     ) -> None:
         self.pairs, self.law, self.external, self.test = pairs, law, external, test
         self.both = self._and_decorrelated(law.estimate)
@@ -128,8 +139,35 @@ class _Tests:
         by_u2 = in_use & (test.method != "conditional")
         self.masks = [~by_u2 & (test.method != "decorrelated"), by_u2]
         self.estimate = either(self.masks, self.both)
-        self.spread = Spread(pairs.v_var, pairs.df_random, pairs.kappa, self.at_null[0].variance)
+        self.spread = Spread(pairs.v_var, pairs.df_random, pairs.kappa, self.at_null[0].variance, pooled)
         self.nothing = np.full(len(pairs), np.nan)
+
+    def conditional(self, rows: np.ndarray) -> "_Tests":
+        """Return the tests in which the pairs of this mask take the conditional one, and the others none."""
+        tests = copy(self)
+        tests.masks = [rows, np.zeros_like(rows)]
+        tests.estimate = either(tests.masks, self.both)
+        return tests
+
+    def forms(
+        self, fixed: np.ndarray, weak: np.ndarray, classical_ivw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return (3, 3, m) the first FORMS, and the log p of random effects, in the answer or not.
+
+        `fixed` and `weak` are both tests' log p, plain and by Anderson and Rubin.
+        """
+        test, log_p_random = self.test, self.random_log_p()
+        # The degrees of freedom follow from the weights and genotypes alone, so this is no second selection.
+        random = self.spread.df >= {"none": np.inf, "auto": ENOUGH_DF, "random": 0}[test.pleiotropy]
+        forms = [
+            _Form(self.own(fixed), *self.law.interval(self.estimate, test.alpha)),
+            _Form(np.where(random, log_p_random, np.nan), *self.random_interval(random)),
+            _Form(
+                np.where(test.anderson_rubin, self.own(weak), np.nan),
+                *self.anderson_rubin_interval(test.anderson_rubin & ~classical_ivw),
+            ),
+        ]
+        return np.array(forms), log_p_random
 
     def _and_decorrelated(self, estimate: ScreenedEstimate) -> list[ScreenedEstimate]:
         return [estimate, self.law.decorrelated(estimate, self.external)]

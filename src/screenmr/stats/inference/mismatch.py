@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from screenmr.stats.inference.conditional import conditional_log_p
 from screenmr.stats.inference.decorrelated import Values, difference_variance
@@ -14,6 +14,8 @@ _MATERIAL_DISPERSION = 1.25
 _DISPERSION_LEVEL = 0.001
 # A study of fewer pairs can differ by enough to distort U2 without showing it.
 FEW_PAIRS = 10
+# The |z| at which tables are cut, the widths in which slopes crowd above a cut, and the level of that test.
+CUTS, _EDGES, _EDGE_LEVEL = (1.6, 8), np.array([0.1, 0.25, 0.5]), 0.03
 
 
 class Disagreement(NamedTuple):
@@ -83,6 +85,20 @@ def thinly_checked(*, rho: np.ndarray, pairs: np.ndarray) -> np.ndarray:
 def _dispersion_test(mean: Values, pairs: Values) -> tuple[np.ndarray, np.ndarray]:
     p = np.asarray(chdtrc(pairs, mean * pairs))
     return p, (p < _DISPERSION_LEVEL) & (mean > _MATERIAL_DISPERSION)
+
+
+def only_significant(z: np.ndarray) -> bool:
+    """Return whether a study's (m,) slopes over their errors were cut off at some level of significance.
+
+    Noise blurs the lower edge of any unselected table. At most, when all its slopes have one true z, the
+    chance that the next lies within d of the least is about 1 - exp(-a d), with a that least one's distance.
+    """
+    size = np.unique(np.abs(z))  # copies are no evidence
+    if len(size) < 3 or not CUTS[0] < size[0] < CUTS[1]:
+        return False
+    a = 0.5 - ndtri(1 / (len(size) + 1))
+    close = np.searchsorted(size, size[0] + _EDGES, side="right") - 1
+    return bool(((1 - np.exp(-a * _EDGES)) ** close).min() < _EDGE_LEVEL / len(_EDGES))
 
 
 def between_study_sd(difference: np.ndarray, variance: np.ndarray) -> float:

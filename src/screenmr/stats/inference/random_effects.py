@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, ndtri_exp, stdtr, stdtrit
 
+from screenmr.stats.inference.pooled_spread import PooledSpread
 from screenmr.stats.inference.screened_estimate import ScreenedEstimate
 from screenmr.stats.normal import critical_value
 
@@ -25,23 +26,31 @@ class Spread(NamedTuple):
     df: np.ndarray
     kappa: np.ndarray
     v22: np.ndarray  # the sampling variance of the MR estimate
+    pooled: PooledSpread | None = None  # for some pairs, the law that replaces Student's
 
 
 def random_log_p(estimate: ScreenedEstimate, spread: Spread, gamma0: float) -> np.ndarray:
-    """Return the log p-value. The variance is inflated until the normal tail equals Student's."""
+    """Return the log p-value. The variance is inflated until the normal tail equals the heavier one."""
     with np.errstate(divide="ignore", invalid="ignore"):
         # The cap serves variants that agree exactly, where any inflation of v_var is still nothing.
         u = np.clip(np.abs(estimate.value - gamma0) / np.sqrt(spread.v_var + 1e-300), 1e-6, 1e100)
-    return _widened(estimate, spread, u / ndtri_exp(_log_student_tail(u, spread.df))).log_p(gamma0)
+    variance = spread.v_var * (u / ndtri_exp(_log_student_tail(u, spread.df))) ** 2
+    if pooled := spread.pooled:
+        error = np.maximum(np.abs(estimate.value - gamma0), 1e-6 * np.sqrt(spread.v22))[pooled.rows]
+        variance[pooled.rows] = (error / ndtri_exp(pooled.log_tail(error))) ** 2
+    return _widened(estimate, spread, variance).log_p(gamma0)
 
 
 def widened_at_level(estimate: ScreenedEstimate, spread: Spread, alpha: float) -> ScreenedEstimate:
     """Return the estimate with the inflation that holds at the level's own quantile: for an interval only."""
-    return _widened(estimate, spread, stdtrit(spread.df, alpha / 2) / critical_value(alpha))
+    variance = spread.v_var * (stdtrit(spread.df, alpha / 2) / critical_value(alpha)) ** 2
+    if pooled := spread.pooled:
+        variance[pooled.rows] = (pooled.quantile(alpha) / critical_value(alpha)) ** 2
+    return _widened(estimate, spread, variance)
 
 
-def _widened(estimate: ScreenedEstimate, spread: Spread, ratio: np.ndarray) -> ScreenedEstimate:
-    excess = np.maximum(spread.v_var * ratio**2 - spread.v22, 0)
+def _widened(estimate: ScreenedEstimate, spread: Spread, variance: np.ndarray) -> ScreenedEstimate:
+    excess = np.maximum(variance - spread.v22, 0)
     return estimate._replace(
         variance=estimate.variance + excess, covariance=estimate.covariance + spread.kappa * excess
     )

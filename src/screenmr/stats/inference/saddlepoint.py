@@ -12,8 +12,10 @@ Daniels (1954), Annals of Mathematical Statistics 25:631. Bi et al. (2020), Amer
 107:222, use it for a genetic score test, but draw the residuals and hold the genotypes fixed.
 """
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -27,31 +29,49 @@ _BATCH, _ITERATIONS = 2048, 200
 
 @dataclass(frozen=True)
 class Shapes:
-    """By name, each exposure's `binned_law` of its instrument and each disease's nodes."""
+    """By name, each exposure's `binned_law` of its instrument, and the nodes of each disease.
+
+    A pair whose cases are oversampled has nodes of its own.
+    """
 
     laws: dict[str, np.ndarray] = field(default_factory=dict)
     nodes: dict[str, np.ndarray] = field(default_factory=dict)
+    of_pairs: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
+
+    def add(
+        self, exposure: str, outcomes: Sequence[str], law: np.ndarray, own: Mapping[int, np.ndarray]
+    ) -> None:
+        """Take an exposure's law, and its pairs' `own` nodes, by their places among the `outcomes`."""
+        self.laws[exposure] = law
+        self.of_pairs.update({(exposure, outcomes[i]): nodes for i, nodes in own.items()})
 
     def cumulants(self, exposures: Sequence[str], outcomes: Sequence[str], share: np.ndarray) -> "Cumulants":
         """Return K for the pairs of these names."""
-        (laws, law_of), (nodes, nodes_of) = _gather(self.laws, exposures), _gather(self.nodes, outcomes)
+        keys = [pair if pair in self.of_pairs else pair[1] for pair in zip(exposures, outcomes, strict=True)]
+        laws, law_of = _gather(self.laws, exposures)
+        nodes, nodes_of = _gather(ChainMap[Any, np.ndarray](self.nodes, self.of_pairs), keys)
         return Cumulants(laws, nodes, law_of, nodes_of, share)
 
 
-def _gather(shapes: Mapping[str, np.ndarray], names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Return the shapes of the distinct names, and which of them each pair has."""
-    places: dict[str, int] = {}
-    which = np.array([places.setdefault(name, len(places)) for name in names], dtype=np.intp)
-    return np.array([shapes[name] for name in places]), which
+def _gather(shapes: Mapping[Any, np.ndarray], keys: Sequence[object]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the shapes of the distinct keys, and which of them each pair has."""
+    places: dict[object, int] = {}
+    which = np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
+    return np.array([shapes[key] for key in places]), which
+
+
+def bin_of(values: np.ndarray, bins: int) -> np.ndarray:
+    """Return each value's place among bins of equal width."""
+    low, high = values.min(), values.max()
+    # The offset keeps values that lie on an edge, as counts of alleles do, from moving with rounding.
+    return ((values - low) * ((bins - 2e-7) / (high - low or 1)) + 1.37e-7).astype(np.intp)
 
 
 def binned_law(values: np.ndarray, bins: int = BINS) -> np.ndarray:
     """Return (2, bins): the shares of equal bins, and their means moved to mean 0 and variance 1."""
-    low, high = (values.min(), values.max()) if len(values) else (0, 0)
-    if not high > low:
+    if not (len(values) and values.max() > values.min()):
         return binned_law(np.array([-1.0, 1.0]), bins)
-    # The offset keeps values that lie on an edge, as counts of alleles do, from moving with rounding.
-    index = ((values - low) * ((bins - 2e-7) / (high - low)) + 1.37e-7).astype(np.intp)
+    index = bin_of(values, bins)
     counts = np.bincount(index, minlength=bins)
     shares, means = counts / len(values), np.bincount(index, values, bins) / np.maximum(counts, 1)
     means = np.where(counts > 0, means - shares @ means, 0)

@@ -55,6 +55,7 @@ class Disease:
     cases: np.ndarray  # increasing rows
     present: np.ndarray  # (n,) whether a person is a case or a control
     timing: Timing | None = None
+    control_weight: float = 1  # of a person without the event, in the risk sets
 
     @staticmethod
     def binary(values: ArrayLike) -> Disease:

@@ -49,6 +49,9 @@ class RiskSets:
         """Return each person's relative risk, and the baseline's increment at each event time."""
         risk = np.exp(np.clip(linear - linear[self.disease.cases].mean(), -200, 200))
         risk *= self.disease.present
+        if (weight := self.disease.control_weight) != 1:
+            risk *= weight
+            risk[self.disease.cases] /= weight
         return risk, self.events / self.total(risk)
 
     def gradient_parts(self, linear: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,15 @@ from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
 from screenmr.simulation.polygenic import Polygenic
 from screenmr.validation import tally
-from screenmr.validation.simulated_scan import CAUSAL, REGIMES, answer, numbers, polygenic_pairs, selected_in
+from screenmr.validation.simulated_scan import (
+    CAUSAL,
+    REGIMES,
+    answer,
+    flagged,
+    numbers,
+    polygenic_pairs,
+    selected_in,
+)
 from screenmr.validation.tally import Row
 
 # The SD of the true differences, in standard errors of the difference of the two slopes.
@@ -44,4 +52,28 @@ def set_aside(rng: np.random.Generator, replications: int, *, explained: float) 
                     own = {test: p[among] for test, p in p_values.items()}
                     rows += tally.rejections(design | {"effect": effect}, own, selected[among])
                 rows.append(tally.count(design, "flags", "set_aside", aside[here & firsts], selected[here]))
+    return rows
+
+
+def selected_study(rng: np.random.Generator, replications: int) -> list[Row]:
+    """A sound study is published whole, or cut to its significant slopes, in tables of 300 rows."""
+    fit, regime, external = polygenic_pairs(rng, Polygenic(k=1, explained=0.4, n=1_000), replications)
+    null, rows = regime != REGIMES.index(CAUSAL), []
+    for name, least in (("whole", 0), ("hits", tally.THRESHOLD)):
+        table = external.filter((pl.col("beta") / pl.col("se")).abs() > least)
+        table = table.with_columns(
+            study=(pl.int_range(pl.len()) * (pl.len() // 300) // pl.len()).cast(pl.String)
+        )
+        auto, forced = answer(fit, Inference(), table), answer(fit, Inference(method="decorrelated"), table)
+        listed = null & np.isin(np.arange(len(null)), table["outcome"].cast(pl.Int64))
+        # A pair with no association is listed only by luck, and its slope is then furthest from the truth.
+        for among, pairs in ((listed, "all"), (listed & (regime == 0), "unassociated")):
+            design, selected = {"table": name, "pairs": pairs}, selected_in(auto)[among]
+            p_values = {"auto": numbers(auto, "p")[among], "u2_forced": numbers(forced, "p")[among]}
+            rows += tally.rejections(design, p_values, selected)
+            rows.append(
+                tally.count(
+                    design, "flags", "set_aside", flagged(auto, "external_set_aside")[among], selected
+                )
+            )
     return rows

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from screenmr.contracts.sensitivity_results import MethodResult, PairAnalysis, VariantEffects
-from screenmr.stats.diagnostics.direction import direction
 from screenmr.stats.diagnostics.sensitivity import methods
 from screenmr.stats.diagnostics.sensitivity.leave_one_out import leave_one_out
 from screenmr.stats.diagnostics.sensitivity.linkage import add_up, convincing
@@ -51,7 +50,6 @@ class _Alike:
         self.pairs, self.linkage, self.correlation = pairs, convincing(sums.linkage), sums.correlation
         with np.errstate(divide="ignore", invalid="ignore"):
             self.effects, self.left_out = sums.effects(), leave_one_out(sums, pairs.n, weights)
-            self.direction = direction(sums, pairs.n, weights)
         self.all_linked = add_up(self.linkage, self.effects.beta_x / self.effects.se_x)
 
     def entry(self, i: int, outcome: str, used: np.ndarray, noise: np.ndarray) -> PairAnalysis:
@@ -79,7 +77,7 @@ class _Alike:
         return PairAnalysis(outcome=outcome, methods=results, effects=VariantEffects(), unavailable=why)
 
     def _of_whole(self, i: int) -> methods.Methods:
-        """Return the heterogeneity test, which is that of the pairs table, and the direction."""
+        """Return the tests of heterogeneity and direction, which are those behind the pair's flags."""
         count, df = len(self.linkage.blocks), self.pairs.cochran_df[i]
         if np.isfinite(df):
             heterogeneity = methods.finite(df=int(df), statistic=self.pairs.cochran_q[i])
@@ -89,8 +87,11 @@ class _Alike:
             heterogeneity = MethodResult(
                 note="Needs two variants that are not copies of each other, or in close LD."
             )
-        r2_exposure, r2_outcome, z = (values[i] for values in self.direction)
-        found = methods.finite(r2_exposure=r2_exposure, r2_outcome=r2_outcome, statistic=z)
+        found = methods.finite(
+            r2_exposure=self.pairs.r2_exposure[i],
+            r2_outcome=self.pairs.r2_outcome[i],
+            statistic=self.pairs.z_direction[i],
+        )
         return {"heterogeneity": heterogeneity, "direction": found}
 
 

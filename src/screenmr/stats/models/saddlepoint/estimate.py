@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from screenmr.stats.diagnostics.distortion import distortion, exposure_bins
 from screenmr.stats.diagnostics.outliers import down_weight
 from screenmr.stats.diagnostics.spread import Blocks
 from screenmr.stats.estimates import (
@@ -25,6 +26,7 @@ from screenmr.stats.linalg import unexplained
 from screenmr.stats.models.saddlepoint.instrument_sums import InstrumentSums
 from screenmr.stats.models.saddlepoint.instrument_terms import InstrumentTerms
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch
+from screenmr.stats.models.saddlepoint.oversampled import Recentred
 
 
 class _Instrument(NamedTuple):
@@ -49,8 +51,8 @@ def estimate(
 ) -> Fitted:
     """Return one exposure's pairs. `counted` has their counts and sums in the MR sample.
 
-    If the `screen` is another sample's, `covariances` (B, L) are those of its x'R with each allele score's
-    z'R.
+    `covariances` (B, L) are those of the screen's x'R with each allele score's z'R. They are needed where the
+    `screen` is another sample's, or the first stage is weighted.
     """
     assert counted.null_sums and screen.null_sums
     trait, clusters, at_null, n = terms.trait, nulls.sample.clusters, counted.null_sums, counted.pairs.n
@@ -60,9 +62,8 @@ def estimate(
         tx, tr = (np.einsum("bl,bl->b", multiples, one) for one in (sums.zx[:, :, 0], sums.zr))
         tt, wtt = (np.einsum("bl,blm,bm->b", multiples, one, multiples) for one in (sums.zz, sums.wzz))
         variance = at_null.dispersion * wtt
-        relatives, noisier = (
-            clusters.inflation(terms.sharing, one) for one in (nulls.sharing, trait.sharing)
-        )
+        relatives = clusters.inflation(terms.sharing, nulls.sharing)
+        noisier = clusters.inflation(terms.sharing, trait.sharing) * sums.weighting
         unit, f = tx / tt * np.sqrt(variance), _f(tx**2 / tt, sums.xx[:, 0, 0], n - trait.rank - 1)
         inflation = relatives
         if terms.debiased:  # Bekker's term: the weights' noise is confounded as the exposure is
@@ -98,6 +99,8 @@ def estimate(
             null_share=share,
         )
         _record_strength(pairs, terms, sums, tx**2 / tt)
+        pairs.f_stat /= sums.weighting
+        pairs.distortion = _distortion(nulls, terms, pairs, screen.pairs.beta_xy * trait.scale)
         instrument = _Instrument(multiples, tx, tt, variance, relatives, noisier)
         variants = _by_variant(pairs, terms, sums, at_null, instrument)
 
@@ -121,6 +124,25 @@ def _saddlepoints(
     cumulants = Cumulants(terms.law[None], nulls.nodes, 0 * chosen, chosen, share[chosen])
     saddle = cumulants.saddlepoint(s[chosen])
     found[:, chosen] = saddle, np.maximum(cumulants(saddle)[2], cumulants.smoothing)
+    return found
+
+
+def _distortion(
+    nulls: NullBatch, terms: InstrumentTerms, pairs: PairEstimates, slope: np.ndarray
+) -> np.ndarray:
+    """Return the predicted distortions, but for estimates too near 0 for any to matter."""
+    found, people = np.full(len(pairs), np.nan), terms.trait.present
+    wanted = np.flatnonzero((pairs.status == Status.OK) & (np.abs(pairs.beta_mr) > pairs.se_package / 2))
+    by_pair = isinstance(nulls, Recentred)
+    for some in wanted[:, None] if by_pair else [wanted][: len(wanted)]:
+        weights = nulls.weights(np.flatnonzero(people))[some[0]] if isinstance(nulls, Recentred) else None
+        found[some] = distortion(
+            exposure_bins(terms.trait.x[people], terms.combined[people], weights),
+            slope=slope[some],
+            risk=nulls.risk[some],
+            unit=pairs.null_unit[some],
+            cumulants=Cumulants(terms.law[None], nulls.nodes, 0 * some, some, pairs.null_share[some]),
+        )
     return found
 
 

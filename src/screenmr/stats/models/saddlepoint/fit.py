@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.progress import progress
+from screenmr.stats.diagnostics.direction import record_direction
 from screenmr.stats.estimates import Fitted
 from screenmr.stats.instrument import Exposure
 from screenmr.stats.models.disease import Disease
 from screenmr.stats.models.saddlepoint.covariance import shared_covariances
 from screenmr.stats.models.saddlepoint.estimate import estimate
-from screenmr.stats.models.saddlepoint.instrument_sums import instrument_sums
+from screenmr.stats.models.saddlepoint.instrument_sums import instrument_sums, weighted_sums
 from screenmr.stats.models.saddlepoint.instrument_terms import InstrumentTerms
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch
 from screenmr.stats.models.saddlepoint.null_fit import NullFit
+from screenmr.stats.models.saddlepoint.oversampled import Recentred, in_groups
 from screenmr.stats.models.saddlepoint.screen import screen
 from screenmr.stats.residuals import ResidualExposure
 from screenmr.stats.sample import Samples
@@ -94,7 +96,33 @@ def _fit_group(
     counted = screen(nulls, traits, slopes=False) if apart else [found[i] for i in chosen]
     terms = [InstrumentTerms(exposures[i], trait) for i, trait in zip(chosen, traits, strict=True)]
     covariances = shared_covariances(held[0], screened, nulls, terms) if apart else [None] * len(terms)
-    each = zip(chosen, terms, instrument_sums(nulls, terms, counted), counted, covariances, strict=True)
-    for i, own, sums, counts, shared in each:
-        found[i] = estimate(nulls, own, sums, counted=counts, screen=found[i], covariances=shared)
+    each = zip(terms, instrument_sums(nulls, terms, counted), counted, covariances, strict=True)
+    for i, trait, (own, sums, counts, shared) in zip(chosen, screened, each, strict=True):
+        fit = estimate(nulls, own, sums, counted=counts, screen=found[i], covariances=shared)
+        for some in in_groups(np.isfinite(found[i].pairs.control_weight)):
+            fit.put(some, _oversampled(held, some, trait, own, counts.take(some), found[i].take(some)))
+        record_direction(fit, own.trait, exposures[i].instruments()[0].weights)
+        found[i] = fit
     return found
+
+
+def _oversampled(
+    held: Sequence[NullBatch],
+    some: np.ndarray,
+    screened: ResidualExposure,
+    terms: InstrumentTerms,
+    counted: Fitted,
+    screen: Fitted,
+) -> Fitted:
+    """Estimate `some` of an exposure's pairs again, against residuals that are centred among their people."""
+    nulls = Recentred(held[-1], some, terms.trait)
+    counted.null_sums = at_null = nulls.sums()
+    sums, first_stage = weighted_sums(nulls, terms, counted)
+    if len(held) > 1:
+        shared = next(shared_covariances(Recentred(held[0], some, screened), [screened], nulls, [terms]))
+    else:
+        relatives = nulls.sample.clusters.inflation(terms.sharing, nulls.sharing)
+        shared = first_stage * (at_null.dispersion * relatives)[:, None]
+    fit = estimate(nulls, terms, sums, counted=counted, screen=screen, covariances=shared)
+    fit.nodes = dict(enumerate(nulls.nodes))
+    return fit

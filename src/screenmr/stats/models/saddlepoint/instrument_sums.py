@@ -8,6 +8,7 @@ import numpy as np
 from screenmr.stats.estimates import Fitted, Status
 from screenmr.stats.models.saddlepoint.instrument_terms import InstrumentTerms, Terms
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch
+from screenmr.stats.models.saddlepoint.oversampled import Recentred
 from screenmr.stats.models.saddlepoint.screen import CHUNK
 from screenmr.stats.sample import chunks, columns_at
 
@@ -30,6 +31,7 @@ class InstrumentSums(NamedTuple):
     gg: np.ndarray
     gx: np.ndarray  # (B, K, L)
     used: np.ndarray
+    weighting: np.ndarray | float = 1  # the factor on the first stage's variance, by the people's weights
 
 
 def instrument_sums(
@@ -65,6 +67,38 @@ def instrument_sums(
         by_residual, by_weight, by_person = (whole[:, own] for whole, own in zip(totals, part, strict=True))
         by_person = by_person + nearly[:, None] * one.totals() if absent.any() else one.totals()[None]
         yield _centred(nulls, one, screen, Terms(by_residual, by_weight, by_person[nulls.mask_of]))
+
+
+def weighted_sums(
+    nulls: Recentred, terms: InstrumentTerms, screen: Fitted
+) -> tuple[InstrumentSums, np.ndarray]:
+    """Return the sums of oversampled pairs with a weighted first stage, and the (B, L) unweighted z'x."""
+    count, weights = len(nulls.diseases), nulls.weights()
+    weights *= (screen.pairs.n / weights.sum(axis=1))[:, None]
+    totals = Terms(*(np.zeros((count, size)) for size in terms.sizes()))
+    by_person = totals.by_person.copy()
+    for rows in chunks(terms.trait.present, 2 * CHUNK):
+        residuals, masks, _ = nulls.at(rows)
+        own = Terms(*(np.empty((size, masks.shape[1])) for size in terms.sizes()))
+        terms.write(rows, own)
+        for total, left, right in zip(totals, (residuals, masks, masks), own, strict=True):
+            total += left @ right.T
+        by_person += columns_at(weights, rows) @ own.by_person.T
+    plain, sums = (
+        _centred(nulls, terms, screen, totals._replace(by_person=one))
+        for one in (totals.by_person, by_person)
+    )
+
+    t, x = (one - (weights @ one / screen.pairs.n)[:, None] for one in (terms.combined, terms.trait.x))
+    tt = (weights * t * t).sum(axis=1)
+    left = x - ((weights * t * x).sum(axis=1) / tt)[:, None] * t
+    weighting = (
+        ((weights * t * left) ** 2).sum(axis=1) / tt / (weights * left * left).sum(axis=1) * screen.pairs.n
+    )
+    found = sums._replace(
+        zr=plain.zr, wzx=sums.zx, wzz=plain.wzz, gr=plain.gr, wgg=plain.wgg, weighting=weighting
+    )
+    return found, plain.zx[:, :, 0]
 
 
 def _sparse_product(masks: np.ndarray, terms: np.ndarray) -> np.ndarray:

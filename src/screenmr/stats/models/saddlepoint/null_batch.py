@@ -29,6 +29,9 @@ class NullBatch:
         self.total_w, self.total_rr = np.transpose([fit.totals for fit in fits])
         self._coefficients = np.array([fit.coefficients for fit in fits])
         self.timed = np.array([disease.timing is not None for disease in diseases])
+        # The typical risk. For a time to event, half the mean of the cumulative hazards, weighted by them.
+        risk, roughness = np.transpose([(fit.risk, fit.roughness) for fit in fits])
+        self.risk = np.where(self.timed, np.minimum((roughness + self.total_w / sample.n) / 2, 0.5), risk)
         self.masks, self.mask_of = distinct_masks(np.array([disease.present for disease in diseases]))
         self._complete = self.masks.all(axis=1)[self.mask_of]
         self.is_case = np.zeros((len(diseases), sample.n), dtype=bool)

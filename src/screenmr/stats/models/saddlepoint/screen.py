@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.stats.clusters import Census
+from screenmr.stats.diagnostics.limits import oversampled
 from screenmr.stats.estimates import Fitted, NullSums, Status, earlier, first_reason
 from screenmr.stats.models.counts import counted_pairs
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch, distinct_masks
-from screenmr.stats.models.saddlepoint.slope import observational_slopes
+from screenmr.stats.models.saddlepoint.oversampled import Recentred, in_groups
+from screenmr.stats.models.saddlepoint.slope import observational_slopes, regress_in_full
 from screenmr.stats.residuals import EXPLAINED, ResidualExposure
 from screenmr.stats.sample import chunks, columns_at
 
@@ -45,7 +47,8 @@ def screen(nulls: NullBatch, traits: Sequence[ResidualExposure], *, slopes: bool
         wxxx=wx3 - 3 * mean * wx2 + 2 * mean**2 * wx,
         relatives=np.array([sample.clusters.inflation(trait.sharing, nulls.sharing) for trait in traits]),
     )
-    rarer = np.where(nulls.timed, counts.cases, np.minimum(counts.cases, counts.n - counts.cases))
+    uneven = oversampled(total=sums.r, squares=sums.rr, n=counts.n)
+    rarer = np.where(nulls.timed & ~uneven, counts.cases, np.minimum(counts.cases, counts.n - counts.cases))
     census, found, empty_cell = Census(sample.clusters, nulls.masks), [], np.zeros(xr.shape, dtype=bool)
     for e, trait in enumerate(traits):
         n, cases, rarest = counts.n[e], counts.cases[e], rarer[e]
@@ -71,15 +74,26 @@ def screen(nulls: NullBatch, traits: Sequence[ResidualExposure], *, slopes: bool
         return found
 
     wanted = np.array([fit.pairs.status == Status.OK for fit in found])
-    each = observational_slopes(nulls, traits, sums, wanted=wanted, exact=empty_cell)
+    uneven &= wanted
+    each = observational_slopes(nulls, traits, sums, wanted=wanted & ~uneven, exact=empty_cell)
     for e, (trait, fit, slope) in enumerate(zip(traits, found, each, strict=True)):
         pairs, own = fit.pairs, sums.take(e)
+        weight = np.full(len(pairs), np.nan)
+        for chosen in in_groups(uneven[e]):
+            recentred = Recentred(nulls, chosen, trait)
+            own.put(chosen, recentred.sums())
+            weight[chosen] = recentred.control_weight
+            regress_in_full(nulls, trait, chosen, slope, weight)
         pairs.status = first_reason(earlier(pairs.status), earlier(slope.status))
         with np.errstate(divide="ignore", invalid="ignore"):
             pairs.beta_xy, pairs.omega11 = slope.beta, pairs.n * slope.variance * own.relatives
             pairs.null_t = own.xr / np.sqrt(own.variance)
             pairs.null_se_xy = own.relatives / np.sqrt(own.variance)
+            pairs.marker_strength = np.abs(slope.beta) * (1 + np.abs(pairs.exposure_skewness))
+            if uneven[e].any():
+                pairs.control_weight = weight
             fit.pairs = pairs.in_units(np.reciprocal(trait.scale), screened=pairs.status == Status.OK)
+        fit.null_sums = own
     return found
 
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from screenmr.stats.estimates import NullSums, Status
 from screenmr.stats.instrument import Exposure
+from screenmr.stats.models.disease import Disease
 from screenmr.stats.models.regression import regress
 from screenmr.stats.models.risk_sets import RiskSets
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch
@@ -61,12 +62,33 @@ def observational_slopes(
         with np.errstate(all="ignore"):
             beta, variance, error = _solve_on_law(trait, own, dependence[e], *shape)
         slopes = Slopes(beta, variance, np.zeros(len(beta), dtype=np.int8))
-        doubtful = wanted[e] & (exact[e] | ~(error < tolerance[e]))
-        for timed in (False, True):
-            chosen = np.flatnonzero(doubtful & (nulls.timed == timed))
-            for start in range(0, len(chosen), _TOGETHER):
-                _regress(nulls, trait, chosen[start : start + _TOGETHER], slopes)
+        regress_in_full(
+            nulls, trait, np.flatnonzero(wanted[e] & (exact[e] | ~(error < tolerance[e]))), slopes
+        )
         yield slopes
+
+
+def regress_in_full(
+    nulls: NullBatch,
+    trait: ResidualExposure,
+    chosen: np.ndarray,
+    slopes: Slopes,
+    control_weight: np.ndarray | None = None,
+) -> None:
+    """Replace the `chosen` slopes by those of the full regressions.
+
+    Cox's model needs the (B,) `control_weight` of oversampled pairs. The logistic intercept absorbs it.
+    """
+    for timed in (False, True):
+        alike = chosen[nulls.timed[chosen] == timed]
+        for some in (alike[start : start + _TOGETHER] for start in range(0, len(alike), _TOGETHER)):
+            diseases = [nulls.diseases[i].among(trait.present) for i in some]
+            if timed and control_weight is not None:
+                diseases = [
+                    replace(one, control_weight=k)
+                    for one, k in zip(diseases, control_weight[some], strict=True)
+                ]
+            _regress(nulls, trait, some, diseases, slopes)
 
 
 def _project(
@@ -217,10 +239,10 @@ def _sandwich(excess: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return 1 + excess * np.clip(excess * np.sqrt(weights / 2) - 2, 0, 1)
 
 
-def _regress(nulls: NullBatch, trait: ResidualExposure, chosen: np.ndarray, slopes: Slopes) -> None:
-    """Replace the `chosen` slopes by those of the full regressions."""
+def _regress(
+    nulls: NullBatch, trait: ResidualExposure, chosen: np.ndarray, diseases: Sequence[Disease], slopes: Slopes
+) -> None:
     predictors = np.vstack([nulls.sample.basis, trait.x])
-    diseases = [nulls.diseases[i].among(trait.present) for i in chosen]
     start = np.array([np.append(nulls.fits[i].coefficients, 0) for i in chosen])
     most = LONGEST_START / np.abs(trait.x).max()
     start[:, -1] = np.clip(np.nan_to_num(slopes.beta[chosen]), -most, most)
@@ -236,7 +258,9 @@ def _regress(nulls: NullBatch, trait: ResidualExposure, chosen: np.ndarray, slop
             parts = influence * (nulls.is_case[chosen[j]] * disease.present - expected_cases(disease, linear))
         cases = len(disease.cases)
         weight = cases if disease.timing else cases * (1 - cases / np.count_nonzero(disease.present))
-        slopes.variance[chosen[j]] = variance * _sandwich(parts @ parts / variance - 1, np.array(weight))
+        guarded = variance * _sandwich(parts @ parts / variance - 1, np.array(weight))
+        # Only the robust variance has the noise of sampling the controls.
+        slopes.variance[chosen[j]] = guarded if disease.control_weight == 1 else parts @ parts
     for j in np.flatnonzero(~(found.converged & found.finite)):
         rows, i = diseases[j].present, chosen[j]
         values = (nulls.sample.in_cohort(np.where(rows, one, np.nan)) for one in (trait.x, nulls.is_case[i]))

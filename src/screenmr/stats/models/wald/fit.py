@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from screenmr.progress import progress
+from screenmr.stats.diagnostics.direction import record_direction
 from screenmr.stats.estimates import Fitted, PairEstimates, Status, VariantSums, earlier, first_reason
 from screenmr.stats.instrument import Exposure
 from screenmr.stats.kernels.layout import pack, unpack
@@ -125,6 +126,8 @@ class Batch:
                     found.put(np.array([i]), self._fit_alone(i))
         if design.k and (linear_binary := self.mr.outcomes.binary & ~self.logistic).any():
             pairs.skewness = np.where(linear_binary, design.skewness, np.nan)
+        if design.k:
+            record_direction(found, design.exposure, self.exposure.instruments()[0].weights)
         return found
 
     def _fit_some(self, index: np.ndarray, logistic: bool) -> tuple[Fitted, np.ndarray]:

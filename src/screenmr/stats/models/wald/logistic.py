@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.stats.clusters import Rows
+from screenmr.stats.diagnostics.distortion import distortion, exposure_bins
 from screenmr.stats.estimates import PairEstimates, Status, earlier, first_reason
+from screenmr.stats.inference.saddlepoint import Cumulants, binned_law
 from screenmr.stats.kernels.layout import unpack
 from screenmr.stats.models.disease import Disease
 from screenmr.stats.models.regression import regress, risks
@@ -41,10 +43,25 @@ def fit_logistic(design: Design, outcomes: Outcomes, m: Moments, pairs: PairEsti
     pairs.omega11_classical = m.n * screen.covariance[:, -1, -1]
     if design.k:
         fit = (_by_scores if design.is_score else _by_variants)(batch)
+        pairs.distortion = _distortion(design, pairs)
     else:
         fit = ScaledFit(pairs, batch.record_omega(lambda rows: []))
     pairs.status = first_reason(earlier(screen.status), earlier(pairs.status))
     return fit
+
+
+def _distortion(design: Design, pairs: PairEstimates) -> np.ndarray:
+    """Predict it as for a score test, in which each case has one residual and each control another."""
+    people, risk = design.exposure.present, pairs.n_cases / pairs.n
+    x, t = design.exposure.x[people], design.variants.scores[0][0][people]
+    sd, rows = np.sqrt(pairs.n * risk * (1 - risk)), np.arange(len(risk))
+    nodes = np.array([[pairs.n_cases, pairs.n - pairs.n_cases], [(1 - risk) / sd, -risk / sd]]).transpose(
+        2, 0, 1
+    )
+    cumulants = Cumulants(binned_law(t)[None], nodes, 0 * rows, rows, np.ones(len(rows)))
+    return distortion(
+        exposure_bins(x, t), slope=pairs.beta_xy, risk=risk, unit=sd * (x @ t) / len(x), cumulants=cumulants
+    )
 
 
 class _Logit(NamedTuple):
