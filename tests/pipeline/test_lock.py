@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -15,6 +16,7 @@ HOLD = "from screenmr.pipeline.lock import *; import sys; held = acquire(Path(sy
 def path(tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT", 0.05)
     monkeypatch.setattr(lock, "LEASE", 2)
+    monkeypatch.setattr(lock, "_silent", set())
     return tmp_path / "results" / ".private" / "run"
 
 
@@ -36,19 +38,48 @@ def test_a_live_holder_is_respected_and_a_killed_one_is_not(path):
             assert lock.holders(path) == [held.path]
 
 
-def test_a_holder_on_another_node_is_respected_while_it_beats(path, monkeypatch):
-    with on_another_node(path, monkeypatch), pytest.raises(InputError, match="already using"):
-        lock.acquire(path, what="results")
+@pytest.mark.parametrize("skew", [0, -61, -3600, 3600])
+def test_a_holder_on_another_node_is_respected_whatever_its_clock(path, monkeypatch, skew):
+    utime = os.utime
+
+    def by_the_nodes_clock(file, *times):
+        utime(file, *([(time.time() + skew,) * 2] if "elsewhere" in str(file) else times))
+
+    monkeypatch.setattr(os, "utime", by_the_nodes_clock)
+    with on_another_node(path, monkeypatch) as held:
+        os.utime(held.path)
+        with pytest.raises(InputError, match="already using"):
+            lock.acquire(path, what="results")
+        assert lock.holders(path) == [held.path]
 
 
-def test_a_crash_on_another_node_frees_the_lock_after_its_lease(path, monkeypatch):
-    crashed = on_another_node(path, monkeypatch)
-    crashed._released.set()
-    time.sleep(0.1)
-    last_beat = crashed.path.stat().st_mtime
-    with lock.acquire(path, what="results") as held:
-        assert held.path.stat().st_mtime - last_beat >= lock.LEASE
-        assert not crashed.path.exists()
+@pytest.mark.parametrize("skew", [0, -3600, 3600])
+def test_a_dead_runs_locks_take_one_lease_whatever_their_date(path, monkeypatch, capsys, skew):
+    path.parent.mkdir(parents=True)
+    left = [path.with_name(f"{name}.elsewhere.42.7.{name}") for name in ("run", "publishing")]
+    for file in left:
+        file.touch()
+        os.utime(file, (time.time() + skew,) * 2)
+    slept = []
+    monkeypatch.setattr(time, "sleep", slept.append)
+    with lock.acquire(path, what="results"):
+        assert sum(slept) == pytest.approx(lock.LEASE)
+        lock.acquire(path.with_name("publishing"), what="results").close()
+    assert sum(slept) < 1.1 * lock.LEASE
+    assert not any(file.exists() for file in left)
+    assert capsys.readouterr().err.count("left a lock on results. Waiting 2 s") == 1
+
+
+def test_waiting_for_a_live_holder_is_announced_once(path, monkeypatch):
+    said, held = [], lock.acquire(path, what="results")
+
+    def say(line):
+        said.append(line)
+        threading.Timer(0.3, held.close).start()
+
+    monkeypatch.setattr(lock, "_say", say)
+    lock.acquire(path, what="results", wait=True).close()
+    assert said == ["Waiting for another screenmr process to finish with results."]
 
 
 def test_a_lock_leaves_no_folder_behind(path, tmp_path):

@@ -2,12 +2,14 @@
 
 flock can be local to a node, as on GPFS, Lustre and NFS. Here each contender puts a file of its own in the
 lock's folder and then looks for others, so of two at least one sees the other. A holder on this machine is
-alive if its process is. One elsewhere is alive while it keeps touching its file.
+alive if its process is. One elsewhere keeps touching its file, and is alive if the file's time changes while
+we watch. The time itself is never read as an age, since the clocks of two nodes may differ by any amount.
 """
 
 import contextlib
 import os
 import random
+import sys
 import threading
 import time
 from pathlib import Path
@@ -17,6 +19,8 @@ from screenmr.errors import InputError
 from screenmr.store import digest
 
 HEARTBEAT, LEASE = 2.0, 60.0  # seconds
+# Processes that were silent for a whole lease. A dead run leaves several locks, which need not each take one.
+_silent: set[tuple[str, ...]] = set()
 
 
 class Lock:
@@ -49,20 +53,23 @@ def acquire(path: Path, *, what: str | Path, wait: bool = False) -> Lock:
     """Take the lock called `path`, which is held by files named `path.<holder>`."""
     created = [path.parent, *(folder for folder in path.parent.parents if not folder.exists())]
     mine = path.with_name(f"{path.name}.{_machine()}.{_process(os.getpid())}.{os.urandom(4).hex()}")
-    refusals = 0
+    refusals, began, announced = 0, time.monotonic(), False
     while refusals < 3:
         with contextlib.suppress(FileNotFoundError):  # a holder removed the folder as it left
             path.parent.mkdir(parents=True, exist_ok=True)
             mine.touch(exist_ok=False)
             lock = Lock(mine, created)
             try:
-                if not any(_is_alive(other, mine) for other in holders(path) if other != mine):
+                if not any(_is_alive(other, what) for other in holders(path) if other != mine):
                     return lock
             except BaseException:
                 lock.close()
                 raise
             lock.close()
             refusals += not wait
+        if wait and not announced and time.monotonic() - began > HEARTBEAT:
+            _say(f"Waiting for another screenmr process to finish with {what}.")
+            announced = True
         # Two that came together both give way, and this lets one go first.
         time.sleep(random.uniform(0.01, 0.1))
     raise InputError(
@@ -75,29 +82,47 @@ def holders(path: Path) -> list[Path]:
     return [other for other in path.parent.iterdir() if other.name.startswith(f"{path.name}.")]
 
 
-def _is_alive(other: Path, mine: Path) -> bool:
+def _is_alive(other: Path, what: str | Path) -> bool:
     """Return whether another contender lives. If not, remove its file, so that it finds its lock gone."""
-    machine, pid, start = [*other.name.split(".")[-4:-1], "", ""][:3]
+    holder = machine, pid, start = tuple([*other.name.split(".")[-4:-1], "", ""][:3])
     try:
         if machine == _machine():
             alive = _process(int(pid)) == f"{pid}.{start}"
         else:
-            # Both times come from the file server, so the nodes' clocks need not agree.
             first = _touched(other)
-            while (last := _touched(other)) == first and _touched(mine) - first < LEASE:
-                time.sleep(HEARTBEAT / 10)
-            alive = last != first
+            alive = _changes(other, first, within=2 * HEARTBEAT)
+            if not alive and holder not in _silent:
+                _say(
+                    f"A run on another machine, or before a restart, left a lock on {what}. "
+                    f"Waiting {LEASE:.0f} s to see whether it is still at work."
+                )
+                alive = _changes(other, first, within=LEASE - 2 * HEARTBEAT)
     except FileNotFoundError:
         return False
     if not alive:
+        _silent.add(holder)
         other.unlink(missing_ok=True)
     return alive
 
 
-def _touched(path: Path) -> float:
+def _changes(path: Path, first: int, *, within: float) -> bool:
+    # Looks are counted, not seconds: a file server that hangs for a minute holds up the holder's beat too.
+    pause = HEARTBEAT / 10
+    for _ in range(round(within / pause)):
+        time.sleep(pause)
+        if _touched(path) != first:
+            return True
+    return False
+
+
+def _touched(path: Path) -> int:
     # Opening a file makes NFS ask the server for its times.
     with path.open("rb") as handle:
-        return os.fstat(handle.fileno()).st_mtime
+        return os.fstat(handle.fileno()).st_mtime_ns
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
 
 
 def _machine() -> str:
