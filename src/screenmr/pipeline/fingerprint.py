@@ -11,20 +11,35 @@ from typing import NamedTuple
 from screenmr.bundle import PACKAGE
 from screenmr.errors import InputError
 from screenmr.files import file_sha256
-from screenmr.pipeline.interpreter import ENVIRONMENT
 from screenmr.store import digest
 
+# Under `--sdm conda`, this variable holds a checksum of the jobs' environment.
+ENVIRONMENT = "SCREENMR_ENVIRONMENT"
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "python_calamine"}
 _LIBRARIES |= {"jinja2", "matplotlib", "llvmlite"}
 
 
 class Signature(NamedTuple):
-    """What any edit of a file changes. The system sets ctime even when mtime is set back."""
+    """What changes when a file is edited, or when its path comes to name another file.
+
+    The system sets ctime even when mtime is set back. But files that were unpacked together can share their
+    size and both times, and neither moves when a link is repointed or a folder above is renamed.
+    """
 
     size: int
     modified: int
     changed: int
+    target: str  # a key for the path, with its links followed
+    inode: int
+
+    def continues(self, earlier: "Signature") -> bool:
+        """Return whether this is still the file that a run began with, perhaps as another node sees it.
+
+        Nodes may mount a disk under different paths, and a bucket's mount numbers its files anew at any time,
+        so one of the two is enough here. Between runs, a change in either has the file read again.
+        """
+        return self[:3] == earlier[:3] and (self.target == earlier.target or self.inode == earlier.inode)
 
 
 def step_key(*rules: str) -> str:
@@ -99,11 +114,17 @@ def _data_key(folder: Path) -> str:
 
 
 def file_signatures(paths: Iterable[str]) -> dict[str, Signature]:
-    stats = {path: Path(path).stat() for path in paths}
-    return {path: Signature(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path, s in stats.items()}
+    return {path: _signature(Path(path)) for path in paths}
+
+
+def _signature(path: Path) -> Signature:
+    stat, target = path.stat(), path.resolve()
+    if target.is_relative_to(Path.cwd()):  # so that a whole project can be moved
+        target = target.relative_to(Path.cwd())
+    return Signature(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, digest(str(target)), stat.st_ino)
 
 
 def require_unchanged(files: Mapping[str, Signature]) -> None:
     for path, signature in file_signatures(files).items():
-        if signature != files[path]:
+        if not signature.continues(files[path]):
             raise InputError(f"{path} changed while the scan was running. Run again once it is complete.")

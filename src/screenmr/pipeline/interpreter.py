@@ -8,8 +8,7 @@ from typing import Any
 
 from screenmr.bundle import PACKAGE, bundled
 from screenmr.files import atomic, file_sha256
-
-ENVIRONMENT = "SCREENMR_ENVIRONMENT"
+from screenmr.pipeline.fingerprint import ENVIRONMENT
 
 
 def choose_python(workflow: Any, scratch: Path) -> None:
