@@ -2,16 +2,21 @@ import bz2
 import gzip
 import lzma
 import zipfile
+from importlib import import_module
 
 import numpy as np
+import polars as pl
 import pytest
-from backports import zstd
 
 from screenmr.contracts.requests import IngestGenotypes
 from screenmr.contracts.settings import Config
 from screenmr.io import text_size
+from screenmr.io.tables.text import COMPRESSIONS
 from screenmr.pipeline import resources
 from screenmr.pipeline.jobs import Job, Size
+from tests.io.tables.test_workbook import workbook
+
+zstd = import_module(COMPRESSIONS["Zstandard"][1])
 
 
 def zipped(path, text):
@@ -37,8 +42,44 @@ def test_a_compressed_file_counts_at_its_size_as_text(tmp_path, kind):
     assert text_size.text_size(str(tmp_path / "table")).bytes == pytest.approx(len(text), rel=0.3)
 
 
+@pytest.mark.parametrize("kind", ["gzip", "zst", "xz"])
+def test_a_file_that_all_but_vanishes_when_compressed_counts_in_full(tmp_path, kind):
+    text = (b"0\t" * 499 + b"0\n") * 30_000
+    WRITERS[kind](tmp_path / "table", text)
+    assert text_size.text_size(str(tmp_path / "table"))[:2] == pytest.approx((len(text), 30_000), rel=0.01)
+
+
+def test_lines_may_end_in_carriage_returns(tmp_path):
+    (tmp_path / "table").write_bytes(b"a\tb\r" * 1000)
+    assert text_size.text_size(str(tmp_path / "table")).lines == 1000
+
+
+def test_parquet_counts_by_its_cells_however_well_they_pack(tmp_path):
+    table = pl.select(code=pl.repeat("E11.9 Without complications", 500_000), value=0.123456)
+    table.write_parquet(tmp_path / "table", row_group_size=200_000)
+    size, text = text_size.text_size(str(tmp_path / "table")), table.write_csv()
+    assert (tmp_path / "table").stat().st_size < len(text) / 1000
+    assert (size.lines, size.start) == (500_000, "code\tvalue\n")
+    assert size.bytes == pytest.approx(len(text), rel=0.01)
+
+
+def test_a_workbook_counts_by_its_cells_the_empty_ones_too(tmp_path):
+    rows = [list("abcdefghij"), *([i, *[None] * 9] for i in range(1999))]
+    size = text_size.text_size(str(workbook(tmp_path / "book.xlsx", notes=[["title"]], data=rows)))
+    assert (size.lines, size.sheet_cells) == (2000, 20_000)
+
+
+def test_a_damaged_file_counts_at_its_size_on_disk(tmp_path):
+    (tmp_path / "table").write_bytes(b"PAR1" + bytes(96))
+    assert text_size.text_size(str(tmp_path / "table")).bytes == 100
+
+
 def reading(path, header, rows):
     path.write_text(header + "\n" + "rs1 A G 0.1\n" * rows)
+    return job_for(path)
+
+
+def job_for(path):
     request = IngestGenotypes(settings=Config(instruments={"bmi": str(path)}), samples="")
     return Job(request=request, code="", needs=[], files={}, size=Size(samples=1000))
 
@@ -51,3 +92,18 @@ def test_requests_grow_with_a_score_but_not_with_whole_results_and_double_on_a_r
     assert resources.memory_mb(whole, 1) < resources.memory_mb(score, 1)
     for amount in (resources.memory_mb, resources.runtime_minutes):
         assert amount(few, 1) < amount(score, 1) == amount(score, 2) / 2
+
+
+@pytest.mark.parametrize("header", ["variant effect_allele other_allele beta", "SNP A1 A2 P"])
+def test_instruments_in_parquet_get_the_request_of_the_same_in_text(tmp_path, header):
+    text = reading(tmp_path / "text", header, 1_000_000)
+    pl.read_csv(tmp_path / "text", separator=" ").write_parquet(tmp_path / "packed")
+    packed = job_for(tmp_path / "packed")
+    assert resources.memory_mb(packed, 1) == pytest.approx(resources.memory_mb(text, 1), rel=0.01)
+
+
+def test_a_workbook_asks_for_more_than_the_same_in_text(tmp_path):
+    header = "variant effect_allele other_allele beta"
+    book = workbook(tmp_path / "book.xlsx", data=[header.split(), *[["rs1", "A", "G", 0.1]] * 20_000])
+    text = reading(tmp_path / "text", header, 20_000)
+    assert resources.memory_mb(job_for(book), 1) > resources.memory_mb(text, 1) + 80_000 * 150 / 2**20

@@ -23,6 +23,7 @@ _P_COLUMN = re.compile(
     r"(?im)^(?!##).*(^|[\s,;\"_])(p|p[._-]?val(ue)?|(m|neg_?)?log_?10_?p|lp)([\s,;\"_:]|$)"
 )
 _PASSING_ROWS = 300_000
+_SHEET_CELL = 150  # bytes, while a workbook is turned into text
 
 
 class Cost(NamedTuple):
@@ -31,12 +32,14 @@ class Cost(NamedTuple):
 
 
 def memory_mb(job: Job, attempt: int) -> int:
-    return math.ceil(_MARGIN * _cost(job).peak / _MB) * 2 ** (attempt - 1)
+    peak = _cost(job).peak + _SHEET_CELL * max(_sheet_cells(job), default=0)
+    return math.ceil(_MARGIN * peak / _MB) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(job: Job, attempt: int) -> int:
     # A shared node and a network disk can be several times slower than the machine that was measured.
-    return (2 + math.ceil(4 * _cost(job).seconds / 60)) * 2 ** (attempt - 1)
+    seconds = _cost(job).seconds + sum(_sheet_cells(job)) / 3e5
+    return (2 + math.ceil(4 * seconds / 60)) * 2 ** (attempt - 1)
 
 
 def _cost(job: Job) -> Cost:
@@ -75,6 +78,13 @@ def _text(*paths: str) -> float:
     return sum(text_size(path).bytes for path in paths)
 
 
+def _sheet_cells(job: Job) -> list[float]:
+    """Return the cells of each workbook that the job reads."""
+    if isinstance(job.request, requests.IngestGenotypes):  # its other files are no tables
+        return [text_size(listed.path).sheet_cells for listed in listed_files(job.request.settings)]
+    return [] if job.request.rule == "publish_results" else [text_size(one).sheet_cells for one in job.files]
+
+
 def _genotypes(job: Job, request: requests.IngestGenotypes) -> Cost:
     settings, n = request.settings, job.size.samples
     kept, streamed, clumped = 0.0, 0.0, settings.clump.apply == "always"
@@ -84,11 +94,17 @@ def _genotypes(job: Job, request: requests.IngestGenotypes) -> Cost:
             settings.clump.apply != "never" and text.lines > _PASSING_ROWS and _P_COLUMN.search(text.start)
         )
         kept, streamed = kept + (_PASSING_ROWS if whole else text.lines), streamed + text.lines
-        clumped = clumped or bool(_P_COLUMN.search(text.start))
+        # A workbook's header is not known yet.
+        clumped = clumped or bool(_P_COLUMN.search(text.start) or text.sheet_cells)
     per_call = 1 if any(path.endswith(".bed") for path in job.files) else 5
     peak = 500 * _MB + 800 * kept + n * (400 + per_call * min(kept, _HELD_VARIANTS))
-    hashed = sum(one.size for path, one in job.files.items() if f"{path}.bgi" not in job.files)
-    seconds = hashed / 200e6 + streamed / 1e6 + kept * (60e-6 + 1e-8 * per_call * n)
+    # Of a .bed, a .pgen or an indexed BGEN, only the variants that are kept are read.
+    read_whole = sum(
+        one.size
+        for path, one in job.files.items()
+        if not path.endswith((".bed", ".pgen")) and f"{path}.bgi" not in job.files
+    )
+    seconds = read_whole / 200e6 + streamed / 1e6 + kept * (60e-6 + 1e-8 * per_call * n)
     return Cost(peak + clumped * min(4 * n * kept, 1000 * _MB), seconds)
 
 
