@@ -38,14 +38,24 @@ def test_the_rule_graph_shows_the_flow_of_data_before_any_run(study):
     assert not study.results.exists()
 
 
-def test_until_stops_after_the_rule(study):
-    jobs = study.run("--until", "estimate_pairs").jobs
-    assert (jobs["estimate_pairs"], jobs["join_external"]) == (2, 0)
+def test_until_and_omit_from_stop_early_also_without_a_home(study):
+    homeless = {name: text for name, text in os.environ.items() if name != "XDG_CACHE_HOME"}
+    homeless["HOME"] = str(study.folder / "config.yaml" / "home")
+    jobs = study.run("--omit-from", "estimate_pairs", env=homeless).jobs
+    assert (jobs["screen_pairs"], jobs["assess_instruments"] > 0, jobs["estimate_pairs"]) == (1, True, 0)
+    assert study.run("--until", "estimate_pairs").jobs == {"estimate_pairs": 2}
     assert {path.parent.name for path in study.folder.glob("results.work/estimate_pairs/*/*.msgpack")} == {
         "bmi",
         "ldl",
     }
     assert not study.results.exists()
+
+
+def test_flags_that_would_leave_a_scan_undone_are_errors(study):
+    before = sorted(study.folder.glob("results.work/*/*"))
+    assert "--touch does not apply" in study.run("--touch", succeeds=False).stderr
+    assert sorted(study.folder.glob("results.work/*/*")) == before
+    assert "flags left out jobs" in study.run("--allowed-rules", "fit_nulls", succeeds=False).stderr
 
 
 def test_results_are_targets(study):

@@ -1,11 +1,12 @@
 """Hand over to Snakemake."""
 
 import gc
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
-from io import StringIO
+import os
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+
+import yaml
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError
@@ -23,37 +24,35 @@ def find_config(given: Path | None, folder: Path = Path()) -> Path:
 
 
 def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequence[str]) -> None:
-    """Run it in this process, so that a signal reaches it and its exit code is ours."""
-    # Loading Snakemake makes many objects and no garbage: looking for some would add a quarter to its start.
-    gc.disable()
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake.exceptions import print_exception
-
+    """Run it in this process, so that a signal reaches it. It ends by raising SystemExit."""
+    provide_cache(folder)
     chosen = any(
         flag.startswith(("--cores", "-c", "--jobs", "-j", "--profile", "--executor")) for flag in flags
     )
-    arguments = [*ours, *([] if chosen else ["--cores", "all"])]
-    arguments += ["--workflow-profile", str(bundled("workflow/profiles/default"))]
+    arguments = [*ours, *([] if chosen else ["--cores", "all"]), *_default_profile()]
     arguments += ["--snakefile", str(bundled(f"workflow/{snakefile}")), "--directory", str(folder), *flags]
-    sys.argv[1:] = arguments
-    try:
-        with _without_line("Using workflow specific profile"):
-            parser, args = parse_args(arguments)
-        gc.freeze()
-        gc.enable()
-        succeeded = args_to_api(args, parser)
-    except Exception as error:
-        print_exception(error)
-        succeeded = False
-    sys.exit(0 if succeeded else 1)
+    # Loading Snakemake makes many objects and no garbage: looking for some would add a quarter to its start.
+    gc.disable()
+    from snakemake.cli import main
+
+    gc.freeze()
+    gc.enable()
+    main(arguments)
 
 
-@contextmanager
-def _without_line(start: str) -> Iterator[None]:
-    """Snakemake prints this before it has a logger, about a profile that the user never chose."""
-    said = StringIO()
+def provide_cache(folder: Path) -> None:
+    """Snakemake cannot start without a cache. Where the home folder takes none, put it in `folder`."""
     try:
-        with redirect_stderr(said):
-            yield
-    finally:
-        sys.stderr.writelines(line for line in said.getvalue().splitlines(True) if not line.startswith(start))
+        usual = Path(os.environ.get("XDG_CACHE_HOME", "").strip() or Path.home() / ".cache")
+        sources = usual / "snakemake" / "snakemake" / "source-cache"
+        sources.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryDirectory(dir=sources).cleanup()
+    except (OSError, RuntimeError):  # the second, for a user with no home at all
+        os.environ["XDG_CACHE_HOME"] = str((folder / ".snakemake" / "cache").absolute())
+
+
+def _default_profile() -> list[str]:
+    """Return it as flags. Given as a profile, it would be announced to a user who never chose it."""
+    settings = yaml.safe_load(bundled("workflow/profiles/default/config.yaml").read_text(encoding="utf-8"))
+    flags = [f"--{name}" if value is True else f"--{name}={value}" for name, value in settings.items()]
+    return ["--workflow-profile=none", *flags]

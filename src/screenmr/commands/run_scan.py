@@ -1,12 +1,15 @@
 """`screenmr run`."""
 
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from screenmr.commands.launch import run_snakemake
 from screenmr.config import read_config, resolve_config
 from screenmr.files import atomic, write_json
+from screenmr.pipeline.disks import tried
+from screenmr.pipeline.ending import end_run
 from screenmr.pipeline.terminal import Terminal
 from screenmr.pipeline.workflow_config import CONFIG_NAME, provide_demo
 from screenmr.store import content_key
@@ -26,18 +29,19 @@ def run_scan(configfile: Path, flags: Sequence[str], *, folder: Path, report: bo
     # Snakemake gets a copy: it could not read every file that we can, and cluster jobs read it again
     # long after the user may have edited the original.
     copy = (folder / ".snakemake" / "screenmr" / f"{content_key(raw)}.json").absolute()
-    copy.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(copy) as scratch:
+    remedy = "Snakemake keeps its records there: start the run from a folder on local disk."
+    with tried(folder.absolute(), ".snakemake/screenmr", remedy=remedy), atomic(copy) as scratch:
         write_json(scratch, raw)
     os.environ[CONFIG_NAME] = str(configfile if folder == Path() else configfile.absolute())
 
-    from snakemake.logging import logger
-
-    terminal = (
-        None if verbose or {flag.partition("=")[0] for flag in flags} & {*_ITS_OUTPUT} else Terminal(logger)
-    )
+    theirs = verbose or {flag.partition("=")[0] for flag in flags} & {*_ITS_OUTPUT}
+    terminal = None if theirs else Terminal()
     try:
         run_snakemake("Snakefile", folder, ["--configfile", str(copy)], flags)
+    except SystemExit as snakemake:
+        if not end_run(snakemake_succeeded=not snakemake.code):
+            sys.exit(snakemake.code or 1)
+        raise
     finally:
         if terminal:
             terminal.pass_through()

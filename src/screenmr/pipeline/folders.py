@@ -1,5 +1,6 @@
 """Claim the results and work folders for one run, and mend what a killed run or a purge left in them."""
 
+import errno
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from screenmr.contracts.manifest import Manifest
 from screenmr.errors import InputError
 from screenmr.files import atomic, file_sha256, holds, remove
 from screenmr.pipeline import lock, results_folder, transaction, work_folder
+from screenmr.pipeline.disks import tried
 from screenmr.pipeline.results_folder import MANIFEST, PRIVATE, REPORT_TABLES, TABLES, Receipt
 from screenmr.pipeline.scan_jobs import ScanJobs
 
@@ -34,11 +36,16 @@ class Claim:
         for held in reversed(self.locks):
             held.close()
 
+    def is_held(self) -> bool:
+        """A run that stalls for long enough loses its locks to another."""
+        return all(held.path.exists() for held in self.locks)
+
     def _claim(self, dry: bool) -> None:
         output, work, store = self.output, self.work, self.scan.store
         if not dry:
+            try_output(output)
             self.locks.append(lock.acquire(output / PRIVATE / "run", what=output))
-        open_work(work)
+        self.warnings += open_work(work)
         store.create()
         if not dry:
             self.locks.append(lock.acquire(work / "locks" / "run", what=work))
@@ -113,12 +120,29 @@ def published_state(output: Path) -> str:
     return file_sha256(output / MANIFEST) if (output / MANIFEST).is_file() else ""
 
 
-def open_work(work: Path) -> None:
+def try_output(output: Path) -> None:
+    remedy = "Set output and work to folders on local disk, and copy the results when the run has ended."
+    with tried(output, PRIVATE, remedy=remedy):
+        pass
+
+
+def open_work(work: Path) -> list[str]:
+    """Make the work folder and keep others out of it. Return a warning if its disk does not allow that."""
     if not work_folder.is_ours(work):
         raise InputError(f"{work} holds files that are not screenmr's. Set work to a new or empty folder.")
-    work.mkdir(mode=0o700, parents=True, exist_ok=True)
-    (work / work_folder.MARKER).touch()
-    work.chmod(0o700)
+    with tried(work, "locks", remedy="Set work to a folder on local disk.", folders=True):
+        (work / work_folder.MARKER).touch()
+    try:
+        work.chmod(0o700)
+    except OSError as error:
+        if error.errno not in (errno.ENOTSUP, errno.ENOSYS):
+            raise
+    if work.stat().st_mode & 0o077:
+        return [
+            f"{work} holds individual-level data, and its disk ignores permissions, so others who can reach "
+            "it may read them. Unless they may, delete it and set work to a folder on local disk."
+        ]
+    return []
 
 
 def sweep_checks(work: Path) -> None:

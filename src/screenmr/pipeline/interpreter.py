@@ -9,6 +9,7 @@ from typing import Any
 from screenmr.bundle import PACKAGE, bundled
 from screenmr.files import atomic, file_sha256
 from screenmr.pipeline.fingerprint import ENVIRONMENT
+from screenmr.pipeline.snakemake_internals import Engine
 
 
 def choose_python(workflow: Any, scratch: Path) -> None:
@@ -18,7 +19,7 @@ def choose_python(workflow: Any, scratch: Path) -> None:
     none of the libraries beside it on its path. Snakemake clears PYTHONPATH on entering an environment.
     """
     os.environ["SCREENMR_PYTHON"] = sys.executable
-    if any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method):
+    if Engine(workflow).uses_conda:
         folder, script = scratch.absolute() / "code", scratch.absolute() / "python"
         folder.mkdir(parents=True, exist_ok=True)
         with atomic(folder / PACKAGE.name) as link:

@@ -55,18 +55,16 @@ def acquire(path: Path, *, what: str | Path, wait: bool = False) -> Lock:
     mine = path.with_name(f"{path.name}.{_machine()}.{_process(os.getpid())}.{os.urandom(4).hex()}")
     refusals, began, announced = 0, time.monotonic(), False
     while refusals < 3:
-        with contextlib.suppress(FileNotFoundError):  # a holder removed the folder as it left
-            path.parent.mkdir(parents=True, exist_ok=True)
-            mine.touch(exist_ok=False)
-            lock = Lock(mine, created)
-            try:
-                if not any(_is_alive(other, what) for other in holders(path) if other != mine):
-                    return lock
-            except BaseException:
-                lock.close()
-                raise
+        _create(mine)
+        lock = Lock(mine, created)
+        try:
+            if not any(_is_alive(other, what) for other in holders(path) if other != mine):
+                return lock
+        except BaseException:
             lock.close()
-            refusals += not wait
+            raise
+        lock.close()
+        refusals += not wait
         if wait and not announced and time.monotonic() - began > HEARTBEAT:
             _say(f"Waiting for another screenmr process to finish with {what}.")
             announced = True
@@ -76,6 +74,16 @@ def acquire(path: Path, *, what: str | Path, wait: bool = False) -> Lock:
         f"Another screenmr run is already using {what}. Wait for it to end, or stop it; "
         "its lock is released when it does."
     )
+
+
+def _create(file: Path, tries: int = 20) -> None:
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.touch(exist_ok=False)
+    except FileNotFoundError:  # a holder removed the folder as it left, or the disk takes no folders
+        if tries == 1:
+            raise
+        _create(file, tries - 1)
 
 
 def holders(path: Path) -> list[Path]:

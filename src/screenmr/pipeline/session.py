@@ -1,31 +1,30 @@
 """What the Snakefile asks of the library: the last job, and each job's inputs and resources."""
 
-import atexit
 import os
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
-from snakemake.io import ancient, sourcecache_entry
+from snakemake.io import ancient
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError, describe
 from screenmr.pipeline import resources
-from screenmr.pipeline.ending import end_run
+from screenmr.pipeline.ending import Run, end_run
 from screenmr.pipeline.folders import Claim
 from screenmr.pipeline.interpreter import choose_python
 from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
+from screenmr.pipeline.limits import Limits
 from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES, TABLES
 from screenmr.pipeline.scan_jobs import ScanJobs
+from screenmr.pipeline.snakemake_internals import Engine, at_exit, recorded_as
 from screenmr.pipeline.terminal import Terminal
 from screenmr.pipeline.workflow_config import config_warnings, configure
 
 InputFunction = Callable[[Any], list[str]]
-_CHECKPOINTS = ("ingest_phenotypes", "plan_blocks", "plan_report")
-_WHOLE_WORKFLOW = {"--rulegraph", "--filegraph"}
 _SKETCH = "pending"
 
 
@@ -36,55 +35,50 @@ class Session:
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
         Session.current = self
-        self.workflow, self.folder = workflow, Path.cwd()
+        self.engine = Engine(workflow)
         self.checkpoints: Any = None
         self.terminal = Terminal.current
         self.claim: Claim | None = None
-        self.until: set[str] = set()
-        self.targets: list[str] = []
         self._stale: set[str] = set()
         try:
-            self.scan = ScanJobs(configure(workflow, config))
+            self.engine.require_tested()
+            self.scan = ScanJobs(configure(self.engine.configfiles, config))
         except (InputError, OSError) as error:
             _fail(error)
         self.work = str(self.scan.store.work)
         self.environment = str(bundled("envs/screenmr.yaml"))
         self.job = cache(lambda output: job_of(self.scan.store, output))
+        self.engine.allow_skewed_clocks(self.scan.store.work)
         choose_python(workflow, Path(".snakemake"))
 
     def last_job(self, _: Any) -> list[str]:
-        """The input of the default target: what publishes the scan, or the jobs that --until names."""
-        dag = self.workflow.dag
-        # Snakemake would look for those jobs before the checkpoints have made them, and find nothing to do.
-        named = {rule for rule in SUFFIXES for name in dag.untilrules if name.endswith(rule)}
-        if len(named) == len(dag.untilrules):
-            self.until |= named
-            dag.untilrules.clear()
-        return self._paths(self._resolve())
+        """The input of the default target: what publishes the scan, or what --until and --omit-from leave."""
+        return self._paths(self._resolve(self._limits))
 
     def publication(self, rule: str) -> InputFunction:
         """Return the input function of a rule that stands for a file in the results."""
 
         def inputs(_: Any) -> list[str]:
-            forced = {one for one in self.workflow.rules if one.name.endswith(rule)}
-            # Snakemake sees no need for a missing input while the output exists, however stale that is.
-            self.workflow.dag.forcerules |= forced
-            paths = self._paths(self._resolve())
-            if rule not in self._stale and all(Path(path).exists() for path in paths):
-                self.workflow.dag.forcerules -= forced
-            else:
+            self.engine.force(rule, True)  # it stays so while a checkpoint interrupts us
+            paths = self._paths(self._resolve(Limits()))
+            if not all(Path(path).exists() for path in paths):
                 self._stale.add(rule)
+            self.engine.force(rule, rule in self._stale)
             return paths
 
         return inputs
 
     def outputs_of(self, rule: str) -> InputFunction:
-        """Return an input function for the outputs of `rule` that a job reads."""
+        """Return an input function for the outputs of `rule` that a job reads.
+
+        They are part of its key, so their age is ignored, except to carry a --forcerun on to later jobs.
+        """
 
         def inputs(wildcards: Any) -> list[str]:
             if wildcards.job.endswith(_SKETCH):
                 return self._sketch(rule)
-            return self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
+            paths = self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
+            return paths if self.engine.forces else [ancient(path) for path in paths]
 
         return inputs
 
@@ -101,7 +95,7 @@ class Session:
             known = self._paths([job for job in self.scan.catalogues if rule_of(job) == rule])
             if not known and self.scan.catalogues:
                 known = self._paths(self.scan.catalogues[:1])
-            return [sourcecache_entry(ancient(path), f"{self.work}/{rule}") for path in known]
+            return [recorded_as(ancient(path), f"{self.work}/{rule}") for path in known]
 
         return inputs
 
@@ -137,52 +131,56 @@ class Session:
         }
         return [] if absent.get(rule) else self._paths([f"{rule}/{_SKETCH}{SUFFIXES[rule]}"])
 
-    def _resolve(self) -> list[str]:
+    @cached_property
+    def _limits(self) -> Limits:
+        return Limits(*self.engine.take_limits(SUFFIXES)) if self.engine.executes else Limits()
+
+    def _resolve(self, limits: Limits) -> list[str]:
         """Return the jobs that the run is to reach."""
-        if not self.workflow.is_main_process:
+        if not self.engine.is_main:
             return []
-        executing = self.workflow.executor_plugin is not None
         if self.claim is None:
-            self._begin(dry=not executing or self.workflow.output_settings.dryrun)
+            self._begin()
 
         def wait(job: str) -> None:
-            done = (self.scan.store.work / job).exists()
-            if not executing and (_WHOLE_WORKFLOW & {*sys.argv} or not done):
-                raise _NotYetKnownError
-            if not done:
+            if not (self.scan.store.work / job).exists():
+                if not self.engine.executes:
+                    raise _NotYetKnownError
                 getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
 
-        order = list(SUFFIXES)
-        last = max(map(order.index, self.until), default=len(order))
-        jobs = []
+        jobs: list[str] = []
         try:
-            for job in self.scan.jobs(wait):
-                if order.index(rule_of(job)) <= last:
-                    jobs.append(job)
-                # No later checkpoint is needed.
-                if self.until and rule_of(job) in _CHECKPOINTS and order.index(rule_of(job)) >= last:
-                    break
+            for job in limits.jobs(self.scan.store, self.scan.jobs(wait)):
+                jobs.append(job)
         except _NotYetKnownError:
             return [f"publish_results/{_SKETCH}.json"]
         finally:
             if self.terminal:
                 self.terminal.expect(job for job in jobs if not (self.scan.store.work / job).exists())
-        self.targets = [job for job in jobs if rule_of(job) in self.until] if self.until else jobs[-1:]
-        return self.targets
+        targets = limits.targets(jobs)
+        if Run.current:
+            Run.current.targets = targets
+        return targets
 
-    def _begin(self, *, dry: bool) -> None:
+    def _begin(self) -> None:
+        dry = self.engine.is_dry_run or not self.engine.executes
         try:
+            if self.engine.touches:
+                raise InputError(
+                    "--touch does not apply to a scan, which goes by the content of its inputs and never by "
+                    "their times. Run without it: only what changed is computed."
+                )
             self.claim = Claim(self.scan, dry=dry)
         except (InputError, OSError) as error:
             _fail(error)
-        self.claim.warnings += config_warnings(self.workflow)
+        self.claim.warnings += config_warnings(self.engine.configfiles)
         if self.terminal and dry:
             self.terminal.pass_through()
         elif self.terminal:
             self.terminal.begin(self.scan.store.work)
         if not dry:
-            claim = self.claim
-            atexit.register(lambda: end_run(claim, self.targets, folder=self.folder, whole=not self.until))
+            Run(self.claim)
+            at_exit(end_run)  # for plain `snakemake`; `screenmr run` will have ended it by then
 
 
 class _NotYetKnownError(Exception):

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from screenmr.pipeline.jobs import rule_of
+from screenmr.pipeline.snakemake_internals import Messages
 from screenmr.store import key_of
 
 if TYPE_CHECKING:
@@ -64,19 +65,15 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-class Terminal(logging.Filter):
+class Terminal:
     """Sees each of Snakemake's records, and holds them back until it is known whether a scan is to run."""
 
     current: ClassVar["Terminal | None"] = None
 
-    def __init__(self, logger: logging.Logger) -> None:
-        super().__init__()
+    def __init__(self) -> None:
         Terminal.current = self
-        logger.addFilter(self)
-        self.logger, self.stream = logger, sys.stderr
-        self.screen: logging.Handler | None = None
+        self.messages, self.stream = Messages(self._hear), sys.stderr
         self.held: list[logging.LogRecord] = []
-        self.log: str | None = None
         self.errors: list[str] = []
         self._warnings: set[str] = set()
         self._stages = {name: _Stage(name) for name in STAGES}
@@ -85,28 +82,10 @@ class Terminal(logging.Filter):
         self._work: Path | None = None
         self._stopped, self._lock = threading.Event(), threading.RLock()
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        for handler in list(self.logger.handlers):
-            if isinstance(handler, logging.FileHandler):
-                self.log = handler.baseFilename
-            elif handler.name == "DefaultStreamHandler":
-                self.screen = handler
-                self.logger.removeHandler(handler)
-        with self._lock:
-            if self._work is None:
-                self.held.append(record)
-            else:
-                self._follow(record)
-        return True
-
     def pass_through(self) -> None:
         """Give the screen back to Snakemake, because the user asked for its output or it failed by itself."""
-        if self._work is None and self in self.logger.filters:
-            self.logger.removeFilter(self)
-            if self.screen:
-                self.logger.addHandler(self.screen)
-                for record in self.held:
-                    self.screen.handle(record)
+        if self._work is None:
+            self.messages.give_back(self.held)
 
     def begin(self, work: Path) -> None:
         self._work = work.absolute()
@@ -126,6 +105,13 @@ class Terminal(logging.Filter):
             if self._bars:
                 self._draw()
                 self._bars.stop()
+
+    def _hear(self, record: logging.LogRecord) -> None:
+        with self._lock:
+            if self._work is None:
+                self.held.append(record)
+            else:
+                self._follow(record)
 
     def _follow(self, record: logging.LogRecord) -> None:
         event, facts = str(getattr(record, "event", "")), record.__dict__
