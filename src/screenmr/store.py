@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 KEY_LENGTH = 24
 # Snakemake keeps this in an output that is a folder.
-_TIMESTAMP = ".snakemake_timestamp"
+TIMESTAMP = ".snakemake_timestamp"
 
 
 class DamagedError(Exception):
@@ -72,7 +72,7 @@ def _file_checksum(path: Path) -> str:
 
 
 def _checksums(output: Path) -> dict[str, str]:
-    found = (path for path in files_in(output) if path.name != _TIMESTAMP)
+    found = (path for path in files_in(output) if path.name != TIMESTAMP)
     return {str(path)[len(str(output)) :]: _file_checksum(path) for path in found}
 
 

@@ -80,22 +80,16 @@ def test_a_new_external_table_joins_and_tests(study, tmp_path):
 
 
 def test_files_dated_ahead_fail_no_job_and_rerun_none(study):
-    """As after a clock was set back, or when some nodes' clocks run ahead."""
+    """As after a clock was set back, or when the clocks of nodes disagree."""
     ahead = (time.time() + 3600,) * 2
     study.external = study.external.with_columns(beta=0.48)
     study.save()
     for path in [study.folder / "external.tsv", *(study.folder / "results.work").rglob("*")]:
         os.utime(path, ahead)
     assert study.run().jobs == {"join_external": 1} | AFTER_THE_TEST
-    for path in (study.folder / "results.work" / "join_external").rglob("*"):
-        os.utime(path, ahead)
+    for i, path in enumerate(sorted((study.folder / "results.work").rglob("*"))):
+        os.utime(path, (time.time() + 3600 * (i % 5 - 2),) * 2)
     assert not study.run().jobs
-
-
-def test_a_forced_rule_carries_on_to_the_results(study):
-    before = study.tables()
-    assert study.run("--forcerun", "test_pairs").jobs == AFTER_THE_TEST
-    assert study.tables() == before
 
 
 def test_new_thresholds_only_test_and_the_changes_are_kept(study, tmp_path):

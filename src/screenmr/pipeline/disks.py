@@ -14,7 +14,7 @@ from screenmr.files import atomic, remove, sync
 from screenmr.pipeline import lock
 
 _FULL = (errno.ENOSPC, errno.EDQUOT)
-_MOUNT = "Mounts of cloud storage, such as dxfuse and gcsfuse, can hold only the inputs."
+_MOUNT = "as is usual on mounts of cloud storage such as dxfuse and gcsfuse"
 
 
 @contextlib.contextmanager
@@ -31,7 +31,7 @@ def tried(folder: Path, private: str, *, remedy: str, folders: bool = False) -> 
         except OSError as error:
             if error.errno in _FULL:
                 raise
-            why = f": {error.strerror}." if with_reason else f". {_MOUNT}"
+            why = f": {error.strerror}." if with_reason else f", {_MOUNT}."
             raise InputError(f"screenmr cannot {act} in {folder}{why} {remedy}") from None
 
     trial = folder / private / "trial"

@@ -59,6 +59,7 @@ class Claim:
                 (work / name).mkdir()
             sweep_checks(work)
             work_folder.audit(store, arrays=False)
+            work_folder.order_times(store)
             for job, receipt in list(results_folder.receipts(store)):
                 self._honour(job, receipt)
             os.environ.update({RUN_LOCK: str(self.locks[0].path), PUBLISHED_BEFORE: published_state(output)})

@@ -69,16 +69,12 @@ class Session:
         return inputs
 
     def outputs_of(self, rule: str) -> InputFunction:
-        """Return an input function for the outputs of `rule` that a job reads.
-
-        They are part of its key, so their age is ignored, except to carry a --forcerun on to later jobs.
-        """
+        """Return an input function for the outputs of `rule` that a job reads."""
 
         def inputs(wildcards: Any) -> list[str]:
             if wildcards.job.endswith(_SKETCH):
                 return self._sketch(rule)
-            paths = self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
-            return paths if self.engine.forces else [ancient(path) for path in paths]
+            return self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
 
         return inputs
 

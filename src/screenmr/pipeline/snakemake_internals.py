@@ -77,11 +77,6 @@ class Engine:
     def touches(self) -> bool:
         return self._workflow.touch
 
-    @property
-    def forces(self) -> bool:
-        """Whether --forcerun names anything."""
-        return bool(self._workflow.dag_settings.forcerun)
-
     def take_limits(self, rules: Collection[str]) -> tuple[set[str], set[str]]:
         """Take from Snakemake those of `rules` that --until names, and those that --omit-from does.
 

@@ -1,12 +1,13 @@
 """Keep the work folder sound: it is a cache, so whatever is in doubt is deleted and computed again."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
 from screenmr.files import remove
 from screenmr.pipeline.jobs import SUFFIXES, reachable
-from screenmr.store import KEY_LENGTH, DamagedError, Store, key_of
+from screenmr.store import KEY_LENGTH, TIMESTAMP, DamagedError, Store, key_of
 
 MARKER = "screenmr.lock"
 _FOLDERS = {
@@ -67,6 +68,28 @@ def audit(store: Store, *, arrays: bool) -> int:
         if key_of(path) not in sound:
             remove(path)
     return faults
+
+
+def order_times(store: Store) -> None:
+    """Date no output after one that was made from it, or Snakemake would run that job again.
+
+    Times get out of order when a clock is set back, or when the clocks of nodes disagree.
+    """
+    latest: dict[str, int] = {}  # by a job's key: the earliest time of the jobs that read it
+    for output in reversed(list(_outputs(store.work))):
+        # Snakemake dates a folder by a file in it, and a job by the earlier of its output and its timing.
+        dated = output / TIMESTAMP if (output / TIMESTAMP).exists() else output
+        timing = store.work / "benchmarks" / output.relative_to(store.work).with_suffix(".tsv")
+        with contextlib.suppress(FileNotFoundError):  # a purge may be under way
+            time = dated.stat().st_mtime_ns
+            if time > latest.get(key_of(output), time):
+                time = latest[key_of(output)]
+                os.utime(dated, ns=(time, time))
+            if timing.exists():
+                time = min(time, timing.stat().st_mtime_ns)
+            seal = store.seal_of(output)
+            for need in map(key_of, seal.needs if seal else []):
+                latest[need] = min(time, latest.get(need, time))
 
 
 def prune(store: Store, root: str) -> None:
