@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -84,6 +85,20 @@ def test_results_may_lie_on_a_mount_that_replaces_files(study, mount):
         run_jobs(study.config | {"output": "mount/results", "work": "work", "screen": {"alpha": alpha}})
         assert end_run()
     assert len(list(Path("mount/results").rglob("pairs.tsv"))) == 2
+
+
+def test_a_new_worker_reads_the_mount_and_carries_on_from_saved_results(study, mount):
+    Path("traits.tsv").rename("mount/traits.tsv")
+    mount("read-only")
+    config = study.config | {"phenotypes": "mount/traits.tsv"}
+    run_jobs(config)
+    assert end_run()
+    shutil.copytree("results", "saved", copy_function=shutil.copyfile)
+    run_jobs(config | {"output": "saved", "screen": {"alpha": 1e-9}})
+    assert end_run()
+    assert "config screen" in Path("saved/changes.tsv").read_text()
+    (kept,) = Path("saved/history").glob("*/pairs.tsv")
+    assert kept.read_bytes() == Path("results/pairs.tsv").read_bytes()
 
 
 @pytest.mark.parametrize("kind", ["no modes", "no chmod"])

@@ -2,7 +2,6 @@ import bz2
 import gzip
 import lzma
 import zipfile
-from importlib import import_module
 
 import numpy as np
 import polars as pl
@@ -11,12 +10,10 @@ import pytest
 from screenmr.contracts.requests import IngestGenotypes
 from screenmr.contracts.settings import Config
 from screenmr.io import text_size
-from screenmr.io.tables.text import COMPRESSIONS
 from screenmr.pipeline import resources
 from screenmr.pipeline.jobs import Job, Size
 from tests.io.tables.test_workbook import workbook
-
-zstd = import_module(COMPRESSIONS["Zstandard"][1])
+from tests.io.zstd import zstd
 
 
 def zipped(path, text):
