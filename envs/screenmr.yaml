@@ -1,9 +1,8 @@
 # The libraries at their pins in requirements.txt. Snakemake builds this for the jobs under --sdm conda. Or, from the
-# checkout: conda env create -f envs/screenmr.yaml, activate it, then pip install . Neither is tested with conda itself.
+# checkout: conda env create -f envs/screenmr.yaml, activate it, then pip install .
 name: screenmr
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python =3.11
   - pip
