@@ -85,7 +85,9 @@ def _sheet(rows: float, cells: float) -> TextSize:
 
 def _parquet(raw: IO[bytes]) -> TextSize:
     """Go by the footer. Columns of few distinct values take next to nothing on disk, even uncompressed."""
-    footer = import_module("pyarrow.parquet").read_metadata(raw)
+    from pyarrow.parquet import read_metadata  # it takes 0.2 s, with NumPy: only a scan of Parquet pays that
+
+    footer = read_metadata(raw)
     header = "\t".join(footer.schema.names) + "\n"
     if not footer.num_rows:
         return TextSize(len(header), 1, header)
