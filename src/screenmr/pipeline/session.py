@@ -144,7 +144,7 @@ class Session:
                     raise _NotYetKnownError
                 getattr(self.checkpoints, rule_of(job)).get(job=job.removesuffix(SUFFIXES[rule_of(job)]))
 
-        jobs: list[str] = []
+        jobs: list[str] = []  # those known so far, should a checkpoint interrupt
         try:
             for job in limits.jobs(self.scan.store, self.scan.jobs(wait)):
                 jobs.append(job)
