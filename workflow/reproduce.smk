@@ -16,6 +16,7 @@ from screenmr.errors import InputError
 from screenmr.pipeline.fingerprint import code_key
 from screenmr.pipeline.interpreter import choose_python
 from screenmr.pipeline.lock import acquire
+from screenmr.pipeline.snakemake_internals import Engine
 from screenmr.validation.experiment_list import (
     DEFAULT_SEED,
     EXPERIMENTS,
@@ -31,7 +32,7 @@ TABLES_CODE = code_key("screenmr.validation.parts")
 
 choose_python(workflow, Path(".snakemake"))
 
-if workflow.is_main_process and not workflow.output_settings.dryrun:
+if Engine(workflow).is_main and not Engine(workflow).is_dry_run:
     try:
         LOCK = acquire(Path(".snakemake/screenmr.lock"), what=Path.cwd())
     except InputError as error:

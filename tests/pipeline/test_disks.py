@@ -149,3 +149,11 @@ def test_snakemakes_cache_moves_only_if_it_cannot_be_written(study, mount, varia
     os.environ[variable] = str(study.folder / "mount")
     provide_cache(Path("project"))
     assert os.environ["XDG_CACHE_HOME"] == str(study.folder / "project" / ".snakemake" / "cache")
+
+
+def test_check_tries_both_folders(study, mount, capsys):
+    study.config |= {"output": "mount/results", "work": "work"}
+    study.save()
+    mount("dxfuse")
+    assert main(["check"]) == 1
+    assert "cannot replace a file in mount/results" in " ".join(capsys.readouterr().err.split())

@@ -25,7 +25,7 @@ from screenmr.names import examples
 from screenmr.pipeline import lock
 from screenmr.pipeline.choice import Choice, all_traits, choose_pairs
 from screenmr.pipeline.combinations import analyses, answer_lines, fallbacks
-from screenmr.pipeline.folders import open_work, sweep_checks
+from screenmr.pipeline.folders import open_work, sweep_checks, try_output
 from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest
 from screenmr.steps.ingest_phenotypes import PhenotypeIngest
@@ -59,7 +59,9 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
     findings = Findings()
     for warning in warnings:
         findings.warn(warning)
-    with _scratch(Path(config.work_folder)) as folder:
+    with findings.attempt():
+        try_output(Path(config.output))
+    with _scratch(Path(config.work_folder), findings) as folder:
         store = _Unsaved(folder)
         phenotypes, samples = _phenotypes(config, store, findings)
         genotypes = _genotypes(config, store, samples, findings)
@@ -92,14 +94,15 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
 
 
 @contextlib.contextmanager
-def _scratch(work: Path) -> Iterator[Path]:
+def _scratch(work: Path, findings: Findings) -> Iterator[Path]:
     """Yield a folder in `work`, which the user chose as fit for individual-level data of this size.
 
     If the check is killed outright, the next check or run clears it.
     """
     created = [folder for folder in (work, *work.parents) if not folder.exists()]
     try:
-        open_work(work)
+        for warning in open_work(work):
+            findings.warn(warning)
     except OSError as error:
         raise InputError(f"work: cannot write in {work}: {error.strerror}. Choose another folder.") from error
     sweep_checks(work)

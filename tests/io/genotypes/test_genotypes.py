@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from backports import zstd
 from numpy.testing import assert_allclose, assert_array_equal
 
 from screenmr.io.genotypes import calls
 from screenmr.io.instruments import extraction
 from tests.io.helpers import HEADER, SHARED, needs, needs_shared, plink, refusal, said, write, write_bed
+from tests.io.zstd import zstd
 
 
 def exported(*source):

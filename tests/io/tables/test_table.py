@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from backports import zstd
 from numpy.testing import assert_array_equal
 
 from screenmr.io.cohort import parsed, spill
 from screenmr.io.tables import records, table
 from screenmr.io.tables.numbers import parse_numbers
 from tests.io.helpers import refusal, said, write
+from tests.io.zstd import zstd
 
 
 def quote_all(text, separator):

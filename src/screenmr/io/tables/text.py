@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from importlib import import_module
@@ -18,7 +19,10 @@ BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b00030000000000000000
 # these, goes by a file's name before its content, and takes 0.07 s to import in every job.
 COMPRESSIONS = {
     "gzip": (rb"\x1f\x8b", "isal.igzip"),
-    "Zstandard": (rb"\x28\xb5\x2f\xfd", "backports.zstd"),
+    "Zstandard": (
+        rb"\x28\xb5\x2f\xfd",
+        "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd",
+    ),
     "bzip2": (rb"BZh.1AY&SY", "bz2"),
     "xz": (rb"\xfd7zXZ", "lzma"),
     "zip": (rb"PK\x03\x04", "zipfile"),
