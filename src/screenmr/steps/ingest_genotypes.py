@@ -9,7 +9,6 @@ import msgspec
 from msgspec.structs import replace
 
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
-from screenmr.contracts.reading import InputFile
 from screenmr.contracts.requests import IngestGenotypes
 from screenmr.contracts.settings import Config
 from screenmr.contracts.variant_settings import GenotypeFiles
@@ -34,13 +33,11 @@ from screenmr.store import Store
 def run(request: IngestGenotypes, store: Store, out: Path) -> None:
     settings = request.settings
     filesets = find_filesets(settings.genotypes)
-    # A biobank's BGEN files are terabytes, of which an index lets us read a few megabytes.
-    unhashed = [fileset.calls for fileset in filesets if fileset.indexed]
+    unhashed = [fileset.calls for fileset in filesets if fileset.large]
     files = [("genotypes", path) for fileset in filesets for path in fileset.paths if path not in unhashed]
     checksums = start_checksums(files + [("instruments", path) for path in instrument_inputs(settings)])
     catalogue = GenotypeIngest(settings, store).catalogue(request.samples)
-    sized = [InputFile("genotypes", path, "", Path(path).stat().st_size) for path in unhashed]
-    write_json(out, replace(catalogue, inputs=sized + checksums()))
+    write_json(out, replace(catalogue, inputs=catalogue.inputs + checksums()))
 
 
 class GenotypeIngest:
@@ -69,7 +66,7 @@ class GenotypeIngest:
             if samples is None:
                 return GenotypeCatalogue(exposures={}, fates="")
             genotypes.choose(Ids.from_labels(self.store.get(samples, list)))
-            rows = restrict_unplaced(match_instruments(rows, index.sites, findings), files, findings)
+            rows = restrict_unplaced(match_instruments(rows, index, findings), files, findings)
             rows = drop_unusable(rows, palindromic=settings.variants.palindromic).with_columns(
                 name=variant_name()
             )
@@ -86,6 +83,7 @@ class GenotypeIngest:
             exposures=exposures,
             fates=self.store.put(fates),
             clumped=clumped,
+            inputs=genotypes.large_files(),
             warnings=findings.warnings,
             notes=findings.notes,
             decisions=findings.decisions,

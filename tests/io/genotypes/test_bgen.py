@@ -66,11 +66,7 @@ def test_with_an_index_only_the_wanted_variants_are_read(cohort, monkeypatch):
     write("u.bgen", content[:start] + b"\xff" * (end - start) + content[end:])
     catalog = cohort.genotypes(genotypes="u.bgen")
     assert catalog.exposures == expected
-    assert {item.path: bool(item.sha256) for item in catalog.inputs} == {
-        "u.bgen": False,
-        "u.bgen.bgi": True,
-        "i.tsv": True,
-    }
+    assert {item.path for item in catalog.inputs} == {"u.bgen", "u.bgen.bgi", "i.tsv"}
 
 
 @needs("plink2")
@@ -85,6 +81,42 @@ def test_results_equal_those_of_a_pgen(cohort):
     # plink2 writes the reference allele second, and its own IDs into the file.
     plink("plink2", "--bfile", "g", "--export", "bgen-1.3", "--out", "w")
     assert cohort.genotypes(genotypes="w.bgen").exposures == cohort.genotypes().exposures
+
+
+@pytest.mark.parametrize("spelled", ["{}", "0_{}", "{0}_{0}"])
+@pytest.mark.parametrize("withdrawn", [0, 3, 30])
+def test_the_order_is_checked_whoever_has_withdrawn(cohort, spelled, withdrawn):
+    inside = [spelled.format(name) for name in cohort.ids]
+    write_bgen("u.bgen", cohort, ids=inside)
+    listed = [f"-{i + 1}" for i in range(withdrawn)] + cohort.ids[withdrawn:]
+    samples = cohort.store.put(cohort.ids[withdrawn:])
+    write_sample("u.sample", listed)
+    assert cohort.genotypes(samples, genotypes="u.bgen").exposures["x"].n_variants == 2
+    write_sample("u.sample", listed[:-2] + listed[:-3:-1])
+    assert "lists 2 people of u.bgen in another order" in refusal(
+        cohort.genotypes, samples, genotypes="u.bgen"
+    )
+    remedy = {"bgen": "u.bgen", "sample": "u.bgen"}
+    assert cohort.genotypes(cohort.store.put(inside), genotypes=remedy).exposures["x"].n_variants == 2
+
+
+@pytest.mark.parametrize("inside", [range(1, 42), range(500, 8, -12)])
+def test_ids_of_another_kind_say_nothing_of_the_order(cohort, inside):
+    cohort.ids = [str(number) for number in range(51, 10, -1)]
+    write_bgen("u.bgen", cohort, ids=map(str, inside))
+    write_sample("u.sample", cohort.ids)
+    assert cohort.genotypes(genotypes="u.bgen").exposures["x"].n_variants == 2
+
+
+@pytest.mark.parametrize("name", ["rs{}:100:G:A", "RS{}_A_G", "GSA-rs{}", "1:100_G/A_rs{}"])
+def test_an_rsid_is_found_inside_a_longer_id(cohort, name):
+    cohort.variants = [(c, name.format(j), *rest) for j, (c, _, *rest) in enumerate(cohort.variants)]
+    cohort.variants[1] = (1, name.format(40), 200, "A", "G")
+    cohort.write_genotypes()
+    files = [write_bgen(f"{index}.bgen", cohort, ids=cohort.ids, index=index) for index in (True, False)]
+    for genotypes in ("g", *files):
+        fates = cohort.fates(cohort.genotypes(genotypes=genotypes))
+        assert fates["cohort_variant"].to_list() == [name.format(0), name.format(4)]
 
 
 def test_imputation_quality(cohort):

@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from screenmr.io.genotypes import calls
+from screenmr.io import findings
+from screenmr.io.genotypes import calls, locate
 from screenmr.io.instruments import extraction
 from tests.io.helpers import HEADER, SHARED, needs, needs_shared, plink, refusal, said, write, write_bed
 from tests.io.zstd import zstd
@@ -227,3 +228,30 @@ def test_a_psam_with_two_hashes(cohort):
     write("s.psam", "#FID\t#IID\tSEX\n" + "".join(f"0\t{name}\tNA\n" for name in cohort.ids))
     files = {"bed": "g.bed", "bim": "g.bim", "fam": "s.psam"}
     assert cohort.genotypes(genotypes=files).exposures == cohort.genotypes().exposures
+
+
+def test_an_id_in_full_comes_before_one_that_holds_it(cohort):
+    cohort.variants[3] = (2, "GSA-rs4", 500, "A", "G")
+    cohort.write_genotypes()
+    assert_array_equal(cohort.calls(cohort.genotypes())[1], 2 - cohort.counts[4])
+
+
+def test_ids_of_another_kind_are_shown(cohort):
+    cohort.variants = [(c, f"{c}:{pos}", pos, *alleles) for c, _, pos, *alleles in cohort.variants]
+    cohort.write_genotypes()
+    assert "like '1:100', and there are no positions" in said(cohort.genotypes())
+
+
+def test_a_large_file_is_identified_by_the_calls_that_are_read(cohort, monkeypatch):
+    def identity():
+        return next(one for one in cohort.genotypes().inputs if one.path == "g.bed")
+
+    monkeypatch.setattr(locate, "MAX_HASHED_BYTES", 10)
+    hashed = []
+    monkeypatch.setattr(findings, "file_sha256", lambda path: hashed.append(path) or "sum")
+    before = identity()
+    assert (before.sha256, before.bytes, "g.bed" in hashed, "g.bim" in hashed) == ("", 69, False, True)
+    for variant, same in ((1, True), (4, False)):
+        cohort.counts[variant, 0] = (cohort.counts[variant, 0] + 1) % 3
+        cohort.write_genotypes()
+        assert (identity() == before) == same

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import polars as pl
 
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids
@@ -30,8 +32,21 @@ FIND = """
         file_start_position
     FROM Variant
     WHERE position IN (SELECT value FROM json_each(?)) OR lower(rsid) IN (SELECT value FROM json_each(?))
-        OR instr(rsid, ';')
+        OR instr(rsid, ';') OR rsid LIKE '_%rs%' OR rsid GLOB '[rR][sS]*[^0-9]*'
 """
+# An rsID inside a longer name: IMPUTE2's rs1:1000:G:A, an array's GSA-rs1, or 1:1000_G/A_rs1.
+RSID = r"rs[0-9]+"
+
+
+def _is_named(name: str, ids: set[str]) -> bool:
+    name = name.lower()
+    return name in ids or not ids.isdisjoint([*name.split(";"), *re.findall(RSID, name)])
+
+
+def _name(variant: "BgenVar") -> str:
+    """A BGEN has two fields for a variant's ID, and some writers put the rsID in the other one."""
+    other = not variant.rsid.startswith("rs") and variant.varid.startswith("rs")
+    return f"{variant.rsid};{variant.varid}".lstrip(".;") if other else variant.rsid
 
 
 @contextmanager
@@ -69,6 +84,27 @@ def stored_ids(path: str) -> tuple[str, ...]:
     return names
 
 
+def _misplaced(inside: pl.Series, people: Ids) -> int:
+    """Count the people whom a BGEN's own IDs put in another row than the sample file does.
+
+    A biobank's IDs inside the file may be row numbers or another project's, which overlap ours only by
+    chance and say nothing of the order. Withdrawn people have lost their IDs in the sample file.
+    """
+    iid = people.frame["iid"]
+    spellings = [iid, iid + "_" + iid, "0_" + iid]
+    if people.has_fid:
+        fid = people.frame["fid"]
+        spellings += [fid, fid + "_" + iid, fid + " " + iid]
+    present = (~iid.str.starts_with("-")).sum()
+    numbered = (inside.cast(pl.Int64, strict=False).diff().fill_null(0)[1:] == 1).all()
+    counts = [(listed.is_in(inside.implode()).sum(), (listed == inside).sum()) for listed in spellings]
+    # The spelling that the file uses has the most of its IDs, each once.
+    distinct = [inside.is_in(listed.implode()).sum() for listed in spellings]
+    shared, agreeing = counts[distinct.index(max(distinct))]
+    same_ids = max(distinct) >= present if numbered else max(distinct) > present / 2 or agreeing > shared / 2
+    return int(shared - agreeing) if same_ids and max(distinct) > 1 else 0
+
+
 class Bgen:
     def __init__(self, fileset: Fileset) -> None:
         self.fileset, self.path, self.indexed = fileset, fileset.calls, fileset.indexed
@@ -82,6 +118,10 @@ class Bgen:
             if self.n_variants:
                 self.first = [next(self.reader)]
                 self.opening = self.first[0].__reduce__()[1]
+
+    @property
+    def first_id(self) -> str | None:
+        return self.first[0].rsid if self.first else None
 
     def find(self, ids: Iterable[str], positions: Iterable[int]) -> Iterator[Sequence[Site]]:
         """Yield, in batches, the variants with one of these lower-case IDs or positions."""
@@ -98,10 +138,10 @@ class Bgen:
                 total=self.n_variants,
             ):
                 end = variant.next_variant_offset
-                if variant.pos in positions or not ids.isdisjoint(variant.rsid.lower().split(";")):
+                if variant.pos in positions or _is_named(_name(variant), ids):
                     ref, *alts = variant.alleles
                     yield (
-                        variant.rsid,
+                        _name(variant),
                         variant.chrom,
                         variant.pos,
                         ref,
@@ -128,7 +168,7 @@ class Bgen:
                     )
                 for site in index.execute(FIND, (json.dumps(list(positions)), json.dumps(list(ids)))):
                     name, _, pos, _, _, offset = site
-                    if pos in positions or not ids.isdisjoint(name.lower().split(";")):
+                    if pos in positions or _is_named(name, ids):
                         self.listed[offset] = pos
                         yield site
         except sqlite3.Error as error:
@@ -149,16 +189,12 @@ class Bgen:
             )
         if not header.has_sample_ids or samples == self.path:
             return
-        # A biobank's own IDs inside the file are another set, and then say nothing of the order.
-        inside, frame = self.reader.samples, people.frame
-        for listed in [frame["iid"].to_list()] + (
-            [(frame["fid"] + "_" + frame["iid"]).to_list()] if people.has_fid else []
-        ):
-            if inside != listed and set(inside) == set(listed):
-                raise InputError(
-                    f"{samples} lists the people of {self.path} in another order than the file itself does. "
-                    "Give the sample file that came with it."
-                )
+        if misplaced := _misplaced(pl.Series(self.reader.samples, dtype=pl.String), people):
+            raise InputError(
+                f"{samples} lists {misplaced:,} people of {self.path} in another order than the file itself "
+                "does, so they would get others' genotypes. Give the sample file that came with it. To use "
+                f"the IDs inside it instead, set genotypes: {{bgen: {self.path}, sample: {self.path}}}"
+            )
 
     def read(self, offset: int, allele: int) -> np.ndarray:
         """Return an allele's dosages, (samples,) float32 with NaN. A haploid call counts 0 or 2."""

@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xxhash
 
+from screenmr.contracts.reading import InputFile
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, match
 from screenmr.io.findings import Findings
+from screenmr.io.genotypes import ploidy
 from screenmr.io.genotypes.bed import Bed, open_bed
 from screenmr.io.genotypes.bgen import Bgen
 from screenmr.io.genotypes.filesets import read_sexes
@@ -18,6 +22,7 @@ from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.genotypes.pgen import Pgen
 from screenmr.io.genotypes.variant_index import VariantIndex
 from screenmr.io.prefetch import prefetch
+from screenmr.store import content_key
 
 BATCH_CALLS = 2**22
 BATCH_VARIANTS = 1000
@@ -30,6 +35,8 @@ class Request(NamedTuple):
     allele: int  # 0 is ref
     inverted: bool  # count every other allele instead
     chrom: str | None
+    pos: int | None
+    pseudo_autosomal: bool  # by its chromosome's code
 
 
 @dataclass
@@ -96,6 +103,10 @@ class Genotypes:
         self.n = 0
         self.rows: list[np.ndarray | None] = []  # None where the analysed samples are the file's, in order
         self.sexes: dict[int, np.ndarray] = {}
+        # For each large fileset, a checksum of everyone's calls at each (variant, allele) that was read.
+        self._checksums: dict[int, dict[tuple[int, int], int]] = {
+            number: {} for number, fileset in enumerate(filesets) if fileset.large
+        }
         for number, (fileset, ids, count) in enumerate(zip(filesets, samples, index.counts, strict=True)):
             with findings.attempt():
                 if fileset.kind == "bgen":
@@ -125,26 +136,51 @@ class Genotypes:
             yield from batch
 
     def _calls(self, request: Request) -> Calls:
-        values = self._analysed(
-            self.readers[request.fileset].read(request.variant, request.allele), request.fileset
-        )
+        values = self.readers[request.fileset].read(request.variant, request.allele)
+        if (seen := self._checksums.get(request.fileset)) is not None:
+            seen[request.variant, request.allele] = xxhash.xxh3_64_intdigest(values.data)
         if request.inverted:
             values = _other_allele(values)
-        if not self.human or request.chrom not in ("X", "Y", "MT"):
-            return Calls.of(values)
+        if not self.human or request.chrom not in ("X", "Y", "MT") or request.pseudo_autosomal:
+            return Calls.of(self._analysed(values, request.fileset))
+        if request.chrom == "MT":
+            return Calls.of(self._analysed(values, request.fileset), haploid=1)
+        return self._by_sex(values, request)
+
+    def _by_sex(self, values: np.ndarray, request: Request) -> Calls:
+        """Count a male's X or Y as 0 or 2. `values` are everyone's in the file, who show how it is stored."""
+        fileset, on_x = self.filesets[request.fileset], request.chrom == "X"
         sexes = self._sexes(request.fileset)
-        if request.chrom == "X":
-            return Calls.of(values, haploid=float(np.mean(sexes == MALE)))
-        # Some files hold a female's Y as homozygous, others as missing. Either way she has no call.
-        females = (sexes == FEMALE) & (request.chrom == "Y")
-        values[females] = -1 if values.dtype == np.int8 else np.nan
-        if request.chrom == "Y" and not sexes.any():
+        male, female = sexes == MALE, sexes == FEMALE
+        if not on_x:
+            # Some files hold a female's Y as homozygous, others as missing. Either way she has no call.
+            values[female] = -1 if values.dtype == np.int8 else np.nan
+        males, females = ploidy.called(values[male]), ploidy.called(values[female])
+        maybe_diploid = on_x and ploidy.may_be_pseudo_autosomal(request.pos)
+        absent = ploidy.absent_count(males, females, maybe_diploid=maybe_diploid)
+        if absent is not None:
+            doubled = male & (values >= 0)
+            values[doubled] = np.clip(2 * values[doubled] - absent, 0, 2)
+            self.findings.note(
+                f"Males' {request.chrom} is stored as 0 or 1, and was counted as 0 or 2, in:", fileset.calls
+            )
+        elif not sexes.any() and not on_x:
             self.findings.warn(
                 "An instrument is on the Y chromosome, but nobody's sex is given, so females' calls were "
                 "taken as they are stored. Fill in the sexes, in:",
-                self.filesets[request.fileset].samples,
+                fileset.samples,
             )
-        return Calls.of(values, absent=int(females.sum()), haploid=1)
+        elif not sexes.any() and not maybe_diploid and ploidy.look_diploid(ploidy.called(values)):
+            self.findings.warn(
+                "An instrument is on the X chromosome, and its calls do not look as if males count 0 or 2. "
+                "Nobody's sex is given, so they were taken as they are stored. Fill in the sexes, in:",
+                fileset.samples,
+            )
+        values, sexes = self._analysed(values, request.fileset), self._analysed(sexes, request.fileset)
+        if not on_x:
+            return Calls.of(values, absent=int((sexes == FEMALE).sum()), haploid=1)
+        diploid = maybe_diploid and absent is None and ploidy.look_diploid(males, females)
+        return Calls.of(values, haploid=0 if diploid else float(np.mean(sexes == MALE)))
 
     def _analysed(self, values: np.ndarray, fileset: int) -> np.ndarray:
         rows = self.rows[fileset]
@@ -153,10 +189,17 @@ class Genotypes:
     def _sexes(self, fileset: int) -> np.ndarray:
         if fileset not in self.sexes:
             sexes = read_sexes(self.filesets[fileset], settings=self.settings)
-            self.sexes[fileset] = (
-                np.zeros(self.n, np.int8) if sexes is None else self._analysed(sexes, fileset)
-            )
+            self.sexes[fileset] = np.zeros(len(self.samples[fileset]), np.int8) if sexes is None else sexes
         return self.sexes[fileset]
+
+    def large_files(self) -> list[InputFile]:
+        """Identify each file that is too large to hash, by its size and the calls that were read from it."""
+        found = []
+        for number, seen in self._checksums.items():
+            path = self.filesets[number].calls
+            size = Path(path).stat().st_size
+            found.append(InputFile("genotypes", path, "", size, content_key([size, sorted(seen.items())])))
+        return found
 
     def close(self) -> None:
         for reader in self.readers.values():

@@ -25,6 +25,7 @@ SEX_CHROMOSOMES = {
     "26": "MT",
     "M": "MT",
 }
+UNPLACED = ("", ".", "NA", "---")  # IMPUTE2 writes the last
 SEXES = {"1": 1, "m": 1, "male": 1, "2": 2, "f": 2, "female": 2}
 
 
@@ -109,8 +110,11 @@ def variant_frames(fileset: Fileset, *, settings: Config, findings: Findings) ->
 
 def chromosome(name: pl.Expr, codes: Mapping[str, str] | None = None) -> pl.Expr:
     """One spelling for chr1, 01 and 1, and for PLINK's numbers of the human X, Y and MT. Null if unplaced."""
-    bare = name.str.to_uppercase().str.strip_prefix("CHR").str.strip_suffix(".0").str.strip_chars_start("0")
-    return bare.replace({**SEX_CHROMOSOMES, **(codes or {}), "": None, ".": None})
+    return chromosome_code(name).replace({**SEX_CHROMOSOMES, **(codes or {}), **dict.fromkeys(UNPLACED)})
+
+
+def chromosome_code(name: pl.Expr) -> pl.Expr:
+    return name.str.to_uppercase().str.strip_prefix("CHR").str.strip_suffix(".0").str.strip_chars_start("0")
 
 
 def position(numbers: pl.Series) -> pl.Series:

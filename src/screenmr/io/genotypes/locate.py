@@ -34,6 +34,7 @@ CONVERSIONS = {
     ".bcf": "--bcf {file} dosage=DS",
     ".ped": "--pedmap {prefix}",
 }
+MAX_HASHED_BYTES = 4 * 2**20
 ENDINGS = (*KIND_OF_ENDING, *CONVERSIONS)
 CHROMOSOME = r"(?:chr)?(\d+|X|Y|XY|MT|M|PAR1|PAR2)"
 
@@ -52,6 +53,11 @@ class Fileset(NamedTuple):
     @property
     def indexed(self) -> bool:
         return self.kind == "bgen" and self.variants != self.calls
+
+    @property
+    def large(self) -> bool:
+        """Whether the calls are too many to hash. A biobank's are terabytes, of which a scan reads little."""
+        return Path(self.calls).stat().st_size > MAX_HASHED_BYTES
 
 
 def find_filesets(genotypes: Names | GenotypeFiles) -> list[Fileset]:

@@ -7,10 +7,11 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.io.findings import Findings
-from screenmr.io.genotypes.bgen import Bgen
-from screenmr.io.genotypes.filesets import chromosome, upper_pair, variant_frames
+from screenmr.io.genotypes.bgen import RSID, Bgen
+from screenmr.io.genotypes.filesets import chromosome, chromosome_code, upper_pair, variant_frames
 from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.genotypes.pgen import has_true_refs
+from screenmr.io.genotypes.ploidy import PSEUDO_AUTOSOMAL_CODES
 
 WRITTEN = pl.Schema(
     {
@@ -23,6 +24,7 @@ WRITTEN = pl.Schema(
     }
 )
 LAST_HUMAN_CODE = 26
+COMPOUND_ID = r"(?i);|.rs[0-9]|rs[0-9]+[^0-9]"
 
 
 class Wanted(NamedTuple):
@@ -34,17 +36,20 @@ class Wanted(NamedTuple):
 class VariantIndex:
     """As much of the variant files as the instruments need."""
 
-    # The columns of WRITTEN, `fileset`, `sure` (that ref is the genome's) and `excluded` (why, or null).
+    # The columns of WRITTEN, `fileset`, `sure` (that ref is the genome's), `pseudo_autosomal`, and
+    # `excluded` (why, or null).
     sites: pl.DataFrame
     counts: list[int]  # variants in each fileset
     multiallelic: list[pl.DataFrame]  # for each .pgen, `index` and `alleles` where there are over two
     bgens: dict[int, Bgen]  # open, by fileset
     human: bool  # no chromosome's number rules it out, so 24 is Y
+    example: str  # the first variant's ID
 
 
 def id_keys(name: str) -> pl.Expr:
-    """A VCF, and so a .pvar, may give a variant several IDs with semicolons between."""
-    return pl.col(name).str.to_lowercase().str.split(";")
+    """Return a variant's names: its IDs, which a VCF parts by semicolons, and any rsID inside them."""
+    text = pl.col(name).str.to_lowercase()
+    return pl.concat_list(text.str.split(";"), text.str.extract_all(RSID))
 
 
 def index_variants(
@@ -53,6 +58,7 @@ def index_variants(
     ids, positions = wanted.ids.implode(), wanted.positions.implode()
     parts = [pl.DataFrame(schema=WRITTEN).with_columns(fileset=pl.lit(0, pl.Int32), sure=False)]
     counts, multiallelic, bgens, chroms = [], [], {}, set()
+    example: object = None
     alleles = pl.col("alt").str.count_matches(",", literal=True) + 2
     for number, fileset in enumerate(filesets):
         count, several = 0, [pl.DataFrame(schema={"index": pl.Int64, "alleles": pl.UInt32})]
@@ -61,14 +67,15 @@ def index_variants(
             if fileset.kind == "bgen":
                 bgens[number] = Bgen(fileset)
                 hits += [pl.DataFrame(rows, WRITTEN, orient="row") for rows in bgens[number].find(*wanted)]
-                count = bgens[number].n_variants
+                count, example = bgens[number].n_variants, example or bgens[number].first_id
             for frame in (
                 () if number in bgens else variant_frames(fileset, settings=settings, findings=findings)
             ):
                 count += frame.height
                 chroms |= set(frame["chrom"].unique())
+                example = example or frame["id"].drop_nulls().first()
                 named = pl.col("id").str.to_lowercase().is_in(ids)
-                if frame["id"].str.contains(";", literal=True).any():
+                if frame["id"].str.contains(COMPOUND_ID).any():
                     named = id_keys("id").list.eval(pl.element().is_in(ids)).list.any()
                 hits.append(frame.filter(named | pl.col("pos").abs().is_in(positions)))
                 if fileset.kind == "pgen":
@@ -79,7 +86,12 @@ def index_variants(
         multiallelic.append(pl.concat(several))
     human = not any(chrom and chrom.isdigit() and int(chrom) > LAST_HUMAN_CODE for chrom in chroms)
     return VariantIndex(
-        _tidy(pl.concat(parts, rechunk=True), list(bgens)), counts, multiallelic, bgens, human
+        _tidy(pl.concat(parts, rechunk=True), list(bgens)),
+        counts,
+        multiallelic,
+        bgens,
+        human,
+        str(example or "."),
     )
 
 
@@ -97,4 +109,5 @@ def _tidy(sites: pl.DataFrame, bgens: list[int]) -> pl.DataFrame:
         ref=ref,
         alt=alt,
         excluded=excluded,
+        pseudo_autosomal=chromosome_code(pl.col("chrom")).is_in(PSEUDO_AUTOSOMAL_CODES).fill_null(False),
     )

@@ -33,7 +33,9 @@ class Row(NamedTuple):
 
 
 def with_calls(rows: pl.DataFrame, genotypes: Genotypes, label: str) -> Iterator[tuple[Row, Calls]]:
-    requests = rows.select("fileset", "index", "allele", "inverted", "cohort_chrom").iter_rows()
+    requests = rows.select(
+        "fileset", "index", "allele", "inverted", "cohort_chrom", "cohort_pos", "pseudo_autosomal"
+    ).iter_rows()
     pairs = zip(
         map(Row._make, rows.select(Row._fields).iter_rows()),
         genotypes.read(map(Request._make, requests)),

@@ -3,9 +3,10 @@
 import polars as pl
 
 from screenmr.io.findings import Findings
-from screenmr.io.genotypes.variant_index import Wanted, id_keys
+from screenmr.io.genotypes.variant_index import VariantIndex, Wanted, id_keys
 from screenmr.io.instruments.allele_text import POSITION_IN_ID, complement
 from screenmr.io.instruments.alleles import aligned, records
+from screenmr.names import quoted
 
 OWN = ("row", "source", "chrom", "pos", "effect_allele", "other_allele", "written", "effect_is_ref", "digits")
 MIRROR = "the cohort has the opposite indel, a deletion for an insertion or the reverse"
@@ -19,16 +20,16 @@ def wanted_variants(instruments: pl.DataFrame) -> Wanted:
     )
 
 
-def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+def match_instruments(instruments: pl.DataFrame, index: VariantIndex, findings: Findings) -> pl.DataFrame:
     """Add to each instrument the cohort's record, or a reason why there is none.
 
     New columns: `fileset index` (where), `allele` (the number there of the allele to read, 0 for ref),
     `inverted` (the effect allele's count is 2 less that), `multiallelic palindromic matched_by`, `flipped`
     (strand), `mirrored doubtful` (an indel's direction), and `cohort_` + `id chrom pos effect other`.
     """
-    instruments = _on_cohort_build(instruments.with_row_index("row"), sites, findings)
+    instruments = _on_cohort_build(instruments.with_row_index("row"), index.sites, findings)
     wanted = instruments.filter(pl.col("reason").is_null())
-    cohort, row = records(sites), pl.col("row")
+    cohort, row = records(index.sites), pl.col("row")
     by_id = _by_id(wanted, cohort)
     other_build = _sources_of_another_build(by_id, instruments, findings)
     named = by_id.filter(~(pl.col("chrom") != pl.col("cohort_chrom")).fill_null(False))
@@ -40,7 +41,7 @@ def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: 
     by_position = (
         rest.select(OWN)
         .join(cohort, left_on=["chrom", "pos"], right_on=["cohort_chrom", "cohort_pos"], coalesce=False)
-        .with_columns(matched_by=pl.lit("position"))
+        .with_columns(matched_by=pl.lit("position"), in_part=False)
         .select(by_id.columns)
     )
     fits = pl.concat([fits, aligned(by_position)])
@@ -64,9 +65,14 @@ def match_instruments(instruments: pl.DataFrame, sites: pl.DataFrame, findings: 
         .then(pl.lit("the ID is on another chromosome in the cohort"))
         .otherwise(pl.lit("not in the genotypes"))
     )
-    _warn_of_unmatched_positions(
-        rest.filter(~pl.col("source").is_in(by_id["source"].implode())), by_position, findings
-    )
+    unnamed = rest.filter(~pl.col("source").is_in(by_id["source"].implode()))
+    _warn_of_unmatched_positions(unnamed, by_position, findings)
+    for path in unnamed.filter(pl.col("pos").is_null().all().over("source"))["file"].unique():
+        findings.warn(
+            f"No ID is among the genotypes', which are like {quoted(index.example)}, and there are no "
+            "positions to match by. Add the columns chrom and pos, on the cohort's build, to:",
+            path,
+        )
     excluded = fits.drop_nulls("excluded").group_by("row").agg(pl.col("excluded").min())
     return (
         instruments.join(_matches(best), on="row", how="left", maintain_order="left")
@@ -81,13 +87,14 @@ def _by_id(wanted: pl.DataFrame, cohort: pl.DataFrame) -> pl.DataFrame:
         wanted.select(*OWN, "lifted", key=pl.col(name).str.to_lowercase()).drop_nulls("key")
         for name in ("variant", "alias")
     )
-    named = cohort.with_columns(key=id_keys("cohort_id")).explode("key")
+    named = cohort.with_columns(key=id_keys("cohort_id").list.unique()).explode("key")
     found = keyed.join(named, on="key")
     if found["lifted"].any():
         # An ID that is a position on the file's build may be another variant's on the cohort's.
         moved = pl.col("pos").ne_missing(pl.col("cohort_pos"))
         found = found.filter(~(pl.col("lifted") & moved & pl.col("key").str.contains(POSITION_IN_ID)))
-    return found.drop("key", "lifted").with_columns(matched_by=pl.lit("id"))
+    in_part = ~pl.col("cohort_id").str.to_lowercase().str.split(";").list.contains(pl.col("key"))
+    return found.with_columns(matched_by=pl.lit("id"), in_part=in_part).drop("key", "lifted")
 
 
 def _matches(best: pl.DataFrame) -> pl.DataFrame:
@@ -96,7 +103,7 @@ def _matches(best: pl.DataFrame) -> pl.DataFrame:
     all_ref = pl.col("multiallelic") & ~is_alt & pl.col("other_allele").is_null()
     return best.filter(~pl.col("ambiguous")).select(
         *("row", "fileset", "index", "multiallelic", "matched_by", "flipped", "mirrored"),
-        *("cohort_id", "cohort_chrom", "cohort_pos"),
+        *("cohort_id", "cohort_chrom", "cohort_pos", "pseudo_autosomal"),
         allele=pl.when(all_ref).then(0).otherwise("alt_number").cast(pl.Int16),
         inverted=~is_alt & ~all_ref,
         cohort_effect=pl.when(is_alt).then("alt").otherwise("ref"),
@@ -110,7 +117,8 @@ def _matches(best: pl.DataFrame) -> pl.DataFrame:
 def _best(fits: pl.DataFrame) -> pl.DataFrame:
     """Return one candidate a row, `ambiguous` if an equally good one is a different variant."""
     moved = (pl.col("pos") != pl.col("cohort_pos")).fill_null(False)
-    rank = (pl.col("matched_by") == "position") * 16 + pl.col("fit") * 4 + moved * 2 + pl.col("mirrored")
+    name = (pl.col("matched_by") == "position") * 2 + pl.col("in_part")  # rs1 itself comes before GSA-rs1
+    rank = name * 16 + pl.col("fit") * 4 + moved * 2 + pl.col("mirrored")
     ref, alt = pl.col("ref"), pl.col("alt")
     # A/G twice at one position is one variant typed twice; A/AT and AT/A are an insertion and a deletion.
     alleles = (
