@@ -9,10 +9,34 @@ checkpoint ingest_phenotypes:
         STEP
 
 
+checkpoint read_genes:
+    """Find each gene's place, which says what is cis and which chromosomes' files are needed."""
+    input:
+        genes=session.user_files,
+    output:
+        f"{WORK}/{{job,read_genes/[^/]+}}.json",
+    threads: 1
+    shell:
+        STEP
+
+
+checkpoint read_instruments:
+    """Read some files of instruments, keep the rows that may be used, and find the exposures they name."""
+    input:
+        instruments=session.user_files,
+    output:
+        f"{WORK}/{{job,read_instruments/[^/]+}}.json",
+    threads: 1
+    shell:
+        STEP
+
+
 rule ingest_genotypes:
     """Match the instruments to the cohort, and decode those variants alone."""
     input:
-        genotypes_and_instruments=session.user_files,
+        genotypes=session.user_files,
+        instruments=session.outputs_of("read_instruments"),
+        genes=session.outputs_of("read_genes"),
         samples=session.data_of("ingest_phenotypes"),
     output:
         f"{WORK}/{{job,ingest_genotypes/[^/]+}}.json",

@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from screenmr.contracts.instrument_files import Region
 from screenmr.contracts.reading import Reading
 
 
@@ -29,7 +30,18 @@ class Instruments(Struct, kw_only=True, frozen=True):
     part_chromosomes: tuple[str, ...] = ()
 
 
+class PublishedStrength(Struct, kw_only=True):
+    """What the published effects of an exposure's variants lead one to expect. None where they do not say."""
+
+    score_variance: float | None  # the sum of 2p(1 - p) beta^2, at the cohort's frequencies
+    r2: float | None  # the share of variance that they explained there: the sum of z^2 / (z^2 + N)
+
+
 class GenotypeCatalogue(Reading, kw_only=True):
     exposures: dict[str, Instruments]
     fates: str  # the columns of instruments.tsv, in the store
     clumped: dict[str, float] = {}  # the r2 used, for each exposure that was thresholded and clumped
+    published: dict[str, PublishedStrength] = {}
+    # The exposures whose variants are all cis, with their windows on the build of their files, which need
+    # not be the cohort's. There is no window where only a cis/trans column says so.
+    cis: dict[str, list[Region]] = {}

@@ -34,7 +34,7 @@ class InstrumentColumns(Overrides, kw_only=True):
 
 
 class InstrumentSource(Overrides, kw_only=True):
-    file: Annotated[Names, doc("The exposure's file, or a list.")]
+    file: Annotated[Names, doc("A file, a pattern of files, or a list.")]
     format: Annotated[
         str | None, doc("A key of the table in docs/instruments.md, where the header does not tell.")
     ] = None
@@ -45,8 +45,23 @@ class InstrumentSource(Overrides, kw_only=True):
     trait: Annotated[
         str | None, doc("Which trait, gene, study or group of people to read, of a file that holds several.")
     ] = None
+    rows: Annotated[
+        dict[str, Names], doc("Read only the rows with one of these values, by column: `{sex: [both]}`.")
+    ] = {}
     region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`, on the file's build.")] = None
     chain: Annotated[str | None, doc("A chain file that lifts the positions to the cohort's build.")] = None
+    cis: Annotated[bool, doc("`false` exempts the file from `cis`, as for a trait that has no gene.")] = True
+
+
+class Cis(Section, kw_only=True):
+    genes: Annotated[
+        str | None,
+        doc(
+            "A table of `exposure`, `chrom`, `start` and `end`, a BED file or a GTF, on the instruments' "
+            "build. Without it, their own cis/trans column decides."
+        ),
+    ] = None
+    kb: Annotated[float, doc("How far from either end of the gene, in kilobases.", ge=0, le=1e6)] = 500
 
 
 class VariantRules(Section, kw_only=True):

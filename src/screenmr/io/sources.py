@@ -8,7 +8,7 @@ from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.diagnoses.column_settings import rules_for_follow_up
 from screenmr.io.genotypes.locate import find_filesets
-from screenmr.io.instruments.listing import instrument_inputs
+from screenmr.io.instruments.listing import entries, possible_files
 from screenmr.io.paths import unreadable
 from screenmr.names import as_list
 
@@ -19,7 +19,9 @@ TABLE_KEYS = ("phenotypes", "covariates", "outcomes", "id_column", "missing", "d
 DISEASE_KEYS = ("diagnoses", "follow_up", "survival")
 SAMPLE_KEYS = ("keep", "remove", "keep_if", "external_samples", "cluster", "kinship")
 PHENOTYPE_KEYS = ("genotypes", *SAMPLE_KEYS, "traits", "trait_table")
-GENOTYPE_KEYS = ("genotypes", "instruments", "exposures", "instrument_columns", "variants", "clump")
+LISTING_KEYS = ("instruments", "exposures", "instrument_columns", "cis")
+READING_KEYS = ("instrument_columns", "clump")
+GENOTYPE_KEYS = ("genotypes", "variants", "clump", "cis")
 
 
 class Source(NamedTuple):
@@ -35,9 +37,9 @@ def phenotype_sources(config: Config) -> Source:
         # Only some columns are read, and the exposures' must be among them.
         keys.append("exposures")
         if config.exposures == "all":
-            keys += ["instruments", "instrument_columns"]
-            if not isinstance(config.instruments, dict):
-                named += _named(config, "instruments")
+            keys += LISTING_KEYS
+            tables = possible_files(entry for entry in entries(config) if entry.is_table)
+            named += [("instruments", path) for path in tables] + gene_files(config)
     _check(config, named)
     return Source(config.only(*keys), _paths(phenotype_files(config) + named))
 
@@ -47,12 +49,25 @@ def phenotype_files(settings: Config) -> Named:
     return samples + _people_files(settings)
 
 
-def genotype_sources(config: Config) -> Source:
+def instrument_sources(config: Config) -> Source:
+    """The settings are those of all the jobs up to `ingest_genotypes`, each of which takes its own keys."""
     config = _widened(config)
-    named = [("instruments", path) for path in instrument_inputs(config)]
-    _check(config, named)
+    named = [("instruments", path) for path in possible_files(entries(config))] + gene_files(config)
+    _check(config, named + _chain_files(config))
+    return Source(config.only(*LISTING_KEYS, *GENOTYPE_KEYS, *TEXT_KEYS), _paths(named))
+
+
+def gene_files(config: Config) -> Named:
+    return [("cis.genes", config.cis.genes)] if config.cis and config.cis.genes else []
+
+
+def genotype_sources(config: Config) -> Source:
     files = [("genotypes", path) for fileset in find_filesets(config.genotypes) for path in fileset.paths]
-    return Source(config.only(*GENOTYPE_KEYS, *TEXT_KEYS), _paths(files + named))
+    return Source(config.only(*GENOTYPE_KEYS, *TEXT_KEYS), _paths(files + _chain_files(_widened(config))))
+
+
+def _chain_files(config: Config) -> Named:
+    return [("instruments", entry.options.chain) for entry in entries(config) if entry.options.chain]
 
 
 def diagnosis_sources(config: Config) -> Source:

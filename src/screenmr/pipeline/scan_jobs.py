@@ -1,9 +1,9 @@
 """The jobs of one scan, from its config to its published results."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -15,7 +15,8 @@ from screenmr.contracts.settings import Config
 from screenmr.io import sources
 from screenmr.pipeline import choice, results_folder
 from screenmr.pipeline.fingerprint import Signature, file_signatures, step_key
-from screenmr.pipeline.jobs import SUFFIXES, Size, add_job, rule_of
+from screenmr.pipeline.instrument_jobs import InstrumentJobs
+from screenmr.pipeline.jobs import SUFFIXES, Size, add_job
 from screenmr.store import Store, content_key
 
 T = TypeVar("T")
@@ -38,7 +39,7 @@ class ScanJobs:
         self.store = Store(config.work_folder)
         self.output = Path(config.output)
         self.catalogues: list[str] = []  # the outputs of the reading steps, once they are known
-        self._results: dict[str, object] = {}
+        self._results: dict[str, Any] = {}
 
     @cached_property
     def inputs(self) -> dict[str, _Input]:
@@ -46,6 +47,7 @@ class ScanJobs:
         config = self.config
         found = {
             "ingest_phenotypes": sources.phenotype_sources(config),
+            "read_instruments": sources.instrument_sources(config),
             "ingest_genotypes": sources.genotype_sources(config),
             "join_external": sources.external_sources(config),
             "test_pairs": sources.Source(config.only(*_TEST_KEYS), [config.truth] if config.truth else []),
@@ -63,15 +65,37 @@ class ScanJobs:
         """The manifest that was in place when this run began."""
         return results_folder.read_manifest(self.output)
 
+    @cached_property
+    def _instruments(self) -> InstrumentJobs:
+        (settings, instruments), (_, genotypes) = (
+            self.inputs["read_instruments"],
+            self.inputs["ingest_genotypes"],
+        )
+        return InstrumentJobs(self.store, settings, instruments=instruments, genotypes=genotypes)
+
+    @cached_property
+    def _file_names(self) -> str:
+        """Under a pattern, a new file may make another column of the phenotypes an exposure."""
+        named = self.inputs["ingest_phenotypes"].settings.instruments
+        return content_key(list(self.inputs["read_instruments"].files)) if named else ""
+
     def jobs(self, wait: Await) -> Iterator[str]:
         """Yield each job's output in turn. Each checkpoint on the way fixes the jobs that follow it."""
         store, config = self.store, self.config
         settings, files = self.inputs["ingest_phenotypes"]
-        phenotypes = add_job(store, requests.IngestPhenotypes(settings=settings), files=files)
+        reading = requests.IngestPhenotypes(settings=settings, file_names=self._file_names)
+        phenotypes = add_job(store, reading, files=files)
         yield phenotypes
-        genotypes, diagnoses = self._read_the_rest(self._result(wait, phenotypes, PhenotypeCatalogue))
+        people = self._result(wait, phenotypes, PhenotypeCatalogue)
+        # The next jobs are keyed by the samples, and not by the traits, so a changed trait reruns none.
+        size, samples = Size(samples=people.cohort.n), people.cohort.samples
+        for genotypes in self._instruments.jobs(
+            list(people.traits), samples, size, partial(self._result, wait)
+        ):
+            yield genotypes
+        diagnoses = self._read_diagnoses(people, size)
         self.catalogues = [job for job in (phenotypes, genotypes, diagnoses) if job]
-        yield from self.catalogues[1:]
+        yield from self.catalogues[2:]
         planning = requests.PlanBlocks(
             settings=config.only(*_PLAN_KEYS), phenotypes=phenotypes, genotypes=genotypes, diagnoses=diagnoses
         )
@@ -116,23 +140,17 @@ class ScanJobs:
 
     def _result(self, wait: Await, job: str, kind: type[T]) -> T:
         wait(job)
-        found = self._results.get(rule_of(job))
-        if not isinstance(found, kind):
-            found = self._results[rule_of(job)] = self.store.result(job, kind)
-        return found
+        if job not in self._results:
+            self._results[job] = self.store.result(job, kind)
+        return self._results[job]
 
-    def _read_the_rest(self, people: PhenotypeCatalogue) -> tuple[str, str | None]:
-        """Key these jobs by the samples alone, so that a changed trait reads neither again."""
-        samples, size = people.cohort.samples, Size(samples=people.cohort.n)
-        settings, files = self.inputs["ingest_genotypes"]
-        reading = requests.IngestGenotypes(settings=settings, samples=samples)
-        genotypes = add_job(self.store, reading, files=files, size=size)
+    def _read_diagnoses(self, people: PhenotypeCatalogue, size: Size) -> str | None:
         if "ingest_diagnoses" not in self.inputs:
-            return genotypes, None
+            return None
         settings, files = self.inputs["ingest_diagnoses"]
-        others = people.external.samples if people.external else None
+        samples, others = people.cohort.samples, people.external.samples if people.external else None
         diseases = requests.IngestDiagnoses(settings=settings, samples=samples, external_samples=others)
-        return genotypes, add_job(self.store, diseases, files=files, size=size)
+        return add_job(self.store, diseases, files=files, size=size)
 
     def _record(self, tables: str, plan: str, size: Size) -> str:
         settings = replace(self.config, report=replace(self.config.report, enabled=True))

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
 import msgspec
-from msgspec.structs import replace
+import polars as pl
 
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
+from screenmr.contracts.instrument_files import Genes, GroupReading
 from screenmr.contracts.requests import IngestGenotypes
 from screenmr.contracts.settings import Config
 from screenmr.contracts.variant_settings import GenotypeFiles
@@ -20,35 +22,54 @@ from screenmr.io.genotypes.filesets import read_samples
 from screenmr.io.genotypes.locate import Fileset, calls_pattern, find_filesets
 from screenmr.io.genotypes.variant_index import index_variants
 from screenmr.io.instruments.clumping import clump, r2_limit
+from screenmr.io.instruments.cis import cis_exposures, restrict_unplaced_to_cis
 from screenmr.io.instruments.extraction import extract
 from screenmr.io.instruments.fates import fate_table, summarise, variant_name
+from screenmr.io.instruments.gathering import InstrumentRows, gather, read_instruments
 from screenmr.io.instruments.harmonise import drop_unusable, with_reasons
-from screenmr.io.instruments.instrument_rows import read_instruments
-from screenmr.io.instruments.listing import instrument_inputs
 from screenmr.io.instruments.matching import match_instruments, wanted_variants
 from screenmr.io.instruments.placement import restrict_unplaced
+from screenmr.io.instruments.published_strength import published_strength
 from screenmr.store import Store
 
 
 def run(request: IngestGenotypes, store: Store, out: Path) -> None:
-    settings = request.settings
+    settings, ingest = request.settings, GenotypeIngest(request.settings, store)
+    found: dict[str, GroupReading] = {}
+    for job in request.readings:
+        found |= store.result(job, dict[str, GroupReading])
+    groups, genes = (
+        [found[key] for key in request.groups],
+        store.result(request.genes, Genes) if request.genes else Genes(),
+    )
     filesets = find_filesets(settings.genotypes)
     unhashed = [fileset.calls for fileset in filesets if fileset.large]
     files = [("genotypes", path) for fileset in filesets for path in fileset.paths if path not in unhashed]
-    checksums = start_checksums(files + [("instruments", path) for path in instrument_inputs(settings)])
-    catalogue = GenotypeIngest(settings, store).catalogue(request.samples)
-    write_json(out, replace(catalogue, inputs=catalogue.inputs + checksums()))
+    chains = [file.listed.options.chain for group in groups for file in group.files]
+    checksums = start_checksums(files + [("instruments", path) for path in chains if path])
+    frames = (pl.read_parquet(store.array(file.rows).tobytes()) for group in groups for file in group.files)
+    catalogue = ingest.catalogue(
+        request.samples, gather(groups, frames, request.exposures, settings, ingest.findings)
+    )
+    catalogue.inputs += checksums() + [one for group in groups for one in group.inputs] + genes.inputs
+    catalogue.warnings += genes.warnings
+    catalogue.notes += genes.notes
+    write_json(out, catalogue)
 
 
 class GenotypeIngest:
     def __init__(self, settings: Config, store: Store) -> None:
         self.settings, self.store, self.findings = settings, store, Findings()
 
-    def catalogue(self, samples: str | None) -> GenotypeCatalogue:
+    def read(self, traits: Sequence[str]) -> InstrumentRows:
+        """Read the files of instruments here, and not in jobs of their own."""
+        return read_instruments(self.settings, self.findings, traits, self.store.scratch)
+
+    def catalogue(self, samples: str | None, instruments: InstrumentRows) -> GenotypeCatalogue:
         """Ingest for the samples stored under that name. With None, only look for problems."""
         settings, findings = self.settings, self.findings
         filesets = find_filesets(settings.genotypes)
-        rows, names, files = read_instruments(settings, findings)
+        rows, choice, sources = instruments
         known = len(findings.problems)
         with findings.attempt():
             people = read_samples(filesets, settings=settings, findings=findings)
@@ -66,15 +87,16 @@ class GenotypeIngest:
             if samples is None:
                 return GenotypeCatalogue(exposures={}, fates="")
             genotypes.choose(Ids.from_labels(self.store.get(samples, list)))
-            rows = restrict_unplaced(match_instruments(rows, index, findings), files, findings)
+            rows = restrict_unplaced(match_instruments(rows, index, findings), sources, findings)
+            rows = restrict_unplaced_to_cis(rows, sources, choice, findings)
             rows = drop_unusable(rows, palindromic=settings.variants.palindromic).with_columns(
                 name=variant_name()
             )
             rows = with_reasons(rows, clump(rows, genotypes, settings.clump, settings.variants, findings))
             whole = rows.filter("clump")["exposure"].unique().sort()
             clumped = dict.fromkeys(whole, r2_limit(settings.clump, genotypes.n))
-            exposures, rows = extract(rows, names, genotypes, settings.variants, self.store)
-        summarise(rows, names, findings)
+            exposures, rows = extract(rows, choice.names, genotypes, settings.variants, self.store)
+        summarise(rows, choice, findings)
         # A column at a time, so that the fates of a million variants are never all Python objects at once.
         fates = {
             column.name: msgspec.Raw(msgspec.json.encode(column.to_list())) for column in fate_table(rows)
@@ -83,6 +105,8 @@ class GenotypeIngest:
             exposures=exposures,
             fates=self.store.put(fates),
             clumped=clumped,
+            published=published_strength(rows),
+            cis=cis_exposures(rows, sources, choice),
             inputs=genotypes.large_files(),
             warnings=findings.warnings,
             notes=findings.notes,

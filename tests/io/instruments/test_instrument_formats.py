@@ -11,10 +11,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.instrument_rows import read_instruments
 from screenmr.io.instruments.known_formats import FORMATS as KNOWN
 from tests.io.helpers import SHARED, needs_shared, refusal, said, write
-from tests.io.instruments.reading import read
+from tests.io.instruments.reading import read, read_instruments
 
 # The variant rs1 at 1:200: allele A, of frequency 0.25, raises the trait by B = log 2, against G.
 VCF = "##fileformat=VCFv4.2\n#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT"
@@ -22,6 +21,10 @@ FORMATS = {
     "table": [
         "Phenotype SNP beta se effect_allele other_allele eaf pval\nx rs1 B 0.1 A G 0.25 1e-10",
         "SNP,beta.exposure,effect_allele.exposure,other_allele.exposure,exposure\nrs1,B,a,g,x",
+        "SNP\tEA/OA\tEAF (controls)\tOR (95% CI)\tP\nrs1*\tA/G\t0.25\t2.00 (1.64\u20132.43)\t1e-10",
+        "SNP\tAlleles (other/effect)\tBeta (SE)\tP\nrs1\tG/A\tB (0.1)\t1e-10",
+        "SNP\tA1\tA2 (effect allele)\tEffect (OR)\tP\nrs1\tG\tA\t2\t1e-10",
+        "SNP\tEffect allele (EA)\tOther allele (OA)\tBeta \u00b1 SE\tP\nrs1\tA\tG\tB \u00b1 0.1\t1e-10",
         "variant effect_allele other_allele beta\nchr1:200:G:A A G B",
         "CHR POS SNP Tested_Allele Other_Allele Freq_Tested_Allele BETA SE P N\n1 200 rs1:G:A A G .25 B .1 "
         "1e-10 9",
@@ -54,6 +57,19 @@ FORMATS = {
         "CHROM GENPOS ID ALLELE0 ALLELE1 TEST BETA.Y1 SE.Y1 LOG10P.Y1\n1 200 v G A ADD B 0.1 10"
     ],
     "regenie": ["CHROM GENPOS ID ALLELE0 ALLELE1 TEST BETA LOG10P\n1 200 v G A ADD B 10"],
+    "regenie-htp": [
+        "Name Chr Pos Ref Alt Trait Cohort Model Effect LCI_Effect UCI_Effect Pval AAF Info\nrs1 1 200 G A x "
+        f"C ADD-WGR-FIRTH {effect} 1e-10 0.25 REGENIE_SE=0.1"
+        for effect in ("2 1.644 2.433", "B 0.497 0.889")
+    ],
+    "ukb-ppp-table": [
+        "Variant ID (CHROM:GENPOS (hg37):A0:A1:imp:v1)\tCHROM\tGENPOS (hg38)\tAssay Target\trsID\t"
+        f"{names}\tcis/trans\n1:200:G:A:imp:v1\t1\t900\tX\trs1\t0.25\tB\t0.1\t10\tcis"
+        for names in (
+            "A1FREQ (discovery)\tBETA (discovery, wrt. A1)\tSE (discovery)\tlog10(p) (discovery)",
+            "A1FREQ\tBETA\tSE\tlog10(p)",
+        )
+    ],
     "bolt-lmm": [
         "SNP CHR BP GENPOS ALLELE1 ALLELE0 P_LINREG BETA P_BOLT_LMM\nv 1 200 0.1 A G 0.5 B 1.0E-400"
     ],
@@ -93,7 +109,10 @@ FORMATS = {
         ".25 B .1 1e-10 9",
     ],
     "merlin": ["SNP AL1 AL2 FREQ1 TRAIT EFFECT SE PVALUE\nrs1 A G 0.25 glucose B 0.1 1e-10"],
-    "gwama": ["rs_number reference_allele other_allele eaf OR OR_se p-value\nrs1 A G 0.25 2 0.2 1e-10"],
+    "gwama": [
+        f"rs_number reference_allele other_allele eaf OR OR_se p-value\nrs1 A G {eaf} 2 0.2 1e-10"
+        for eaf in (0.25, -9)
+    ],
     "snptest": [
         "# Analysis: a test\nrsid chromosome position alleleA alleleB all_AA all_AB all_BB all_OR "
         "frequentist_add_pvalue frequentist_add_beta_1\nrs1 01 200 G A 9 6 1 5 1e-10 B"
@@ -103,7 +122,9 @@ FORMATS = {
     "cojo": ["Chr SNP bp refA freq b se p n bJ bJ_se pJ\n1 rs1 200 A 0.25 9 1 0.1 9 B 0.1 1e-10"],
     "gcta": ["SNP A1 A2 freq b se p N\nrs1 A G 0.25 B 0.1 1e-10 9"],
     "daner": ["CHR SNP BP A1 A2 FRQ_A_35 FRQ_U_46 INFO OR SE P\n1 rs1 200 A G 0.4 0.25 1 2 0.1 1e-10"],
-    "rvtests": ["CHROM POS REF ALT AF ALT_EFFSIZE PVALUE\n1 200 G A 0.25 B 1e-10"],
+    "rvtests": [
+        f"CHROM POS REF ALT AF ALT_EFFSIZE PVALUE\n1 200 G A {af} B 1e-10" for af in ("0.25", "0.25:0.3:0.2")
+    ],
     "glgc": [
         "rsID\tCHROM\tPOS_b37\tREF\tALT\tPOOLED_ALT_AF\tEFFECT_SIZE\tSE\tpvalue_neg_log10\tpvalue\n"
         "\t1\t      200\tG\tA\t0.25\tB\t0.1\t10\t1e-10"
@@ -136,7 +157,7 @@ def test_formats(cohort, key, text):
     assert "rs1" in (row["variant"], row["alias"]) or (row["chrom"], row["pos"]) == ("1", 200)
     assert (row["effect_allele"], row["other_allele"] or "G", row["eaf"] or 0.25) == ("A", "G", 0.25)
     assert row["beta"] == pytest.approx(math.log(2))
-    assert row["clump"] or key in ("table", "pgs-catalog", "cojo")
+    assert row["clump"] or key in ("table", "pgs-catalog", "cojo", "ukb-ppp-table")
 
 
 def test_every_format_has_a_test_and_is_in_the_docs():

@@ -97,12 +97,14 @@ def _misplaced(inside: pl.Series, people: Ids) -> int:
         spellings += [fid, fid + "_" + iid, fid + " " + iid]
     present = (~iid.str.starts_with("-")).sum()
     numbered = (inside.cast(pl.Int64, strict=False).diff().fill_null(0)[1:] == 1).all()
-    counts = [(listed.is_in(inside.implode()).sum(), (listed == inside).sum()) for listed in spellings]
+    counts = [
+        (int(listed.is_in(inside.implode()).sum()), int((listed == inside).sum())) for listed in spellings
+    ]
     # The spelling that the file uses has the most of its IDs, each once.
     distinct = [inside.is_in(listed.implode()).sum() for listed in spellings]
     shared, agreeing = counts[distinct.index(max(distinct))]
     same_ids = max(distinct) >= present if numbered else max(distinct) > present / 2 or agreeing > shared / 2
-    return int(shared - agreeing) if same_ids and max(distinct) > 1 else 0
+    return shared - agreeing if same_ids and max(distinct) > 1 else 0
 
 
 class Bgen:
@@ -193,7 +195,8 @@ class Bgen:
             raise InputError(
                 f"{samples} lists {misplaced:,} people of {self.path} in another order than the file itself "
                 "does, so they would get others' genotypes. Give the sample file that came with it. To use "
-                f"the IDs inside it instead, set genotypes: {{bgen: {self.path}, sample: {self.path}}}"
+                "the IDs inside it instead, list those who have withdrawn under remove, and set genotypes: "
+                f"{{bgen: {self.path}, sample: {self.path}}}"
             )
 
     def read(self, offset: int, allele: int) -> np.ndarray:

@@ -10,21 +10,11 @@ from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids, make_ids
 from screenmr.io.findings import Findings
-from screenmr.io.genotypes.locate import Fileset
+from screenmr.io.genotypes.locate import SEX_CHROMOSOMES, Fileset
 from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.table import Table
 
 PLINK_SEPARATORS = ("\t", " ")
-SEX_CHROMOSOMES = {
-    "23": "X",
-    "24": "Y",
-    "25": "X",
-    "XY": "X",
-    "PAR1": "X",
-    "PAR2": "X",
-    "26": "MT",
-    "M": "MT",
-}
 UNPLACED = ("", ".", "NA", "---")  # IMPUTE2 writes the last
 SEXES = {"1": 1, "m": 1, "male": 1, "2": 2, "f": 2, "female": 2}
 

@@ -37,6 +37,7 @@ CONVERSIONS = {
 MAX_HASHED_BYTES = 4 * 2**20
 ENDINGS = (*KIND_OF_ENDING, *CONVERSIONS)
 CHROMOSOME = r"(?:chr)?(\d+|X|Y|XY|MT|M|PAR1|PAR2)"
+SEX_CHROMOSOMES = {**dict.fromkeys(("23", "25", "XY", "PAR1", "PAR2"), "X"), "24": "Y", "26": "MT", "M": "MT"}
 
 
 class Fileset(NamedTuple):

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from screenmr.io.instruments.allele_text import POSITION_IN_ID
 from screenmr.io.instruments.column_synonyms import (
     BY_FREQUENCY,
+    EFFECT_ALLELE,
     FREQUENCY_OF,
+    INTERVAL,
     LIKE_P,
     LONE_ALLELES,
     OTHER_TESTS,
@@ -15,6 +17,7 @@ from screenmr.io.instruments.column_synonyms import (
     UNLABELLED_PAIRS,
     Header,
     is_own,
+    squashed,
 )
 from screenmr.io.instruments.known_formats import HARMONISED, TABLE, Format
 
@@ -23,6 +26,17 @@ P_VALUES = ("p", "neg_log10_p", "log10_p")
 NUMERIC = ("pos", *WEIGHTS, "se", "z", "chi_squared", "eaf", *P_VALUES)
 WORDS = re.compile(r"\D*$|.*[:|/%]|[A-Za-z]|\d+[pq]")
 RSID = re.compile(r"rs\d+$")
+NOT_ALLELE = re.compile(r"(?i)(?!([ACGTIDR]+|[0-4-]|true|<.*>)$)")
+CIS_OR_TRANS = re.compile(r"(?i)(cis|trans)($|[\W_])")
+RATIO = r"(?i)(^|[^a-z])(or|hr|rr)s?($|[^a-z])|odds|ratio|relative.?risk"
+LOGGED = r"(?i)log|(^|[^a-z])ln|beta"
+# A name with a remark, as in "Beta (SE)". One that changes the column's unit is not looked past.
+REMARKED = re.compile(r"(.+?)\s*(?:[(\[\u00b1](.*?)[)\]]?|[*\u2020\u2021]+)")
+OTHER_UNIT = re.compile(r"(?i)\b(log\w*|ln|[kmc][bm]p?)\b|^%$")
+SAYS_ALLELE = {
+    "effect_allele": re.compile(r"(a[012]|allele[012]|alt|ref)(ea|(eff|effect|tested|coded)(allele)?)"),
+    "other_allele": re.compile(r"(a[012]|allele[012]|alt|ref)(oa|nea|(other|noneffect|noncoded)(allele)?)"),
+}
 # A mapped column is the only source of its quantity.
 RIVALS = (WEIGHTS, P_VALUES)
 # Taking one of these from a column that a complete mapping leaves out would change its variants or weights.
@@ -46,6 +60,7 @@ class Roles:
     columns: dict[str, str]  # meaning: the file's name for it
     unlabelled: bool = False  # the effect allele was taken by custom alone
     left_out: list[str] = field(default_factory=list)  # meanings with a column that the mapping omits
+    overruled: str | None = None  # the tool's effect allele, where another column is named as that
 
 
 def analyses(header: Header, known: Format) -> list[str]:
@@ -55,8 +70,11 @@ def analyses(header: Header, known: Format) -> list[str]:
     return [found[1] for name in header.names if brace and (found := shape.fullmatch(name))]
 
 
-def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
-    """Return the columns that a file has by its format, or else by their names."""
+def format_roles(header: Header, known: Format, analysis: str = "", *, insist: bool = False) -> Roles:
+    """Return the columns that a file has by its format, or else by their names.
+
+    With `insist`, the format's effect allele stands even beside a column that is named as that.
+    """
     names = SYNONYMS | {key: value.replace("{}", analysis) for key, value in known.columns.items()}
     columns = {}
     for key, synonyms in names.items():
@@ -79,6 +97,9 @@ def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
         like = [name for name in header.names if LIKE_P.search(name) and not OTHER_TESTS.search(name)]
         if len(like) == 1 and not header.mostly(like[0], WORDS):
             columns["p"] = like[0]
+    if known is TABLE:
+        _take_remarked(header, columns)
+    _take_checks(header, columns, signs=known is TABLE)
     roles = Roles(columns)
     if known.id_gives == "alleles":
         if "effect_allele" not in columns and {"ref", "alt"} <= set(columns):
@@ -94,7 +115,92 @@ def format_roles(header: Header, known: Format, analysis: str = "") -> Roles:
                 columns.setdefault("variant", like[0])
     if "eaf" not in known.columns:
         _take_frequency(header, columns, usual=columns.get("eaf"))
+    if not insist and not known.own_effect_allele:
+        _take_named_allele(header, roles)
     return roles
+
+
+def named_allele(header: Header, key: str = "effect_allele") -> str | None:
+    """Return the column of alleles whose name says that it is the effect allele, or the other."""
+    synonyms = EFFECT_ALLELE if key == "effect_allele" else SYNONYMS[key]
+    found = header.all(synonyms) + _remarked(header, synonyms)
+    found += [name for name in header.names if SAYS_ALLELE[key].fullmatch(squashed(name))]
+    return next((name for name in found if not header.mostly(name, NOT_ALLELE)), None)
+
+
+def paired_alleles(name: str) -> tuple[str, str] | None:
+    """Return the meanings of the parts of a column such as EA/OA, or Alleles (other/effect)."""
+    if not (found := re.search(r"([^/(]+)/([^/)]+)", name)):
+        return None
+    parts = [Header([part, f"{part} allele"]) for part in found.groups()]
+    orders = (("effect_allele", "other_allele"), ("other_allele", "effect_allele"))
+    return next(
+        (o for o in orders if parts[0].first(SYNONYMS[o[0]]) and parts[1].first(SYNONYMS[o[1]])), None
+    )
+
+
+def _remarked(header: Header, synonyms: str) -> list[str]:
+    """Return the column that is one of these but for a remark, unless there are several."""
+    parts = (found for name in header.names if (found := REMARKED.fullmatch(name)))
+    names = [p[0] for p in parts if Header([p[1]]).first(synonyms) and not OTHER_UNIT.search(p[2] or "")]
+    return names if len(names) == 1 else []
+
+
+def _take_remarked(header: Header, columns: dict[str, str]) -> None:
+    """Read the header of a paper's table, if the plain names leave the allele or the effect unknown."""
+    before = set(columns)
+    if "effect_allele" not in columns:
+        if name := named_allele(header):
+            columns["effect_allele"] = name
+        elif name := next(filter(paired_alleles, header.names), None):
+            columns |= {"effect_allele": name, "other_allele": name}
+    for key in WEIGHTS if not set(WEIGHTS) & before else ():
+        for name in _remarked(header, SYNONYMS[key]):
+            says_ratio = re.search(RATIO, name) and not re.search(LOGGED, name)
+            columns["odds_ratio" if key == "beta" and says_ratio else key] = name
+            if columns.get("se") == name:  # "Beta (SE)" reads like beta_se
+                del columns["se"]
+    if set(columns) - before:
+        if other := named_allele(header, "other_allele"):
+            columns.setdefault("other_allele", other)
+        for key in ("variant", "chrom", "pos", "se", "eaf"):
+            for name in _remarked(header, SYNONYMS[key]):
+                if key not in NUMERIC or not header.mostly(name, WORDS):
+                    columns.setdefault(key, name)
+
+
+def _take_checks(header: Header, columns: dict[str, str], *, signs: bool) -> None:
+    """Add the columns that give no instrument, but against which the others are checked."""
+    once = [name for name in header.names if header.names.count(name) == 1]
+    for key, shape in INTERVAL.items():
+        if name := next((name for name in once if shape.fullmatch(squashed(name))), None):
+            columns[key] = name
+    if signs and (name := header.first("direction sign effect_direction direction_of_effect")) in once:
+        columns["sign"] = str(name)
+    if name := next((name for name in once if header.mostly(name, CIS_OR_TRANS)), None):
+        columns["cis"] = name
+    if columns.get("n") not in once:
+        columns.pop("n", None)
+
+
+def _take_named_allele(header: Header, roles: Roles) -> None:
+    """A column that is named as the effect allele wins over the one that a tool's layout would mean."""
+    columns = roles.columns
+    usual, named = columns.get("effect_allele"), named_allele(header)
+    if not usual or not named or usual == named or usual in header.all(EFFECT_ALLELE):
+        return
+    roles.overruled, roles.unlabelled = usual, False
+    columns |= {"effect_allele": named, "usual_allele": usual}
+    # The other allele is whichever of the tool's two is left, row by row.
+    if other := columns.pop("other_allele", None):
+        columns["usual_other"] = other
+    if other := named_allele(header, "other_allele"):
+        columns["other_allele"] = other
+    if own := header.first(FREQUENCY_OF["effect_allele"]):
+        columns["eaf"] = own
+        columns.pop("other_frequency", None)
+    elif "other_frequency" in columns or header.frequency_of(usual):
+        columns["frequency_of_usual"] = usual
 
 
 def _take_unlabelled(header: Header, roles: Roles) -> None:
@@ -158,4 +264,5 @@ def apply_mapping(header: Header, roles: Roles, mapping: Mapping[str, str], *, c
         {key: name for key, name in columns.items() if key not in left_out},
         roles.unlabelled and not {"effect_allele", "other_allele"} & set(mapping),
         left_out,
+        roles.overruled,
     )

@@ -7,6 +7,12 @@ from functools import lru_cache
 from screenmr.io.tables.layout import column_key
 from screenmr.io.tables.numbers import MISSING, MISSING_AMONG_NUMBERS
 
+# These say outright which allele the effect is of. A risk allele may stand beside the effect of another.
+EFFECT_ALLELE = (
+    "effect_allele.exposure effect_allele ea eff_allele tested_allele test_allele assessed_allele "
+    "allele_assessed coded_allele coded_all counted_allele"
+)
+RAISING_ALLELE = "inc_allele increasing_allele trait_increasing_allele risk_allele"
 # For each meaning, its names, best first. A format overrides these where its own names mean something else.
 SYNONYMS = {
     "exposure": "exposure phenotype",
@@ -25,11 +31,7 @@ SYNONYMS = {
         "position_b37 position_b38 pos_hg19 pos_hg38 bp_hg19 bp_hg38 position_hg19 position_hg38 "
         "pos_grch37 pos_grch38 base_pair base_position chrom_start location"
     ),
-    "effect_allele": (
-        "effect_allele.exposure effect_allele ea eff_allele tested_allele test_allele assessed_allele "
-        "allele_assessed coded_allele coded_all counted_allele inc_allele increasing_allele "
-        "trait_increasing_allele risk_allele"
-    ),
+    "effect_allele": f"{EFFECT_ALLELE} {RAISING_ALLELE}",
     "other_allele": (
         "other_allele.exposure other_allele nea oa non_effect_allele noneff_allele non_coded_allele "
         "noncoded_all non_tested_allele non_risk_allele dec_allele"
@@ -66,7 +68,9 @@ SYNONYMS = {
     "term": "term",
     "keep": "mr_keep.exposure",
     "also_keep": "mr_keep",
-    "weight_type": "weight_type",
+    "weight_type": "weight_type effect_type effect_measure estimate_type",
+    "n": "n samplesize.exposure sample_size total_sample_size n_total num_samples n_samples obs_ct nmiss",
+    "cis": "cis_trans cis_or_trans trans_cis cis_trans.exposure is_cis cis is_trans trans",
     "strand": "strand",
 }
 # The columns of our own table and of TwoSampleMR's.
@@ -103,7 +107,16 @@ FREQUENCY_OF = {
 }
 # A p-value under a name that no list could hold, such as P_EUR or Wald.p, and those of other tests.
 LIKE_P = re.compile(r"(?i)(^|[\W_])p([\W_]?val(ue)?)?($|[\W_])")
+# By `squashed` name: the ends of an interval, or both in one cell.
+_OF = "(or|hr|beta|effect)?"
+_END = _OF + "(95)?(ci|cl|conf)?(95)?({})(95)?(ci|cl|bound|limit)?(95)?" + _OF
+INTERVAL = {
+    "lower": re.compile(_END.format("l|lb|ll|lo|low|lower")),
+    "upper": re.compile(_END.format("u|ub|ul|hi|high|up|upper")),
+    "limits": re.compile(_OF + "(95)?(ci|confidenceinterval)(95)?"),
+}
 OTHER_TESTS = re.compile(r"(?i)het|hwe|hardy|log|miss|fdr|adj|bonf|cochran|(^|[\W_])(q|text)($|[\W_])")
+_NO_VALUE = {*MISSING, *MISSING_AMONG_NUMBERS}
 
 
 @lru_cache(maxsize=4096)
@@ -118,6 +131,7 @@ class Header:
     def __init__(self, names: Iterable[str], rows: Sequence[Sequence[str]] = ()) -> None:
         self.names, self.rows = list(names), rows
         self._by_key = {squashed(name): name for name in reversed(self.names)}
+        self._cells: dict[str, list[str]] = {}
 
     def all(self, synonyms: str) -> list[str]:
         found: list[str] = []
@@ -132,11 +146,17 @@ class Header:
     def first(self, synonyms: str) -> str | None:
         return next(iter(self.all(synonyms)), None)
 
+    def cells(self, name: str) -> list[str]:
+        """Return the column's first cells, missing ones aside."""
+        if name not in self._cells:
+            column = self.names.index(name)
+            cells = (row[column].strip() for row in self.rows if row[column:])
+            self._cells[name] = [cell for cell in cells if cell.lower() not in _NO_VALUE]
+        return self._cells[name]
+
     def mostly(self, name: str, pattern: re.Pattern[str]) -> bool:
         """Whether most of the column's first cells, missing ones aside, start with the pattern."""
-        column = self.names.index(name)
-        cells = [row[column].strip() for row in self.rows if row[column:]]
-        cells = [cell for cell in cells if cell.lower() not in (*MISSING, *MISSING_AMONG_NUMBERS)]
+        cells = self.cells(name)
         return 2 * sum(bool(pattern.match(cell)) for cell in cells) > len(cells)
 
     def has(self, synonyms: str) -> bool:

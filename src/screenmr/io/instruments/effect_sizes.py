@@ -8,17 +8,28 @@ import polars as pl
 
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.column_roles import WEIGHTS
+from screenmr.io.instruments.column_roles import LOGGED, P_VALUES, RATIO, WEIGHTS
+from screenmr.io.instruments.column_synonyms import RAISING_ALLELE
+from screenmr.io.instruments.compound_cells import limits
 from screenmr.io.instruments.instrument_file import InstrumentFile
+from screenmr.io.tables.numbers import parse_numbers
 
-RATIO = r"(?i)(^|[^a-z])(or|hr|rr)s?($|[^a-z])|odds|ratio|relative.?risk"
-LOGGED = r"(?i)log|(^|[^a-z])ln|beta"
+SETTLE = "To settle it, name the column as beta or as odds_ratio in instruments.NAME.columns, for:"
+# Names that say what the column holds. Others, such as Effect and estimate, may be given to a ratio.
+SAYS_BETA = re.compile(r"(?i)beta|^b$|log|ln|slope")
 
 
 def numbers(frame: pl.DataFrame, file: InstrumentFile, key: str, *, finite: bool = True) -> pl.Series:
     if key not in frame.columns:
         return pl.Series(key, dtype=pl.Float64).extend_constant(None, frame.height)
     return file.table.numbers(frame, key, name=file.columns.get(key, key), finite=finite)
+
+
+def loose_numbers(frame: pl.DataFrame, file: InstrumentFile, key: str) -> pl.Series:
+    """Read a column that only serves as a check: a word in it is no error."""
+    return (
+        parse_numbers(frame[key], file.table.mark)[0] if key in frame.columns else numbers(frame, file, key)
+    )
 
 
 def require(frame: pl.DataFrame, file: InstrumentFile, key: str, valid: pl.Series, wanted: str) -> None:
@@ -96,14 +107,86 @@ def _effects(frame: pl.DataFrame, file: InstrumentFile) -> pl.Series:
 
 def weights(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> pl.Series:
     beta = _effects(frame, file)
-    if "beta" in file.columns and file.listed.options.columns.beta is None:
-        beta = _logged_once(beta, frame, file, findings)
+    if "beta" in file.columns:
+        shown = _shown_as_ratios(frame, file, findings)
+        if shown.any():
+            beta = beta.log().zip_with(shown, beta)
+        elif file.listed.options.columns.beta is None:
+            beta = _logged_once(beta, frame, file, findings)
+        _question_signs(beta, frame, file, findings)
     if beta.has_nulls() and "z" in frame.columns:
         se = numbers(frame, file, "se")
         beta = beta.fill_null(numbers(frame, file, "z") * se.replace(0, None))
     if frame.height and not beta.count():
         _warn_of_no_weights(file, findings)
     return beta
+
+
+def _shown_as_ratios(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> pl.Series:
+    """Return the rows whose beta is to be logged. A table may have both kinds, so each exposure is judged."""
+    effect, name = numbers(frame, file, "beta"), file.columns["beta"]
+    shown = np.zeros(frame.height, bool)
+    groups = frame.select("exposure", effect).with_row_index().drop_nulls("beta").group_by("exposure")
+    positive = groups.agg("index", positive=(pl.col("beta") > 0).all()).filter("positive")["index"]
+    if positive.is_empty() or not {"lower", "limits", "se"} & set(frame.columns):
+        return pl.Series(shown)
+    from screenmr.io.instruments import effect_scale
+
+    ends = limits(frame["limits"]) if "limits" in frame.columns else []
+    if {"lower", "upper"} <= set(frame.columns) or not ends:
+        ends = [loose_numbers(frame, file, key) for key in ("lower", "upper")]
+    value, se, lower, upper = (one.to_numpy() for one in (effect, numbers(frame, file, "se"), *ends))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        widths = np.array([upper - lower, np.log(upper / lower)]) / (2 * effect_scale.Z_95)
+    z = numbers(frame, file, "z", finite=False).abs().to_numpy()
+    z = np.where(np.isnan(z), effect_scale.z_of(given_significance(frame, file).to_numpy()), z)
+    interval = effect_scale.by_interval(value, lower, upper)
+    se, se_of_log = np.where(np.isnan(se), widths, se)
+    test = effect_scale.by_test(value, se, se_of_log, z)
+    for rows in map(pl.Series.to_numpy, positive):
+        sure = interval.is_ratio(rows)
+        if not sure and (interval.shows_difference[rows].any() or not test.is_ratio(rows)):
+            continue
+        why = "its intervals are symmetric in logs" if sure else "its logs give the p-values, and it does not"
+        if file.listed.options.columns.beta is not None or (SAYS_BETA.search(name) and not sure):
+            if sure or file.listed.options.columns.beta is None:
+                findings.warn(
+                    f"{name} looks like a ratio, since {why}, but was kept as it is. {SETTLE}", file.path
+                )
+        elif frame["clump"].any() and not set(P_VALUES) & set(file.columns):
+            raise InputError(
+                f"{file.path}: {name} is a ratio, since {why}. Name it as {file.key('odds_ratio')}."
+            )
+        else:
+            shown[rows] = True
+            text = f"{name} is a ratio, since {why}, and its log was taken"
+            if sure and not SAYS_BETA.search(name):
+                findings.note(f"{text}, in:", file.path)
+            else:
+                findings.warn(f"{text}. {SETTLE}", file.path)
+    return pl.Series(shown)
+
+
+def _question_signs(beta: pl.Series, frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> None:
+    """Some tables give an effect's size alone, and its sign elsewhere."""
+    negative = {"z": loose_numbers(frame, file, "z") < 0}
+    if "sign" in frame.columns:
+        negative["sign"] = frame["sign"].str.contains(r"(?i)^([-\u2212][-\u2212?]*$|-1$|neg|decr|down|lower)")
+    for key, rows in negative.items():
+        if not (beta < 0).any() and (rows & (beta > 0)).any():
+            findings.warn(
+                f"{file.columns['beta']} is never negative, though {file.columns[key]} is. If it is only the "
+                "effect's size, give it its sign, in:",
+                file.path,
+            )
+    if file.columns.get("effect_allele") in file.header.all(RAISING_ALLELE) and (beta < 0).any():
+        rival = file.header.first("alt a1 allele1")
+        if rival and rival != file.columns.get("other_allele") and "effect_allele" not in file.mapped:
+            findings.warn(
+                f"{file.columns['effect_allele']} was taken as the effect allele, but some effects are "
+                f"negative, and may be those of {rival}. Set instruments.NAME.columns.effect_allele for:",
+                file.path,
+            )
 
 
 def _warn_of_no_weights(file: InstrumentFile, findings: Findings) -> None:
@@ -130,7 +213,6 @@ def _logged_once(beta: pl.Series, frame: pl.DataFrame, file: InstrumentFile, fin
     if "weight_type" in frame.columns:
         kinds = frame["weight_type"].fill_null(kinds)
     declared = kinds.str.contains(RATIO) & ~kinds.str.contains(LOGGED) & frame["beta"].is_not_null()
-    settle = "To settle it, name the column as beta or as odds_ratio in instruments.NAME.columns, for:"
     if "stated_ratio" in frame.columns:
         stated = frame["stated_ratio"].cast(pl.Float64, strict=False)
         as_log, as_ratio = (((value - stated).abs() <= 0.011 * stated).sum() for value in (beta.exp(), beta))
@@ -150,11 +232,11 @@ def _logged_once(beta: pl.Series, frame: pl.DataFrame, file: InstrumentFile, fin
         # The logs of real ratios are far below 1.
         if (ratios > 0).all() and (ratios > 0.6).sum() > len(ratios) / 2:
             findings.warn(
-                f"The weights are declared as ratios, and their logs were taken. {settle}", file.path
+                f"The weights are declared as ratios, and their logs were taken. {SETTLE}", file.path
             )
             return beta.log().zip_with(declared, beta)
         findings.warn(
-            f"The weights are declared as ratios, but look like their logs and were kept. {settle}", file.path
+            f"The weights are declared as ratios, but look like their logs and were kept. {SETTLE}", file.path
         )
     elif beta.count() >= 10 and beta.is_between(0.7, 1.5).all():
         findings.warn(
@@ -164,7 +246,7 @@ def _logged_once(beta: pl.Series, frame: pl.DataFrame, file: InstrumentFile, fin
         )
     elif file.columns["beta"].lower() == "weight" and beta.count() and (beta >= 100).all():
         findings.warn(
-            f"Every Weight is 100 or more, like a sample size, and was used as the effect. {settle}",
+            f"Every Weight is 100 or more, like a sample size, and was used as the effect. {SETTLE}",
             file.path,
         )
     return beta

@@ -4,11 +4,17 @@ from collections import Counter, defaultdict
 
 import polars as pl
 
+from screenmr.contracts.instrument_files import ExposureChoice
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.harmonise import FREQUENCY_GAP
-from screenmr.io.instruments.instrument_rows import BY_DESIGN
+from screenmr.io.instruments.cis import DISTANT, NO_GENE, TRANS
+from screenmr.io.instruments.gathering import OTHER_ASSAY
+from screenmr.io.instruments.harmonise import FREQUENCY_GAP, LESS_SIGNIFICANT
+from screenmr.io.instruments.placement import OUTSIDE
+from screenmr.io.instruments.repeats import MOST_APART, tell_once
 
 POOR_INFO = 0.3
+BY_DESIGN = ("p above clump.p", "no p-value", OUTSIDE, DISTANT, TRANS, NO_GENE, OTHER_ASSAY)
+NONE_LISTED = "none is listed that has p at most clump.p, and lies in the region or cis window if one is set"
 
 
 def variant_name() -> pl.Expr:
@@ -49,26 +55,53 @@ def fate_table(rows: pl.DataFrame) -> pl.DataFrame:
     ).sort("exposure", maintain_order=True)
 
 
-def summarise(rows: pl.DataFrame, names: list[str], findings: Findings) -> None:
+def _tell_losses(rows: pl.DataFrame, choice: ExposureChoice, findings: Findings) -> None:
     reason = pl.col("reason")
     lost: dict[str, Counter[str]] = defaultdict(Counter)
-    unplanned = rows.select("exposure", reason).filter(
-        ~reason.is_in(BY_DESIGN) & ~reason.str.starts_with("clumped with")
-    )
+    unplanned = rows.filter(~reason.is_in(BY_DESIGN) & ~reason.str.starts_with("clumped with"))
     for name, why, count in unplanned.group_by("exposure", "reason", maintain_order=True).len().iter_rows():
         lost[name][why] = count
-    used = rows.select("exposure", "reason", "eaf", "cohort_eaf", "info", "mirrored").filter(reason.is_null())
-    counts = Counter(dict(used["exposure"].value_counts().iter_rows()))
-    for name in names:
+    counts = Counter(dict(rows.filter(reason.is_null())["exposure"].value_counts().iter_rows()))
+    no_gene = {*choice.no_gene, *rows.filter(reason == NO_GENE)["exposure"]}
+    for name in no_gene:
+        findings.warn(
+            f"cis.genes has no gene for {len(no_gene):,} of the exposures, so none of their variants is cis. "
+            "Add their genes, or for a trait that has none set instruments.NAME.cis to false:",
+            name,
+        )
+    without, serious, slight = {}, list[tuple[str, str]](), list[tuple[str, str]]()
+    for name in choice.names:
         why = "; ".join(f"{count:,} {text}" for text, count in lost[name].most_common())
         if not counts[name]:
-            why = why or "none has p at most clump.p, and lies in the region if one is set"
-            findings.warn(f"{name!r} has no usable instrument ({why}).")
+            without[name] = why or ("it has no gene" if name in no_gene else NONE_LISTED)
         elif why:
-            serious = lost[name].total() > counts[name] / 4 or "weight" in why or "indel" in why
-            (findings.warn if serious else findings.note)(
-                f"{name!r} uses {counts[name]:,} variants. Dropped: {why}."
+            worrying = lost[name].total() > counts[name] / 4 or "weight" in why or "indel" in why
+            (serious if worrying else slight).append(
+                (name, f"{name!r} uses {counts[name]:,} variants. Dropped: {why}.")
             )
+    for name, why in without.items():
+        if len(without) <= MOST_APART:
+            findings.warn(f"{name!r} has no usable instrument ({why}).")
+        else:
+            findings.warn(
+                f"{len(without):,} of the {len(choice.names):,} exposures have no usable instrument, and are "
+                "screened but not tested. instruments.tsv gives each variant's fate:",
+                name,
+            )
+    tell_once(findings.warn, serious)
+    tell_once(findings.note, slight)
+
+
+def summarise(rows: pl.DataFrame, choice: ExposureChoice, findings: Findings) -> None:
+    columns = ("exposure", "reason", "eaf", "cohort_eaf", "info", "mirrored")
+    used = rows.select(columns).filter(pl.col("reason").is_null())
+    _tell_losses(rows.select("exposure", "reason"), choice, findings)
+    for path in rows.filter(pl.col("reason") == LESS_SIGNIFICANT)["file"].unique():
+        findings.warn(
+            "Some variants have several rows with different effects, and the most significant was used. If a "
+            "column tells analyses apart, choose one with instruments.NAME.rows, for:",
+            path,
+        )
     gaps = (pl.col("eaf") - pl.col("cohort_eaf")).abs()
     doubts = {
         f"Many effect-allele frequencies differ from the cohort's by over {FREQUENCY_GAP}. Check the "

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import polars as pl
@@ -11,10 +12,11 @@ from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.instruments.column_roles import P_VALUES
 from screenmr.io.instruments.column_synonyms import is_own
+from screenmr.io.instruments.compound_cells import split_cells
 from screenmr.io.instruments.effect_sizes import can_derive_p, given_significance, with_derived, z_sizes
 from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.instruments.known_formats import TABLE
-from screenmr.io.instruments.placement import outside_region
+from screenmr.io.instruments.placement import outside_region, outside_windows
 from screenmr.io.instruments.row_filters import USED, RowFilter
 from screenmr.io.tables.numbers import trimmed
 
@@ -26,6 +28,7 @@ NOMINAL, NOMINAL_Z = -math.log10(0.05), 1.96
 class Streamed(NamedTuple):
     rows: pl.DataFrame  # text by meaning, with `exposure line neg_log10_p passes outside clump`
     studies: dict[str, set[str]]  # by exposure
+    unmet: list[str]  # as in FileReading
 
 
 def stream(file: InstrumentFile, options: Clumping, findings: Findings) -> Streamed:
@@ -83,7 +86,7 @@ def _looks_whole(file: InstrumentFile, tested: int, weak: int) -> bool:
 def _as_chosen(file: InstrumentFile, findings: Findings, *, question: bool) -> Streamed | None:
     """Return every row, or None as soon as they prove to be whole results."""
     wanted, parts, tested, weak = RowFilter(file), [], 0, 0
-    for frame in _blocks(file, wanted):
+    for frame in blocks(file, wanted):
         strength = given_significance(frame, file)
         if question:
             is_weak = strength < NOMINAL if strength.count() else z_sizes(frame, file) < NOMINAL_Z
@@ -109,17 +112,18 @@ def _thresholded(file: InstrumentFile, threshold: float, findings: Findings) -> 
             "never."
         )
     wanted, parts, counted = RowFilter(file), [], []
-    for frame in _blocks(file, wanted):
+    for frame in blocks(file, wanted):
         strength = with_derived(given_significance(frame, file), frame, file)
         passes = (strength >= -math.log10(threshold) - 1e-12).fill_null(False)
         counted.append((frame.height, strength.null_count(), bool(frame["labelled"].any())))
         parts.append(_kept(frame.with_columns(neg_log10_p=strength, passes=passes), wanted))
     found = _finished(parts, wanted, findings, clump=True)
     total, without = (sum(block[i] for block in counted if block[2] == wanted.found) for i in (0, 1))
-    passed = found.rows.filter("passes", ~pl.col("outside")).height
+    passed = found.rows.filter("passes", ~pl.col("outside"), ~outside_windows(found.rows, file)).height
     findings.note(
         f"{file.path} ({file.format.name}): {passed:,} of {total:,} variants have p at most {threshold:g}"
         + " and are in the region" * bool(file.listed.region)
+        + " and are cis" * bool(file.listed.windows)
         + "."
         + f" {without:,} have no p-value." * bool(without)
     )
@@ -131,7 +135,9 @@ def _kept(block: pl.DataFrame, wanted: RowFilter) -> pl.DataFrame:
     every = wanted.rows <= LISTED_ROWS
     frame = (block if every else block.filter("passes")).with_columns(_tidied(pl.col(pl.String)))
     frame = frame.with_columns(outside=outside_region(frame, wanted.file))
-    frame = frame if every else frame.filter(~pl.col("outside"))
+    if not every:
+        frame = frame.filter(~pl.col("outside"))
+        frame = frame.filter(~outside_windows(frame, wanted.file))
     # Copied, since a filtered column of text keeps its whole block alive.
     return frame if frame.height == block.height else frame.with_columns(pl.col(pl.String) + "")
 
@@ -141,18 +147,20 @@ def _tidied(text: pl.Expr) -> pl.Expr:
 
 
 def _finished(parts: list[pl.DataFrame], wanted: RowFilter, findings: Findings, *, clump: bool) -> Streamed:
-    if not parts:
-        raise InputError(f"{wanted.file.path} has no rows.")
     frame, studies = wanted.finish(pl.concat(parts, rechunk=True), findings)
-    return Streamed(frame.with_columns(clump=clump), studies)
+    return Streamed(frame.with_columns(clump=clump), studies, wanted.unmet)
 
 
-def _blocks(file: InstrumentFile, wanted: RowFilter) -> Iterator[pl.DataFrame]:
+def blocks(file: InstrumentFile, wanted: RowFilter) -> Iterator[pl.DataFrame]:
+    """Yield the wanted trait's additive rows, as text by meaning, for the caller to choose variants from."""
     columns = {key: name for key, name in file.columns.items() if key != "chi_squared" or not _has_p(file)}
     # Trimming every cell would take longer than parsing it, so most wait until their row has passed.
     early = [key for key in (*USED, "keys", "sample", *["variant"] * ("term" in columns)) if key in columns]
-    for raw in file.table.frames(columns, trim=False):
-        frame = raw.with_columns(_tidied(pl.col(key)) for key in early)
+    columns |= {f"unread {name}": name for name in file.unread} | wanted.choice.columns(file.table)
+    frames = file.table.frames(columns, trim=False)
+    empty = pl.DataFrame(schema=dict.fromkeys(columns, pl.String) | {"line": pl.Int64})
+    for raw in chain([next(frames, empty)], frames):
+        frame = split_cells(raw.with_columns(_tidied(pl.col(key)) for key in early), file)
         yield wanted(_vcf_fields(frame) if "sample" in columns else frame)
 
 

@@ -12,6 +12,7 @@ from screenmr.progress import progress
 UNRESOLVED = (0.42, 0.58)  # frequencies too near a half to tell a variant from its reverse
 FREQUENCY_GAP = 0.2
 NEAR_HALF = "palindromic, with a frequency near 0.5"
+LESS_SIGNIFICANT = "duplicate of a more significant row, with another weight"
 MAYBE_MIRROR = "may be the opposite indel, a deletion for an insertion or the reverse"
 
 
@@ -66,10 +67,13 @@ def drop_unusable(matched: pl.DataFrame, *, palindromic: str) -> pl.DataFrame:
     repeats = matched.filter(live).filter(pl.struct(variant).is_duplicated())
     # Two rows for the two alleles of one variant agree if their weights are opposite.
     towards_alt = pl.when("inverted").then(-beta).otherwise(beta)
+    later = pl.int_range(pl.len()).over(variant) > 0
     repeated = (
         pl.when(~pl.col("clump") & (towards_alt.n_unique().over(variant) > 1))
         .then(pl.lit("listed more than once, with different weights"))
-        .when(pl.int_range(pl.len()).over(variant) > 0)
+        .when(later & (towards_alt != towards_alt.first().over(variant)))
+        .then(pl.lit(LESS_SIGNIFICANT))
+        .when(later)
         .then(pl.lit("duplicate of another row"))
     )
     reasons = by_significance(repeats).select("row", reason=repeated)

@@ -1,19 +1,20 @@
 """A file of instruments with its columns settled: what it must have, and which choices to tell of."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from screenmr.contracts.instrument_files import Listed
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
-from screenmr.io.instruments.column_roles import P_VALUES, WEIGHTS, Roles
-from screenmr.io.instruments.column_synonyms import is_own
+from screenmr.io.instruments.column_roles import P_VALUES, WEIGHTS, Roles, named_allele
+from screenmr.io.instruments.column_synonyms import Header, is_own
 from screenmr.io.instruments.known_formats import TABLE, Format
-from screenmr.io.instruments.listing import Listed
 from screenmr.io.tables.table import Table
 from screenmr.names import examples
 
 SHOWN = (
     *("exposure", "trait", "study", "variant", "alias", "chrom", "pos", "effect_allele", "other_allele"),
-    *("ref", "alt", *WEIGHTS, "se", "z", "eaf", "other_frequency", *P_VALUES, "test", "term", "keep"),
+    *("ref", "alt", *WEIGHTS, "se", "z", "eaf", "other_frequency", *P_VALUES, "test", "term", "keep", "cis"),
 )
 
 
@@ -21,12 +22,14 @@ SHOWN = (
 class InstrumentFile:
     listed: Listed
     table: Table
+    header: Header
     format: Format
     columns: dict[str, str]  # meaning: the file's name for it
     mapped: set[str]  # the meanings that the user named
     fully_mapped: bool  # instrument_columns stands by itself, and the format adds no column to it
     alleles_in_id: bool
     analysis: str  # the one that is read, of a file with several side by side
+    unread: Mapping[str, str]  # the columns without a role that could qualify a row, and in which way
 
     @property
     def path(self) -> str:
@@ -50,7 +53,11 @@ class InstrumentFile:
             parts.append(f"beta, se, neg_log10_p and eaf = ES, SE, LP and AF of {self.analysis}")
         elif "size" in self.columns:
             parts.append(f"beta or odds_ratio = {self.columns['size']}")
-        return f"{self.path}: {self.format.name}; {', '.join(parts)}"
+        left = [name for name in self.table.columns if name and name not in self.columns.values()]
+        return (
+            f"{self.path}: {self.format.name}; {', '.join(parts)}"
+            + f"; not read: {examples(left, 12)}" * bool(left)
+        )
 
 
 def require_columns(file: InstrumentFile) -> None:
@@ -70,6 +77,11 @@ def require_columns(file: InstrumentFile) -> None:
         raise InputError(
             f"{start} has no variant ID, nor a chromosome and position. Set {file.key('variant')}. {listing}"
         )
+    if file.listed.cis == "column" and "cis" not in has:
+        raise InputError(
+            f"{start} has no cis/trans column. Set cis.genes, or {file.listed.key('cis')} to false to use "
+            "all of its variants."
+        )
     if file.listed.exposure is None and not has & {"exposure", "trait"}:
         raise InputError(
             f"{start} has no exposure column. Say which trait it is for: instruments: {{TRAIT: {file.path}}}"
@@ -84,7 +96,19 @@ def tell_choices(file: InstrumentFile, usual: Roles, roles: Roles, findings: Fin
         else "instrument_columns.effect_allele"
     )
     chosen = bool({"effect_allele", "other_allele"} & file.mapped) or file.listed.options.format is not None
-    if roles.unlabelled or (known.doubt and not chosen):
+    named = named_allele(file.header)
+    if roles.overruled:
+        findings.note(
+            f"{effect} is named as the effect allele, and was taken rather than {roles.overruled}, in:",
+            file.path,
+        )
+    elif named and named != effect and "effect_allele" not in file.mapped and not known.own_effect_allele:
+        findings.warn(
+            f"{effect} was taken as the effect allele, as the format says, though there is a column {named}. "
+            f"Set {key} to the right one, for:",
+            file.path,
+        )
+    elif roles.unlabelled or (known.doubt and not chosen):
         why = known.doubt or f"the header does not say whether it is that or {file.columns['other_allele']}"
         findings.warn(
             f"{effect} was taken as the effect allele: {why}. The other choice reverses every weight. Check "

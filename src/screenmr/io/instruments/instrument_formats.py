@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
+from screenmr.contracts.instrument_files import FileGroup, Listed
 from screenmr.contracts.settings import Config
 from screenmr.contracts.variant_settings import InstrumentColumns
 from screenmr.errors import InputError
@@ -15,11 +16,14 @@ from screenmr.io.instruments.column_roles import (
     analyses,
     apply_mapping,
     format_roles,
+    named_allele,
+    paired_alleles,
 )
 from screenmr.io.instruments.column_synonyms import SYNONYMS, Header, squashed
 from screenmr.io.instruments.instrument_file import InstrumentFile, require_columns, tell_choices
 from screenmr.io.instruments.known_formats import ALIASES, FORMATS, TABLE, Format
-from screenmr.io.instruments.listing import Listed, listed_files
+from screenmr.io.instruments.unread_columns import suspects
+from screenmr.io.tables.layout import SAMPLE_ROWS
 from screenmr.io.tables.table import Table
 from screenmr.names import canonical, examples, quoted, suggestion
 
@@ -48,17 +52,14 @@ class _Opened(NamedTuple):
     shared: dict[str, str]  # instrument_columns by the file's own spelling, if it has them all
 
 
-def open_instruments(settings: Config, findings: Findings) -> list[InstrumentFile]:
+def open_instruments(group: FileGroup, settings: Config, findings: Findings) -> list[InstrumentFile]:
     """Return the files that can be read. The others' problems go to `findings`."""
-    shared, listed = _given(settings.instrument_columns), listed_files(settings)
+    shared, unread = _given(settings.instrument_columns), group.others_unread
     opened = []
-    for entry in listed:
+    for entry in group.files:
         with findings.attempt():
             opened.append(_open(entry, shared, settings, findings))
     fitted = [file for file in opened if file.shared]
-    unread = isinstance(settings.instruments, dict) and len({f.exposure for f in listed}) < len(
-        settings.instruments
-    )
     if shared and opened and not fitted and (problem := _misfit(shared, opened, excused=unread)):
         findings.problems.append(problem)
         return []
@@ -93,17 +94,24 @@ def _open(listed: Listed, shared: dict[str, str], settings: Config, findings: Fi
         # A row may hold a column's name, as GWAS-SSF's ref_allele holds EA. A header holds no numbers.
         return sum(bool(NUMBER.fullmatch(field)) for field in fields) < max(len(fields) / 5, 1.5) and bool(
             header.first(SYNONYMS["effect_allele"])
+            or (header.first(COMMON) and (named_allele(header) or any(map(paired_alleles, fields))))
             or len(header.all(COMMON + " a1 a2 allele1 allele2")) >= 3
             or 2 * len(mapped & set(map(squashed, fields))) > len(mapped)
             or _detected(header) is not TABLE
         )
 
     table = Table(listed.path, settings=settings, findings=findings, recognise=recognise, expected=EXPECTED)
-    header = Header(table.columns, table.layout.rows)
+    header = Header(table.columns, table.layout.rows or _first_rows(table))
     found = {key: table.find(name) or "" for key, name in shared.items()}
     # A file with settings for its columns does not share the mapping.
     applies = all(found.values()) and not own and not listed.options.format
     return _Opened(listed, table, header, _named(listed) or _detected(header), found if applies else {})
+
+
+def _first_rows(table: Table) -> list[tuple[str, ...]]:
+    """Parquet's cells are judged as those of text are."""
+    frames = table.frames({str(i): name for i, name in enumerate(table.columns)}) if table.parquet else ()
+    return next((frame.head(SAMPLE_ROWS).drop("line").fill_null("").rows() for frame in frames), [])
 
 
 def _detected(header: Header) -> Format:
@@ -178,7 +186,10 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
         raise InputError(*(_absent(listed.key(f"columns.{key}"), own[key], table) for key in absent))
     mapping = {key: str(table.find(name)) for key, name in own.items()} or shared
     analysis = _analysis(opened, mapping, findings)
-    usual = format_roles(header, known, "" if "keys" in known.columns else analysis)
+    named = named_allele(header)
+    insist = bool(listed.options.format) and known is not TABLE and "effect_allele" not in mapping
+    insist |= mapping.get("effect_allele", named) != named
+    usual = format_roles(header, known, "" if "keys" in known.columns else analysis, insist=insist)
     stands_alone = "effect_allele" in shared and ("variant" in shared or {"chrom", "pos"} <= set(shared))
     complete = stands_alone and not known.completes_mappings
     roles = apply_mapping(header, usual, mapping, complete=complete)
@@ -186,9 +197,13 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     columns |= {"sample": analysis} if "keys" in columns else {}
     ids = [columns[key] for key in ("variant", "alias") if key in columns]
     spelled = any(header.mostly(name, re.compile(ALLELES_IN_ID)) for name in ids)
-    in_id = "effect_allele" not in columns and (spelled or (known.id_gives == "alleles" and table.parquet))
+    in_id = "effect_allele" not in columns and (spelled or (known.id_gives == "alleles" and not header.rows))
     in_id &= known is TABLE or known.id_gives == "alleles"
-    file = InstrumentFile(listed, table, known, columns, set(mapping), complete, in_id, analysis)
+    accounted = {*roles.columns.values(), *usual.columns.values(), *listed.options.rows}
+    unread = suspects(header, accounted)
+    file = InstrumentFile(
+        listed, table, header, known, columns, set(mapping), complete, in_id, analysis, unread
+    )
     require_columns(file)
     tell_choices(file, usual, roles, findings)
     return file
@@ -208,7 +223,7 @@ def _analysis(file: _Opened, mapping: dict[str, str], findings: Findings) -> str
         columns = format_roles(file.header, known, choice).columns
         if any(columns.get(key) in mapping.values() for key in ("beta", "se", *P_VALUES)):
             return choice
-    wanted = listed.options.trait or listed.exposure or ""
+    wanted = listed.options.trait or listed.spelled or ""
     if named := [choice for choice in choices if choice.lower() == wanted.lower()]:
         return named[0]
     if not listed.options.trait:

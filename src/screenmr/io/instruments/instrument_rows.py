@@ -1,23 +1,17 @@
-"""Read instruments of any known format into one frame."""
-
-from collections import defaultdict
-from typing import NamedTuple
+"""Turn the rows of any known format into one frame of numbers and alleles."""
 
 import polars as pl
 
-from screenmr.contracts.settings import Config
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import upper_pair
 from screenmr.io.instruments.allele_text import ALLELES_IN_ID, coded_as_digits, from_ids, on_other_strand
-from screenmr.io.instruments.effect_sizes import numbers, require, weights
-from screenmr.io.instruments.gwas_stream import stream
+from screenmr.io.instruments.effect_sizes import loose_numbers, numbers, require, weights
 from screenmr.io.instruments.instrument_file import InstrumentFile
-from screenmr.io.instruments.instrument_formats import open_instruments
 from screenmr.io.instruments.known_formats import NOT_ADDITIVE
-from screenmr.io.instruments.placement import OUTSIDE, lift, places
+from screenmr.io.instruments.placement import OUTSIDE, places
 from screenmr.io.instruments.row_filters import not_kept
+from screenmr.io.instruments.unread_columns import FALSE, TRUE, question_unread
 from screenmr.io.tables.table import unless_missing
-from screenmr.names import canonical, examples, select
 
 SCHEMA = pl.Schema(
     {
@@ -30,86 +24,19 @@ SCHEMA = pl.Schema(
         "written": pl.String(),  # the effect allele in the file's own case
         "digits": pl.Boolean(),  # whether the file writes A, C, G and T as 1 to 4
         "effect_is_ref": pl.Boolean(),  # null unless the file says which allele is the reference genome's
-        **dict.fromkeys(("beta", "se", "eaf", "neg_log10_p"), pl.Float64()),
-        "file": pl.String(),
-        "source": pl.Int32(),  # its number among the files
+        **dict.fromkeys(("beta", "se", "eaf", "neg_log10_p", "z", "n"), pl.Float64()),
+        "marked_cis": pl.Boolean(),  # null unless a column says whether the variant is cis or trans
+        "study": pl.String(),
+        "file": pl.String(),  # or its pattern
+        "source": pl.Int32(),  # the number of that among those listed
         "clump": pl.Boolean(),
         "reason": pl.String(),  # why the row is dropped; null while it may be used
     }
 )
 TEXTS = ("variant", "alias", "effect_allele", "other_allele", "inferred_allele", "ref", "alt", "which_is_ref")
-BY_DESIGN = ("p above clump.p", "no p-value", OUTSIDE)
 
 
-class InstrumentRows(NamedTuple):
-    rows: pl.DataFrame  # of the chosen exposures, with the columns of SCHEMA
-    exposures: list[str]
-    files: list[InstrumentFile]
-
-
-def read_instruments(settings: Config, findings: Findings) -> InstrumentRows:
-    files = open_instruments(settings, findings)
-    frames = []
-    studies: dict[str, dict[str, set[str]]] = defaultdict(dict)
-    for number, file in enumerate(files):
-        with findings.attempt():
-            found = stream(file, settings.clump, findings)
-            frames.append(_numeric(found.rows, file, findings).with_columns(source=pl.lit(number, pl.Int32)))
-            for name, own in found.studies.items():
-                studies[name][file.path] = own
-    chosen, _ = select(settings.exposures, sorted(studies))
-    for name in chosen:
-        _require_one_study(name, studies[name], findings)
-    if not frames:
-        return InstrumentRows(pl.DataFrame(schema=SCHEMA), chosen, files)
-    rows = _standardised(pl.concat(frames, how="diagonal").filter(pl.col("exposure").is_in(chosen)))
-    for path in rows.filter("digits")["file"].unique():
-        findings.warn(
-            "The alleles are coded 1 to 4. Where the genotypes have letters, these are read as A, C, G and "
-            "T, as PLINK codes them. If the study coded them otherwise, write the letters in:",
-            path,
-        )
-    if any(file.listed.options.chain for file in files):
-        parts = [rows.clear()]
-        for part in rows.partition_by("source"):
-            chain = files[part["source"][0]].listed.options.chain
-            with findings.attempt():
-                parts.append(lift(part, chain, findings) if chain else part)
-        rows = pl.concat(parts, rechunk=True)
-    return InstrumentRows(rows, chosen, files)
-
-
-def exposure_names(settings: Config) -> list[str]:
-    """Return every exposure that the instruments name, reading as little as possible."""
-    if isinstance(settings.instruments, dict):
-        return sorted(select(settings.exposures, list(settings.instruments))[0])
-    findings, names = Findings(), set()
-    for file in open_instruments(settings, findings):
-        for frame in file.table.frames({"name": file.columns.get("exposure") or file.columns["trait"]}):
-            names |= set(map(canonical, frame["name"].drop_nulls().unique()))
-    findings.stop_if_problems()
-    return sorted(names)
-
-
-def _require_one_study(name: str, studies: dict[str, set[str]], findings: Findings) -> None:
-    """Two studies' effects may differ in units, and repeat the same loci under other variants."""
-    for path, own in studies.items():
-        if len(own) > 1:
-            findings.problems.append(
-                f"{path}: the rows of {name!r} are from {len(own)} studies (id.exposure or accession "
-                f"{examples(sorted(own))}), which are not one score. Choose one: instruments: "
-                f"{{{name}: {{file: {path}, trait: {min(own)}}}}}"
-            )
-            return
-    if len(set().union(*studies.values())) > 1:
-        findings.warn(
-            "Files with different id.exposure were joined into one score. If they are different studies, "
-            "list only one under instruments, for:",
-            name,
-        )
-
-
-def _numeric(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> pl.DataFrame:
+def numeric_rows(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> pl.DataFrame:
     """Do what depends on the file: its numbers, and its format's own ways."""
     known, ids = file.format, [key for key in ("variant", "alias") if key in frame.columns]
     if ids and known.id_gives != "nothing":
@@ -131,8 +58,12 @@ def _numeric(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> p
     se = numbers(frame, file, "se")
     require(frame, file, "se", se >= 0, "positive")
     key = "other_frequency" if "other_frequency" in frame.columns else "eaf"
-    eaf = numbers(frame, file, key)
+    eaf = numbers(frame, file, key).replace(-9, None)  # GWAMA's and PLINK's missing value
     require(frame, file, key, eaf.is_between(0, 1), "a frequency from 0 to 1")
+    eaf = eaf if key == "eaf" else 1 - eaf
+    if "usual_allele" in frame.columns:
+        frame, eaf = _beside_usual_alleles(frame, eaf)
+    frame = frame.with_columns(marked_cis=_marked_cis(file))
     _question_rows(frame, file, findings)
     flags = [
         pl.col(k).str.to_lowercase().is_in(["true", "t", "1", "yes"])
@@ -146,17 +77,49 @@ def _numeric(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> p
         *places(frame, file),
         se=se.replace(0, None),
         beta=weights(frame, file, findings),
-        eaf=eaf if key == "eaf" else 1 - eaf,
+        eaf=eaf,
         not_additive=pl.any_horizontal(*flags, pl.lit(False)),
         not_kept=not_kept(frame.columns),
-        file=pl.lit(file.path),
+        z=loose_numbers(frame, file, "z"),
+        n=loose_numbers(frame, file, "n"),
+        study=pl.col("study") if "study" in frame.columns else pl.lit(file.listed.assay, pl.String),
+        file=pl.lit(file.listed.source),
     ).select(
         *("exposure", "chrom", "pos", "id_pos", "beta", "se", "eaf", "neg_log10_p", "file", "clump"),
-        *("passes", "outside", "not_additive", "not_kept", *optional),
+        *("passes", "outside", "not_additive", "not_kept", "z", "n", "study", "marked_cis", *optional),
     )
 
 
+def _marked_cis(file: InstrumentFile) -> pl.Expr:
+    """The column holds cis or trans, or is named after one of them and holds true or false."""
+    if "cis" not in file.columns:
+        return pl.lit(None, pl.Boolean)
+    word, name = pl.col("cis").str.to_lowercase(), file.columns["cis"].lower()
+    marked = pl.when(word.str.starts_with("cis")).then(True).when(word.str.starts_with("trans")).then(False)
+    if ("cis" in name) == ("trans" in name):
+        return marked
+    return marked.when(word.is_in([*TRUE, *FALSE])).then(word.is_in(TRUE if "cis" in name else FALSE))
+
+
+def _beside_usual_alleles(frame: pl.DataFrame, eaf: pl.Series) -> tuple[pl.DataFrame, pl.Series]:
+    """Where a column overrules the tool's effect allele, turn the other allele and the frequency to match."""
+    usual = frame["effect_allele"].str.to_uppercase() == frame["usual_allele"].str.to_uppercase()
+    if "usual_other" in frame.columns and "other_allele" not in frame.columns:
+        frame = frame.with_columns(other_allele=frame["usual_other"].zip_with(usual, frame["usual_allele"]))
+    return frame, eaf.zip_with(usual, 1 - eaf) if "frequency_of_usual" in frame.columns else eaf
+
+
 def _question_rows(frame: pl.DataFrame, file: InstrumentFile, findings: Findings) -> None:
+    live, listed = frame.filter("passes", ~pl.col("outside")), file.listed
+    question_unread(live.filter(pl.col("marked_cis").fill_null(True)) if listed.cis else live, file, findings)
+    settled = listed.cis or not listed.options.cis or file.columns.get("cis") in listed.options.rows
+    if not settled and not live["marked_cis"].all():
+        findings.warn(
+            f"The column {file.columns['cis']!r} marks some variants as trans, and they were used with the "
+            "cis ones. For cis variants alone, set cis: {}. To keep both, set cis: false beside the file, "
+            "for:",
+            file.path,
+        )
     if "qualifier" in frame.columns and frame.filter("passes")["qualifier"].count():
         findings.warn(
             f"Some rows are for a subgroup or another model, as {file.columns['qualifier']} says, and were "
@@ -176,7 +139,7 @@ def _allele(name: str) -> pl.Expr:
     return pl.col(name).replace({"TRUE": "T", "True": "T", "true": "T", "0": None, "!": None, "?": None})
 
 
-def _standardised(frame: pl.DataFrame) -> pl.DataFrame:
+def standardised(frame: pl.DataFrame) -> pl.DataFrame:
     """Do what is the same for every file, once for all of them."""
     frame = frame.with_columns(
         unless_missing(key) if key in frame.columns else pl.lit(None, pl.String).alias(key)
@@ -201,7 +164,7 @@ def _standardised(frame: pl.DataFrame) -> pl.DataFrame:
         alias=pl.coalesce(
             ids.list.get(1, null_on_oob=True),
             pl.when(pl.col("variant").is_not_null()).then("alias"),
-            pl.col("variant").str.extract(r"^(rs\d+)[:_]"),
+            pl.col("variant").str.extract(r"^(rs\d+)(?:[:_]|\s*[*\u2020\u2021\u00a7\u00b6#]+$)"),
         ),
         stated=pl.when(alt.is_not_null()).then(is_ref),
     )

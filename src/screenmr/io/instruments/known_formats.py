@@ -27,6 +27,7 @@ class Format:
     doubt: str | None = None  # why the header does not prove which allele has the effect
     # Whether its columns are added to an `instrument_columns` that could stand by itself.
     completes_mappings: bool = False
+    own_effect_allele: bool = False  # it is not the one in a column `effect_allele`, which stands beside it
 
 
 def _number(key: str) -> pl.Expr:
@@ -102,6 +103,7 @@ FORMATS = (
         ("hm_effect_allele hm_other_allele",),
         {"variant": "hm_rsid", "alias": "hm_variant_id", "chrom": "hm_chrom", "pos": "hm_pos", **HARMONISED},
         chromosomes={"25": "MT"},
+        own_effect_allele=True,
     ),
     Format(
         "gwas-catalog",
@@ -140,6 +142,27 @@ FORMATS = (
         ("chrom genpos id allele0 allele1",),
         {"variant": "id", "pos": "genpos", **_alleles("allele1", "allele0")},
         completes_mappings=True,
+    ),
+    Format(
+        "regenie-htp",
+        "regenie --htp",
+        ("name ref alt model effect lci_effect uci_effect",),
+        {**ALT, "test": "model", "details": "info"},
+        derived={"se": pl.col("details").str.extract(r"(?:^|;)(?:REGENIE_)?SE=([\d.eE+-]+)")},
+    ),
+    # The supplement of Sun et al. 2023, Nature 622:329. The ID is on GRCh37, and GENPOS on GRCh38.
+    Format(
+        "ukb-ppp-table",
+        "UKB-PPP's table of pQTLs",
+        ("variant_id_chrom_genpos*",),
+        {
+            **{"exposure": "assay_target", "study": "ukbppp_proteinid"},
+            **{"variant": "variant_id_chrom_genpos*", "alias": "rsid", "pos": "genpos*"},
+            **{"beta": "beta_discovery* beta beta_wrt*", "se": "se_discovery se"},
+            **{"log10_p": "log10p_discovery log10p", "eaf": "a1freq_discovery a1freq"},
+        },
+        whole=False,
+        id_gives="alleles",
     ),
     Format(
         "bolt-lmm",
@@ -297,7 +320,13 @@ FORMATS = (
     ),
     Format("gcta", "GCTA", ("snp a1 a2 freq b se p",), _alleles("a1", "a2")),
     Format("daner", "PGC daner", ("a1 a2 frq_a_* frq_u_*",), _alleles("a1", "a2")),
-    Format("rvtests", "RVTESTS", ("ref alt alt_effsize",), {**ALT, "beta": "alt_effsize"}),
+    Format(
+        "rvtests",
+        "RVTESTS",
+        ("ref alt alt_effsize",),
+        {**ALT, "beta": "alt_effsize"},
+        derived={"eaf": pl.col("eaf").str.split(":").list.first()},  # all:cases:controls
+    ),
     Format("glgc", "GLGC", ("ref alt pooled_alt_af",), ALT),
     Format(
         "giant",

@@ -6,6 +6,7 @@ from screenmr.io.findings import Findings
 from screenmr.io.genotypes.variant_index import VariantIndex, Wanted, id_keys
 from screenmr.io.instruments.allele_text import POSITION_IN_ID, complement
 from screenmr.io.instruments.alleles import aligned, records
+from screenmr.io.instruments.repeats import tell_once
 from screenmr.names import quoted
 
 OWN = ("row", "source", "chrom", "pos", "effect_allele", "other_allele", "written", "effect_is_ref", "digits")
@@ -176,12 +177,13 @@ def _sources_of_another_build(
         .agg(pl.col("moved").sum(), n=pl.len())
         .filter(2 * pl.col("moved") > pl.col("n"))
     )
-    for _, moved, n, path in _paths(instruments, counts).iter_rows():
-        findings.warn(
-            f"{path} seems to be on another genome build: {moved:,} of the {n:,} variants found by ID are at "
-            "another position in the genotypes. Its variants were matched by ID only. To use its positions "
-            "too, set instruments.NAME.chain."
-        )
+    text = (
+        "{} seems to be on another genome build: {:,} of the {:,} variants found by ID are at another "
+        "position in the genotypes. Its variants were matched by ID only. To use its positions too, set "
+        "instruments.NAME.chain."
+    )
+    found = _paths(instruments, counts).iter_rows()
+    tell_once(findings.warn, ((path, text.format(path, moved, n)) for _, moved, n, path in found))
     return counts["source"].to_list()
 
 
@@ -194,10 +196,9 @@ def _warn_of_unmatched_positions(
         .group_by("file")
         .agg(n=pl.len(), found=pl.col("row").is_in(by_position["row"].implode()).sum())
     )
-    for path, n, found in counts.sort("file").iter_rows():
-        if n >= 5 and found < n / 5:
-            findings.warn(
-                f"{path} may be on another genome build than the genotypes: no ID matches, and only "
-                f"{found:,} of {n:,} positions do. Set instruments.NAME.chain, or use a file on the cohort's "
-                "build."
-            )
+    text = (
+        "{} may be on another genome build than the genotypes: no ID matches, and only {:,} of {:,} "
+        "positions do. Set instruments.NAME.chain, or use a file on the cohort's build."
+    )
+    doubtful = counts.filter(pl.col("n") >= 5, pl.col("found") < pl.col("n") / 5).sort("file")
+    tell_once(findings.warn, ((path, text.format(path, found, n)) for path, n, found in doubtful.iter_rows()))

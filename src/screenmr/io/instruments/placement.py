@@ -1,17 +1,20 @@
 """Where each instrument lies: whether in the wanted region, and where on the cohort's genome build."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from screenmr.contracts.instrument_files import Listed, Region
 from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.genotypes.filesets import chromosome, position
 from screenmr.io.instruments.allele_text import POSITION_IN_ID, complement, from_ids, on_other_strand
 from screenmr.io.instruments.effect_sizes import numbers, require
 from screenmr.io.instruments.instrument_file import InstrumentFile
+from screenmr.io.instruments.repeats import tell_once
 from screenmr.io.tables.table import unless_missing
 
 if TYPE_CHECKING:
@@ -34,21 +37,42 @@ def places(frame: pl.DataFrame, file: InstrumentFile) -> pl.DataFrame:
     )
 
 
-def outside_region(frame: pl.DataFrame, file: InstrumentFile) -> pl.Series | pl.Expr:
+def outside_region(frame: pl.DataFrame, file: InstrumentFile) -> pl.Expr:
     """Which rows the file places elsewhere. Those that it does not place wait for the cohort's record."""
-    if (region := file.listed.region) is None:
+    return _outside(frame, file, [file.listed.region] if file.listed.region else [])
+
+
+def outside_windows(frame: pl.DataFrame, file: InstrumentFile) -> pl.Expr:
+    return _outside(frame, file, file.listed.windows)
+
+
+def _outside(frame: pl.DataFrame, file: InstrumentFile, regions: list[Region]) -> pl.Expr:
+    if not regions or frame.is_empty():
         return pl.lit(False)
     if "pos" in file.format.derived:
         frame = frame.with_columns(pos=file.format.derived["pos"])
-    inside = (pl.col("chrom") == chromosome(pl.lit(region.chrom), file.format.chromosomes)) & pl.col(
-        "pos"
-    ).is_between(region.start, region.end)
-    return places(frame, file).select(~inside.fill_null(True)).to_series()
+    inside = pl.any_horizontal(
+        (pl.col("chrom") == chromosome(pl.lit(chrom), file.format.chromosomes))
+        & pl.col("pos").is_between(start, end)
+        for chrom, start, end in regions
+    )
+    return pl.lit(places(frame, file).select(~inside.fill_null(True)).to_series())
 
 
-def restrict_unplaced(rows: pl.DataFrame, files: list[InstrumentFile], findings: Findings) -> pl.DataFrame:
+def in_windows(rows: pl.DataFrame, windows: Mapping[str, list[Region]]) -> pl.Series:
+    """Return whether each row's `chrom` and `pos` lie in a window of its `exposure`."""
+    schema = {"exposure": pl.String, "chrom": pl.String, "start": pl.Int64, "end": pl.Int64}
+    bounds = pl.DataFrame(
+        [(name, *one) for name, own in windows.items() for one in own], schema, orient="row"
+    )
+    rows = rows.select("exposure", "chrom", "pos").with_row_index()
+    inside = rows.join(bounds, on=["exposure", "chrom"]).filter(pl.col("pos").is_between("start", "end"))
+    return rows["index"].is_in(inside["index"].implode())
+
+
+def restrict_unplaced(rows: pl.DataFrame, sources: list[Listed], findings: Findings) -> pl.DataFrame:
     """Apply the regions to the matched rows whose files gave no position."""
-    regions = [(number, *region) for number, file in enumerate(files) if (region := file.listed.region)]
+    regions = [(number, *region) for number, one in enumerate(sources) if (region := one.region)]
     if not regions:
         return rows
     schema = {"source": pl.Int32, "region": pl.String, "start": pl.Int64, "end": pl.Int64}
@@ -64,8 +88,28 @@ def restrict_unplaced(rows: pl.DataFrame, files: list[InstrumentFile], findings:
     return rows.with_columns(reason=reason).drop("region", "start", "end")
 
 
-def lift(rows: pl.DataFrame, chain: str, findings: Findings) -> pl.DataFrame:
-    """Move one file's rows to the cohort's build. A row that has no one place there keeps only its ID."""
+def lift(rows: pl.DataFrame, sources: list[Listed], findings: Findings) -> pl.DataFrame:
+    """Move the rows of the files with a chain to the cohort's build."""
+    if not any(one.options.chain for one in sources):
+        return rows
+    parts, lost = [rows.clear()], {True: list[tuple[str, str]](), False: []}
+    for part in rows.partition_by("source"):
+        chain, path = sources[part["source"][0]].options.chain, part["file"][0]
+        with findings.attempt():
+            part, unmoved, total = _lifted(part, chain) if chain else (part, 0, 0)
+            parts.append(part)
+            text = (
+                f"{path}: {unmoved:,} of {total:,} positions have no one place in {chain}, and are matched "
+                "by ID only. instruments.NAME.chain must go from the file's build to the cohort's."
+            )
+            lost[unmoved > total / 10] += [(path, text)] if unmoved else []
+    tell_once(findings.warn, lost[True])
+    tell_once(findings.note, lost[False])
+    return pl.concat(parts, rechunk=True)
+
+
+def _lifted(rows: pl.DataFrame, chain: str) -> tuple[pl.DataFrame, int, int]:
+    """Also count the positions with no one place there, whose rows keep only their IDs, and all positions."""
     try:
         lifter = _chain(chain, Path(chain).stat().st_mtime_ns)
     except (ValueError, RuntimeError, IndexError, OSError) as error:
@@ -81,13 +125,6 @@ def lift(rows: pl.DataFrame, chain: str, findings: Findings) -> pl.DataFrame:
         for chrom, pos in wanted.iter_rows()
         if chrom in names and len(found := lifter[names[chrom]][pos]) == 1
     ]
-    path = rows["file"][0]
-    if len(moves) < wanted.height:
-        (findings.warn if len(moves) < 0.9 * wanted.height else findings.note)(
-            f"{path}: {wanted.height - len(moves):,} of {wanted.height:,} positions have no one place in "
-            f"{chain}, and are matched by ID only. instruments.NAME.chain must go from the file's build to "
-            "the cohort's."
-        )
     schema = {
         "chrom": pl.String,
         "pos": pl.Int64,
@@ -104,13 +141,14 @@ def lift(rows: pl.DataFrame, chain: str, findings: Findings) -> pl.DataFrame:
         pl.col("other_allele").str.len_bytes() == 1
     ).fill_null(True)
     kept = ~reversed_ | one_base
-    return rows.with_columns(
+    rows = rows.with_columns(
         *on_other_strand(reversed_),
         chrom=pl.when(kept).then(chromosome(pl.col("new_chrom"))),
         pos=pl.when(kept).then("new_pos"),
         id_pos=pl.lit(None, pl.Int64),
         lifted=True,
     ).drop("new_chrom", "new_pos", "sense")
+    return rows, wanted.height - len(moves), wanted.height
 
 
 @lru_cache(maxsize=2)

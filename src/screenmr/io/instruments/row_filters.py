@@ -9,10 +9,12 @@ from screenmr.errors import InputError
 from screenmr.io.findings import Findings
 from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.instruments.known_formats import TABLE
+from screenmr.io.instruments.spellings import loose
+from screenmr.io.row_choice import RowChoice
 from screenmr.io.tables.table import canonical_names
 from screenmr.names import canonical, examples, suggestion
 
-ADDITIVE = "^ADD(-WGR.*)?$"
+ADDITIVE = "^ADD(-(WGR|FIRTH|SPA|LR|LOG|COX).*)?$"
 MODELS = re.compile(r"ADD|(DOM|REC|GENO|HOM|HET|TREND|ALLELIC|DOMDEV)\b")
 GENOTYPE_TERMS = ("snp", "g", "geno", "genotype", "dosage", "dose", "variant", "add")
 TERMS = re.compile(rf"(?i)\(?intercept|const$|`?(rs|chr)?\d|({'|'.join(GENOTYPE_TERMS)})$")
@@ -33,10 +35,17 @@ class RowFilter:
 
     def __init__(self, file: InstrumentFile) -> None:
         self.file, self.rows, self.additive = file, 0, 0
+        self.choice = RowChoice(file.listed.options.rows, [file.table], key=file.listed.key("rows"))
         self.labels = [key for key in LABELS if key in file.columns]
         self.seen: set[tuple[str | None, ...]] = set()  # the values of `labels` in rows that may be used
-        self.wanted = canonical(file.listed.options.trait or file.listed.exposure or "")
+        self.wanted = canonical(file.listed.options.trait or file.listed.spelled or "")
+        self.spellings = {
+            self.wanted
+        }  # and those of the labels that differ from it only in case or punctuation
+        self.unmet: list[str] = []
+        self.trans_only: set[str] = set()  # exposures that may have no row left, but are still screened
         self.found = False  # whether any row is labelled as wanted
+        self.unlabelled: int | None = None  # the first line with no label
         self.joint = False  # whether the model has the genotype in other terms too
         self.by_test, self.by_term = self._has("test", MODELS), self._has("term", TERMS)
         # Beside our own columns, or those of a tool that has none, a trait may only annotate each variant.
@@ -58,6 +67,9 @@ class RowFilter:
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Return the rows that may be wanted, with `labelled` where one of their labels says so."""
+        if not self.wanted and list(self.choice.wanted) == [self.file.columns.get("cis")]:
+            self.trans_only.update(map(canonical, frame[self.labels[0]].drop_nulls().unique()))
+        frame = self.choice.keep(self.file.table, frame)
         self.rows += frame.height
         if self.by_test:
             additive = frame["test"].str.contains(ADDITIVE).fill_null(False)
@@ -78,17 +90,24 @@ class RowFilter:
             raise InputError(
                 f"{self.file.table.place(line)}: the exposure is empty. Fill it in on every row."
             )
+        if self.unlabelled is None:
+            blank = frame.filter(pl.all_horizontal(pl.col(self.labels).is_null()))
+            self.unlabelled = blank["line"][0] if blank.height else None
         if not frame.select(
             pl.all_horizontal(~pl.col(self.labels).str.contains(r"[^\x00-\x7f]").any())
         ).item():
             frame = frame.with_columns(canonical_names(*self.labels))
-        frame = frame.with_columns(
-            labelled=pl.any_horizontal(pl.col(self.labels) == self.wanted).fill_null(False)
-        )
+        if self.wanted and not self.asked:
+            met = (text for key in self.labels for text in frame[key].drop_nulls().unique())
+            self.spellings.update(text for text in met if loose(text) == loose(self.wanted))
+        frame = frame.with_columns(labelled=self._labelled())
         self.seen |= set(frame.filter(~not_kept(frame.columns)).select(self.labels).unique().rows())
         self.found |= frame["labelled"].any()
         must_choose = self.wanted and not self.annotated and len(self._names()) > 1
         return frame.filter("labelled") if self.found or self.asked or must_choose else frame
+
+    def _labelled(self) -> pl.Expr:
+        return pl.any_horizontal(pl.col(self.labels).is_in(list(self.spellings))).fill_null(False)
 
     @property
     def asked(self) -> bool:
@@ -97,6 +116,12 @@ class RowFilter:
 
     def finish(self, frame: pl.DataFrame, findings: Findings) -> tuple[pl.DataFrame, dict[str, set[str]]]:
         """Return the wanted rows with their `exposure`, and each exposure's studies."""
+        try:
+            self.choice.finish(findings)
+        except InputError as error:
+            if self.file.listed.alone:
+                raise
+            self.unmet = error.problems
         self._tell_models(findings)
         listed, labels = self.file.listed, self.labels
         studies: dict[str, set[str]] = defaultdict(set)
@@ -104,21 +129,27 @@ class RowFilter:
             frame = frame.with_columns(exposure=labels[0])
         else:
             self._require_one_trait(findings)
-            frame = (frame.filter("labelled") if self.found else frame).with_columns(
+            frame = (frame.filter(self._labelled()) if self.found else frame).with_columns(
                 exposure=pl.lit(listed.exposure)
             )
             studies[listed.exposure] = set()
         for values in self.seen:
             study = values[-1] if labels[-1] == "study" else None
             studies[listed.exposure or str(values[0])].update([study] if study else [])
-        for name in frame["exposure"].unique():
+        for name in (*frame["exposure"].unique(), *self.trans_only):
             studies.setdefault(name, set())
         return frame, studies
 
     def _require_one_trait(self, findings: Findings) -> None:
         file, key = self.file, self.file.listed.key("trait")
+        if self.found and self.unlabelled:
+            raise InputError(
+                f"{file.table.place(self.unlabelled)}: {file.columns[self.labels[0]]} is empty, so it is not "
+                f"known whether the row is for {self.wanted!r}. Fill it in on every row, also where cells "
+                f"were merged. To use all rows, set {file.key('exposure')} to none."
+            )
         if self.found:
-            self.seen = {values for values in self.seen if self.wanted in values}
+            self._choose_spelling(findings)
         elif self.asked and not self.labels:
             raise InputError(
                 f"{key} is set, but no column of {file.path} names traits. Set {file.key('exposure')}."
@@ -142,11 +173,29 @@ class RowFilter:
                 f"Set {key} to the one to use."
             )
 
+    def _choose_spelling(self, findings: Findings) -> None:
+        file, others = self.file, len(self._names()) - 1
+        met = sorted(self.spellings & {value for values in self.seen for value in values if value})
+        if len(met) > 1 and self.wanted not in met:
+            raise InputError(
+                f"{file.path} has rows for {examples(met)}, of which any could be {self.wanted!r}. Set "
+                f"{file.listed.key('trait')} to the one to use."
+            )
+        self.spellings = {self.wanted} if self.wanted in met else set(met) or self.spellings
+        self.seen = {values for values in self.seen if not self.spellings.isdisjoint(values)}
+        if others > 0:
+            findings.note(
+                f"{file.path} also has rows for other traits, and only these were read:", min(self.spellings)
+            )
+
     def _tell_models(self, findings: Findings) -> None:
         path, columns = self.file.path, self.file.columns
         kind = "whose TEST is ADD, the additive model" if self.by_test else "that are one variant's effect"
-        if not self.additive:
-            raise InputError(f"{path} has no rows{f' {kind}' * bool(self.rows)}.")
+        if not self.additive and not self.unmet:
+            self.unmet = [f"{path} has no rows{f' {kind}' * bool(self.rows)}."]
+            # A pattern's files may hold only the significant rows, of which a protein may have none.
+            if self.rows or path == self.file.listed.source:
+                raise InputError(*self.unmet)
         if self.additive < self.rows:
             findings.note(f"{path}: only the {self.additive:,} of {self.rows:,} rows {kind} were read.")
         if self.joint:
