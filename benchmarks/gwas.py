@@ -1,4 +1,4 @@
-"""The ingest_genotypes job: whole GWAS results, many scores, a proteome, and a score of a million variants.
+"""Reading instruments and their genotypes: whole GWAS results, many scores, a proteome, and a huge score.
 
 Run from the checkout: python -m benchmarks.gwas SCRATCH_FOLDER [--earlier SRC_FOLDER] [--only NAME ...]
 With --earlier, `screenmr check` of the whole results is timed beside that of another version's source.
@@ -26,6 +26,7 @@ class Case(NamedTuple):
     exposures: int
     each: int  # instruments of an exposure
     results: int = 0  # rows of whole results, in place of a table of instruments
+    files: bool = False  # whether each exposure has a file of its own
 
 
 CASES = {
@@ -33,6 +34,7 @@ CASES = {
     "whole": Case(2_000, 2_000, 1, 2_000, results=10_000_000),
     "scores": Case(100_000, 1_000, 20, 50),
     "proteome": Case(50_000, 2_000, 1_000, 2),
+    "files": Case(50_000, 2_000, 1_000, 2, files=True),
     "million": Case(1_000, 1_000_000, 1, 1_000_000),
     "list": Case(100, 5_000_000, 1, 10),
     "people": Case(500_000, 1_100, 1, 1_100),
@@ -40,14 +42,13 @@ CASES = {
 JOB = """
 from pathlib import Path
 from screenmr.config import load_config
-from screenmr.contracts.requests import IngestGenotypes
-from screenmr.io.sources import genotype_sources
-from screenmr.steps.ingest_genotypes import run
+from screenmr.io.sources import instrument_sources
+from screenmr.steps.ingest_genotypes import GenotypeIngest
 from screenmr.store import Store
 store = Store("work").create()
 samples = store.put(sorted(Path("g.fam").read_text().split()[1::6]))
-settings = genotype_sources(load_config("config.yaml")).settings
-run(IngestGenotypes(settings=settings, samples=samples), store, Path("out"))
+ingest = GenotypeIngest(instrument_sources(load_config("config.yaml")).settings, store)
+ingest.catalogue(samples, ingest.read([path.stem for path in Path().glob("files/*")]))
 """
 
 
@@ -103,6 +104,11 @@ def write_case(folder: Path, case: Case) -> None:
         "phenotypes": "p.tsv",
         "instruments": {"x0": "i.tsv"} if case.results else "i.tsv",
     }
+    if case.files:
+        (folder / "files").mkdir()
+        for (name,), rows in pl.read_csv(folder / "i.tsv", separator="\t").group_by("exposure"):
+            rows.drop("exposure").write_csv(folder / f"files/{name}.tsv", separator="\t")
+        config["instruments"] = "files/{exposure}.tsv"
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 

@@ -42,6 +42,6 @@ class GenotypeCatalogue(Reading, kw_only=True):
     fates: str  # the columns of instruments.tsv, in the store
     clumped: dict[str, float] = {}  # the r2 used, for each exposure that was thresholded and clumped
     published: dict[str, PublishedStrength] = {}
-    # The exposures whose variants are all cis, with their windows on the build of their files, which need
-    # not be the cohort's. There is no window where only a cis/trans column says so.
+    # The exposures whose variants are all cis, with their windows on the build of cis.genes or of the
+    # region, which need not be the cohort's. There is none where only a cis/trans column says so.
     cis: dict[str, list[Region]] = {}

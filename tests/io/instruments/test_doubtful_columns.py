@@ -74,6 +74,22 @@ def test_a_rounded_difference_is_never_taken_for_a_ratio(decimals):
     assert effect_scale.by_interval(*ratios).is_ratio(np.arange(5000))
 
 
+def test_effects_that_fit_their_p_values_on_no_scale_are_a_warning(cohort):
+    text = "SNP EA Effect SE P\nrs1 A 1.2 0.01 1e-9\nrs2 A 0.9 0.01 1e-50"
+    assert "too large for its p-values" in said(read(cohort, text)[1])
+    assert read(cohort, text, columns={"beta": "Effect"})[1].warnings == []
+
+
+@pytest.mark.parametrize("name", ["A1", "EA_meta", "GWAS_effect_allele"])
+@pytest.mark.parametrize("allele", ["A", "G"])
+def test_an_unread_allele_that_differs_is_a_warning(cohort, name, allele):
+    text = f"chrom pos ref alt {name} beta sebeta pval\n1 200 G A {allele} 1 0.1 1e-20"
+    assert (f"the column {name!r} differs" in said(read(cohort, text)[1])) == (allele == "G")
+    rows = read(cohort, text, columns={"effect_allele": name})[0]
+    assert {*rows.select("effect_allele", "other_allele").row(0)} == {"A", "G"}
+    assert rows["effect_allele"].item() == allele
+
+
 def test_each_exposure_of_a_table_has_its_own_scale(cohort):
     text = "exposure variant effect_allele effect lower upper\nx rs0 A 2 1.64 2.43\ny rs1 A 2 1.57 2.43\n"
     fates = cohort.fates(cohort.genotypes(instruments=write("i.tsv", text)))

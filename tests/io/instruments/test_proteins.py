@@ -176,6 +176,8 @@ def test_the_supplement_of_ukb_ppp(cohort, supplement, how):
 def test_the_supplement_by_other_settings(cohort, supplement):
     assert "'cis/trans' marks some variants as trans" in said(ingest(cohort, instruments=supplement))
     write("genes", GENES)
+    assert used(cohort, ingest(cohort, instruments=supplement, cis=CIS))["adm"] == ["rs0"]
+    write("genes", "exposure chrom start end\nADM 1 900 910\n")
     assert "on the genome build" in said(ingest(cohort, instruments=supplement, cis=CIS))
     chosen = {"*": supplement, "hla_dra": {"file": supplement, "trait": "HLA-DRA:P1:OID20003:v1"}}
     catalog = ingest(cohort, instruments=chosen, exposures=["hla*", "dra"], cis={})

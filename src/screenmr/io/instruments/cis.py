@@ -26,7 +26,7 @@ def restrict_to_cis(
         return rows
     applies, marked = _applies(sources), pl.col("marked_cis")
     if settings.cis.genes:
-        rows = rows.with_columns(inside=in_windows(rows, choice.windows))
+        rows = rows.with_columns(inside=_inside(rows, choice.windows, findings))
         has_gene = pl.col("exposure").is_in(list(choice.windows))
         reason: pl.Expr = (
             pl.when(~marked)
@@ -50,6 +50,25 @@ def restrict_to_cis(
     return rows.with_columns(reason=pl.coalesce("reason", pl.when(applies).then(reason))).drop(
         "inside", strict=False
     )
+
+
+def _inside(rows: pl.DataFrame, windows: dict[str, list[Region]], findings: Findings) -> pl.Series:
+    """Where the IDs hold positions on a second build, as UKB-PPP's do, take that of the genes.
+
+    It is the build on which more exposures have a variant in their windows, or else far more variants.
+    """
+    by_id = in_windows(rows.with_columns(pos=pl.coalesce("id_pos", "pos")), windows)
+    found = rows.select("file", "exposure", "reason", stated=in_windows(rows, windows), by_id=by_id)
+    stated, in_id = (pl.col("exposure").filter(key) for key in ("stated", "by_id"))
+    better = (in_id.n_unique() > stated.n_unique()) | (
+        (in_id.n_unique() == stated.n_unique()) & (in_id.len() > 2 * stated.len())
+    )
+    paths = (
+        found.filter(pl.col("reason").is_null()).group_by("file").agg(better=better).filter("better")["file"]
+    )
+    for path in paths:
+        findings.note("cis.genes fits the positions inside the IDs, and was compared with those, in:", path)
+    return by_id.zip_with(found["file"].is_in(paths.implode()), found["stated"])
 
 
 def restrict_unplaced_to_cis(

@@ -240,6 +240,7 @@ def apply_mapping(header: Header, roles: Roles, mapping: Mapping[str, str], *, c
         if set(rivals) & set(mapping):
             columns = {key: name for key, name in columns.items() if key not in rivals}
     effect, other = before.get("effect_allele"), before.get("other_allele")
+    third = "other_allele" not in mapping and mapping.get("effect_allele", effect) != effect
     if any(mapping[key].lower().startswith("hm_") for key in HARMONISED if key in mapping):
         # Harmonising swaps some rows' alleles, so no unharmonised sign or frequency goes with these.
         for key, synonyms in HARMONISED.items():
@@ -248,6 +249,9 @@ def apply_mapping(header: Header, roles: Roles, mapping: Mapping[str, str], *, c
                 columns[key] = name
     elif other and (mapping.get("effect_allele") == other or mapping.get("other_allele") == effect):
         columns |= {"effect_allele": other, "other_allele": effect or ""}
+    elif effect and other and third and not complete and other != named_allele(header, "other_allele"):
+        # That column may hold either of the two alleles in each row.
+        columns |= {"usual_allele": effect, "usual_other": columns.pop("other_allele")}
     # A column has one meaning: PVAL mapped as neg_log10_p is not also p.
     taken = set(mapping.values())
     columns = {key: name for key, name in columns.items() if name not in taken or key in ("ref", "alt")}

@@ -146,6 +146,14 @@ def _shown_as_ratios(frame: pl.DataFrame, file: InstrumentFile, findings: Findin
     for rows in map(pl.Series.to_numpy, positive):
         sure = interval.is_ratio(rows)
         if not sure and (interval.shows_difference[rows].any() or not test.is_ratio(rows)):
+            # Ratios lie on both sides of 1, and over their standard errors they give far too large a z.
+            unsettled = not SAYS_BETA.search(name) and file.listed.options.columns.beta is None
+            if unsettled and value[rows].min() < 1 < value[rows].max() and (value > 3 * se * z)[rows].all():
+                findings.warn(
+                    f"{name} is always positive, and too large for its p-values, as a ratio would be. It was "
+                    f"kept as it is. {SETTLE}",
+                    file.path,
+                )
             continue
         why = "its intervals are symmetric in logs" if sure else "its logs give the p-values, and it does not"
         if file.listed.options.columns.beta is not None or (SAYS_BETA.search(name) and not sure):

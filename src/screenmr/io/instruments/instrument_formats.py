@@ -200,7 +200,7 @@ def _settle(opened: _Opened, findings: Findings) -> InstrumentFile:
     in_id = "effect_allele" not in columns and (spelled or (known.id_gives == "alleles" and not header.rows))
     in_id &= known is TABLE or known.id_gives == "alleles"
     accounted = {*roles.columns.values(), *usual.columns.values(), *listed.options.rows}
-    unread = suspects(header, accounted)
+    unread = suspects(header, {*accounted, named or ""})
     file = InstrumentFile(
         listed, table, header, known, columns, set(mapping), complete, in_id, analysis, unread
     )

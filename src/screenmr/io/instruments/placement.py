@@ -43,18 +43,22 @@ def outside_region(frame: pl.DataFrame, file: InstrumentFile) -> pl.Expr:
 
 
 def outside_windows(frame: pl.DataFrame, file: InstrumentFile) -> pl.Expr:
-    return _outside(frame, file, file.listed.windows)
+    """A file whose IDs hold positions on a second build keeps both, since the genes may be on either."""
+    return _outside(frame, file, file.listed.windows, ("pos", "id_pos"))
 
 
-def _outside(frame: pl.DataFrame, file: InstrumentFile, regions: list[Region]) -> pl.Expr:
+def _outside(
+    frame: pl.DataFrame, file: InstrumentFile, regions: list[Region], positions: tuple[str, ...] = ("pos",)
+) -> pl.Expr:
     if not regions or frame.is_empty():
         return pl.lit(False)
     if "pos" in file.format.derived:
         frame = frame.with_columns(pos=file.format.derived["pos"])
     inside = pl.any_horizontal(
         (pl.col("chrom") == chromosome(pl.lit(chrom), file.format.chromosomes))
-        & pl.col("pos").is_between(start, end)
+        & pl.coalesce(key, "pos").is_between(start, end)
         for chrom, start, end in regions
+        for key in positions
     )
     return pl.lit(places(frame, file).select(~inside.fill_null(True)).to_series())
 

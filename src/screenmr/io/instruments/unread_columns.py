@@ -8,12 +8,13 @@ import polars as pl
 
 from screenmr.contracts.instrument_files import ANY
 from screenmr.io.findings import Findings
+from screenmr.io.instruments.column_roles import NOT_ALLELE, named_allele
 from screenmr.io.instruments.column_synonyms import Header, squashed
 from screenmr.io.instruments.instrument_file import InstrumentFile
 from screenmr.io.tables.numbers import MISSING, MISSING_AMONG_NUMBERS
 from screenmr.names import examples
 
-Kind = Literal["analysis", "bad if true", "bad if false", "words"]
+Kind = Literal["analysis", "bad if true", "bad if false", "words", "allele"]
 
 # By a column's `squashed` name.
 _NAMED: dict[Kind, re.Pattern[str]] = {
@@ -32,6 +33,7 @@ _NAMED: dict[Kind, re.Pattern[str]] = {
         r"signif|qc|converge).*"
     ),
     "words": re.compile(r"filter|status|extra|errcode|error|notes?|comments?|remarks?"),
+    "allele": re.compile(r"a1|allele1?|ea.*|(?!.*(non|outcome)).*(effect|tested|coded|assessed)all.*"),
 }
 # By its cells, whatever its name.
 _ANALYSES = re.compile(
@@ -53,6 +55,8 @@ def suspects(header: Header, accounted: Collection[str]) -> dict[str, Kind]:
         if name in accounted or header.names.count(name) > 1:
             continue
         kind = next((kind for kind, shape in _NAMED.items() if shape.fullmatch(squashed(name))), None)
+        if kind == "allele" and (not header.cells(name) or header.mostly(name, NOT_ALLELE)):
+            kind = None
         if header.mostly(name, _ANALYSES):
             kind = "analysis"
         elif kind is None and any(re.search(_BAD_WORDS, cell) for cell in header.cells(name)):
@@ -64,11 +68,27 @@ def suspects(header: Header, accounted: Collection[str]) -> dict[str, Kind]:
     return found
 
 
+def _question_allele(rival: str, file: InstrumentFile, findings: Findings) -> None:
+    taken = file.columns.get("effect_allele")
+    named = taken is not None and taken == named_allele(file.header)
+    if not (named or file.format.own_effect_allele or "effect_allele" in file.mapped):
+        findings.warn(
+            f"{taken or 'The last allele of the ID'} was taken as the effect allele, but the column "
+            f"{rival!r} differs from it in some rows, whose signs would then be wrong. Set "
+            "instruments.NAME.columns.effect_allele to the right one, for:",
+            file.path,
+        )
+
+
 def question_unread(rows: pl.DataFrame, file: InstrumentFile, findings: Findings) -> None:
     """`rows` are those that may become instruments, with each suspect column as `unread NAME`."""
     for name, kind in file.unread.items():
         text = pl.col(f"unread {name}")
         word = text.str.to_lowercase()
+        if kind == "allele":
+            if rows.select((word != pl.col("effect_allele").str.to_lowercase()).any()).item():
+                _question_allele(name, file, findings)
+            continue
         filled = ~word.is_in([*MISSING, *MISSING_AMONG_NUMBERS])
         doubtful = (
             text.str.contains(_BAD_WORDS)
