@@ -50,6 +50,7 @@ def test_a_risk_allele_or_an_ancestry_does_not_win(cohort, name, cell):
         ("Effect (95% CI)", "2.00 [1.64, 2.43]", True, False),
         ("beta\tCI_lower\tCI_upper", "2.00\t1.64\t2.43", True, True),
         ("Effect\tSE\tP", "2.00\t0.1\t4e-12", True, True),
+        ("Effect\tCI\tP", "2,00\t1,64-2,43\t4,2e-12", True, False),
         ("Effect\tSE\tZ", "2.00\t0.1\t6.93", True, True),
         ("beta\tSE\tP", "2.00\t0.1\t4e-12", False, True),
         ("Effect\tL95\tU95", "2.00\t1.57\t2.43", False, False),
@@ -165,6 +166,8 @@ def test_a_row_with_no_label_is_not_dropped_in_silence(cohort):
     text = "Protein,rsID,effect_allele\nx,rs1,A\n,rs2,A\ny,rs3,A\n"
     assert "line 3: Protein is empty" in read(cohort, text)[1].problems[0]
     assert read(cohort, text, columns={"exposure": "none"})[0].height == 3
+    rows, findings, _ = read(cohort, "rsID,Protein,effect_allele\nrs1,x,A\nA footnote.,,\n")
+    assert (rows.height, "1 rows with no exposure" in said(findings, "notes")) == (1, True)
 
 
 def test_several_results_for_a_variant_are_a_warning(cohort):

@@ -9,7 +9,8 @@ from screenmr.contracts.settings import Config
 from screenmr.io.findings import Findings
 from screenmr.io.instruments.placement import in_windows
 
-TRANS = "not cis, by the file's own column"
+TRANS = "trans, by the file's own column"
+UNMARKED = "marked as neither cis nor trans"
 DISTANT = "outside the cis window"
 NO_GENE = "no gene of the exposure's name in cis.genes"
 
@@ -46,7 +47,7 @@ def restrict_to_cis(
                 path,
             )
     else:
-        reason = pl.when(~marked.fill_null(False)).then(pl.lit(TRANS))
+        reason = pl.when(~marked).then(pl.lit(TRANS)).when(marked.is_null()).then(pl.lit(UNMARKED))
     return rows.with_columns(reason=pl.coalesce("reason", pl.when(applies).then(reason))).drop(
         "inside", strict=False
     )

@@ -6,6 +6,7 @@ import polars as pl
 
 from screenmr.io.instruments.column_roles import WEIGHTS, paired_alleles
 from screenmr.io.instruments.instrument_file import InstrumentFile
+from screenmr.io.tables.numbers import Mark
 
 _WITH_BRACKET = r"^\s*([^\s(\[\u00b1]*\d)\s*[(\[\u00b1]\s*([^)\]]*)[)\]]?\s*$"
 _NUMBER = r"([-\u2212]?\d*\.?\d+)"
@@ -28,7 +29,9 @@ def split_cells(frame: pl.DataFrame, file: InstrumentFile) -> pl.DataFrame:
     return frame
 
 
-def limits(text: pl.Series) -> list[pl.Series]:
+def limits(text: pl.Series, mark: Mark) -> list[pl.Series]:
     """Return the two ends of intervals written in one cell."""
+    if "comma" in mark:
+        text = text.str.replace_all(r"(\d),(\d)", "${1}.${2}")
     parts = text.str.extract_groups(_LIMITS).struct.unnest()
     return [part.str.replace("\u2212", "-").cast(pl.Float64, strict=False) for part in parts]

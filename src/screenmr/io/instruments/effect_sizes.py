@@ -132,14 +132,14 @@ def _shown_as_ratios(frame: pl.DataFrame, file: InstrumentFile, findings: Findin
         return pl.Series(shown)
     from screenmr.io.instruments import effect_scale
 
-    ends = limits(frame["limits"]) if "limits" in frame.columns else []
+    ends = limits(frame["limits"], file.table.mark) if "limits" in frame.columns else []
     if {"lower", "upper"} <= set(frame.columns) or not ends:
         ends = [loose_numbers(frame, file, key) for key in ("lower", "upper")]
     value, se, lower, upper = (one.to_numpy() for one in (effect, numbers(frame, file, "se"), *ends))
     with np.errstate(invalid="ignore", divide="ignore"):
         widths = np.array([upper - lower, np.log(upper / lower)]) / (2 * effect_scale.Z_95)
     z = numbers(frame, file, "z", finite=False).abs().to_numpy()
-    z = np.where(np.isnan(z), effect_scale.z_of(given_significance(frame, file).to_numpy()), z)
+    z = np.where(np.isnan(z), effect_scale.z_of(frame["neg_log10_p"].to_numpy()), z)
     interval = effect_scale.by_interval(value, lower, upper)
     se, se_of_log = np.where(np.isnan(se), widths, se)
     test = effect_scale.by_test(value, se, se_of_log, z)

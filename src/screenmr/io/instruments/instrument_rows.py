@@ -94,7 +94,7 @@ def _marked_cis(file: InstrumentFile) -> pl.Expr:
     """The column holds cis or trans, or is named after one of them and holds true or false."""
     if "cis" not in file.columns:
         return pl.lit(None, pl.Boolean)
-    word, name = pl.col("cis").str.to_lowercase(), file.columns["cis"].lower()
+    word, name = pl.col("cis").str.normalize("NFKC").str.to_lowercase(), file.columns["cis"].lower()
     marked = pl.when(word.str.starts_with("cis")).then(True).when(word.str.starts_with("trans")).then(False)
     if ("cis" in name) == ("trans" in name):
         return marked

@@ -46,6 +46,7 @@ class RowFilter:
         self.trans_only: set[str] = set()  # exposures that may have no row left, but are still screened
         self.found = False  # whether any row is labelled as wanted
         self.unlabelled: int | None = None  # the first line with no label
+        self.texts = 0
         self.joint = False  # whether the model has the genotype in other terms too
         self.by_test, self.by_term = self._has("test", MODELS), self._has("term", TERMS)
         # Beside our own columns, or those of a tool that has none, a trait may only annotate each variant.
@@ -85,6 +86,14 @@ class RowFilter:
         if not self.labels:
             return frame.with_columns(labelled=False)
         name = self.labels[0]
+        if frame[name].has_nulls():
+            # With neither a label nor an allele, a row is a heading or a footnote.
+            allele = pl.col("variant" if self.file.alleles_in_id else "effect_allele")
+            text = pl.all_horizontal(pl.col(self.labels).is_null()) & (
+                allele.fill_null("").str.strip_chars() == ""
+            )
+            self.texts += frame.filter(text).height
+            frame = frame.filter(~text)
         if (name == "exposure" or not self.wanted) and frame[name].has_nulls():
             line = frame.filter(pl.col(name).is_null())["line"][0]
             raise InputError(
@@ -198,6 +207,8 @@ class RowFilter:
                 raise InputError(*self.unmet)
         if self.additive < self.rows:
             findings.note(f"{path}: only the {self.additive:,} of {self.rows:,} rows {kind} were read.")
+        if self.texts:
+            findings.note(f"{path}: {self.texts:,} rows with no exposure and no allele were not read.")
         if self.joint:
             findings.warn(
                 "The ADD rows come from a model with an interaction or a dominance term, so they are not "
