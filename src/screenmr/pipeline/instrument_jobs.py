@@ -16,8 +16,10 @@ from screenmr.pipeline.jobs import Size, add_job
 from screenmr.pipeline.tiling import blocks
 from screenmr.store import Store, content_key
 
-# A job reads files of about these bytes, or this many, unless that would make more jobs than this.
-JOB_BYTES, JOB_FILES, MOST_JOBS = 2**27, 64, 128
+# A job reads about these bytes, unless that would make too many jobs. Of small files it reads JOB_FILES, or
+# a share of them all, since starting a job costs as much as reading thirty.
+JOB_BYTES, MOST_JOBS = 2**27, 128
+JOB_FILES, SHARES = 64, 8
 
 
 class InstrumentJobs:
@@ -46,7 +48,7 @@ class InstrumentJobs:
             genes_job = add_job(self.store, request, files={path: self.instruments[path]})
             yield genes_job
             genes = result(genes_job, Genes)
-        self._readings = self._readings or self._plan(Listing(settings, traits, genes))
+        self._readings = self._readings or self._plan(Listing(settings, traits, genes, self.instruments))
         listing, groups, readings = self._readings
         yield from readings
         in_tables = []
@@ -84,7 +86,8 @@ class InstrumentJobs:
         # Without the files' states, so that a changed file stays in its job.
         names = {content_key(group): key for key, group in groups.items()}
         mean = sum(one.size for one in states(*groups.values()).values()) / max(len(groups), 1)
-        together = max(min(JOB_BYTES / max(mean, 1), JOB_FILES), len(groups) / MOST_JOBS, 1)
+        small = max(JOB_FILES, len(groups) / SHARES)
+        together = max(min(JOB_BYTES / max(mean, 1), small), len(groups) / MOST_JOBS, 1)
         readings = {}
         for block in blocks(names, 1 << int(together).bit_length() - 1):
             own = {names[name]: groups[names[name]] for name in block}

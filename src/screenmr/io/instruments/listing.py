@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -86,7 +86,11 @@ def _region(name: str, text: str | None) -> Region | None:
 class Listing:
     """Which files are to be read, and for which traits. Problems are kept for the step that reports them."""
 
-    def __init__(self, settings: Config, traits: Sequence[str], genes: Genes) -> None:
+    def __init__(
+        self, settings: Config, traits: Sequence[str], genes: Genes, known: Container[str] | None = None
+    ) -> None:
+        """`known` are the files that were there when the run began. Later ones wait for the next run."""
+        self._known = known
         self.settings, self.traits, self.genes = settings, traits, genes.places
         self._gene_names, self._candidates = by_loose_name(genes.places), cache(patterns.candidates)
         self.entries = entries(settings)
@@ -100,13 +104,13 @@ class Listing:
         self._several = {
             name for name, files in _grouped((e.name, e) for e in self.entries).items() if files[1:]
         }
-        files: list[Listed] = []
+        self._listed: list[Listed] = []
         for entry in self.entries:
             try:
-                files += self._files(entry)
+                self._listed += self._files(entry)
             except InputError as error:
                 self._problems += error.problems
-        self.groups = [] if self._problems else self._groups(files)
+        self.groups = [] if self._problems else self._groups(self._listed)
 
     def _files(self, entry: Entry) -> Iterator[Listed]:
         options, pattern = replace(entry.options, file=entry.file), is_pattern(entry.file)
@@ -120,6 +124,7 @@ class Listing:
             alone=not pattern and entry.name not in self._several,
         )
         paths = self._candidates(entry.file) if pattern else [entry.file]
+        paths = [path for path in paths if self._known is None or path in self._known]
         if entry.is_table:
             yield from (replace(common, path=path) for path in paths)
             return
@@ -149,7 +154,7 @@ class Listing:
                 )
             others = sorted(set(paths) - {one.path for one in matches})
             text = (
-                f"Not read, as for no trait, are {len(others):,} of the {len(paths):,} files of {entry.file}:"
+                f"{len(others):,} of the {len(paths):,} files of {entry.file} name no trait, and are unread:"
             )
             self._said += [Said(True, text, path) for path in others]
         wanted = set(select(self.settings.exposures, self.traits)[0]) - set(self._keyed.values())
@@ -194,16 +199,12 @@ class Listing:
             f"{len(respelled):,} of the instruments' names differ from a trait's only in case or punctuation:"
         )
         spelled = {trait: trait for trait in self._other_proteins()} | spelled
+        windows = {trait: self.windows(name, trait) for trait, name in spelled.items()}
+        windows |= {one.exposure: one.windows for one in self._listed if one.exposure and one.windows}
         return ExposureChoice(
             names=sorted(spelled),
             of_tables=of_tables,
-            windows={trait: own for trait, name in spelled.items() if (own := self.windows(name, trait))}
-            | {
-                one.exposure: one.windows
-                for g in self.groups
-                for one in g.files
-                if one.exposure and one.windows
-            },
+            windows={trait: own for trait, own in windows.items() if own},
             no_gene=self._no_gene,
             said=self._said + [Said(False, text, pair) for pair in respelled],
             problems=self._problems,
@@ -238,8 +239,7 @@ def _by_chromosome(listed: Listed, paths: list[str]) -> Iterator[Listed]:
         raise InputError(
             f"instruments: {listed.source} gives {listed.exposure!r} files that differ in more than their "
             f"chromosome: {examples(studies, 3, width=160)}. Narrow the pattern, or write {{chrom}} in it, "
-            "or "
-            f'give that exposure its own file: instruments: {{"*": PATTERN, {listed.exposure}: FILE}}'
+            f'or give that exposure its own file: instruments: {{"*": PATTERN, {listed.exposure}: FILE}}'
         )
     for name, own in studies.items():
         for path in own:
