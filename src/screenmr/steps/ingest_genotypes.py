@@ -38,10 +38,8 @@ def run(request: IngestGenotypes, store: Store, out: Path) -> None:
     found: dict[str, GroupReading] = {}
     for job in request.readings:
         found |= store.result(job, dict[str, GroupReading])
-    groups, genes = (
-        [found[key] for key in request.groups],
-        store.result(request.genes, Genes) if request.genes else Genes(),
-    )
+    groups = [found[key] for key in request.groups]
+    genes = store.result(request.genes, Genes) if request.genes else Genes()
     filesets = find_filesets(settings.genotypes)
     unhashed = [fileset.calls for fileset in filesets if fileset.large]
     files = [("genotypes", path) for fileset in filesets for path in fileset.paths if path not in unhashed]

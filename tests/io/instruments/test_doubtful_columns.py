@@ -91,6 +91,18 @@ def test_an_unread_allele_that_differs_is_a_warning(cohort, name, allele):
     assert rows["effect_allele"].item() == allele
 
 
+def test_one_exposure_that_fits_a_ratio_by_chance_is_left_alone(cohort):
+    text = "exposure variant effect_allele effect se p\nx rs0 A 2 0.1 4e-12\ny rs1 A -0.7 0.1 4e-12\n"
+    assert cohort.fates(cohort.genotypes(instruments=write("i.tsv", text)))["beta"].to_list() == [2, -0.7]
+
+
+def test_the_config_settles_the_scale(cohort):
+    text = "SNP effect_allele Effect L95 U95\nrs1 A 2 1.64 2.43"
+    for key, weight, warned in (("beta", 2, True), ("odds_ratio", math.log(2), False)):
+        rows, findings, _ = read(cohort, text, columns={key: "Effect"})
+        assert (rows["beta"].item(), "name it as odds_ratio" in said(findings)) == (weight, warned)
+
+
 def test_each_exposure_of_a_table_has_its_own_scale(cohort):
     text = "exposure variant effect_allele effect lower upper\nx rs0 A 2 1.64 2.43\ny rs1 A 2 1.57 2.43\n"
     fates = cohort.fates(cohort.genotypes(instruments=write("i.tsv", text)))

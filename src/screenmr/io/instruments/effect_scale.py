@@ -44,9 +44,9 @@ def by_test(effect: np.ndarray, se: np.ndarray, se_of_log: np.ndarray, z: np.nda
 
 
 def z_of(neg_log10_p: np.ndarray) -> np.ndarray:
-    """Return |z| of a two-sided normal test. NaN where p is written as 0."""
+    """Return |z| of a two-sided normal test. NaN where p may be a floor, the least that a tool writes."""
     z = -ndtri_exp(-neg_log10_p * np.log(10) - np.log(2))
-    return np.where(np.isfinite(z), z, np.nan)
+    return np.where(neg_log10_p < 300, z, np.nan)
 
 
 def _last_digit(*columns: np.ndarray) -> np.ndarray:

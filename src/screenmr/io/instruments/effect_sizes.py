@@ -138,40 +138,40 @@ def _shown_as_ratios(frame: pl.DataFrame, file: InstrumentFile, findings: Findin
     value, se, lower, upper = (one.to_numpy() for one in (effect, numbers(frame, file, "se"), *ends))
     with np.errstate(invalid="ignore", divide="ignore"):
         widths = np.array([upper - lower, np.log(upper / lower)]) / (2 * effect_scale.Z_95)
-    z = numbers(frame, file, "z", finite=False).abs().to_numpy()
+    z = loose_numbers(frame, file, "z").abs().to_numpy()
     z = np.where(np.isnan(z), effect_scale.z_of(frame["neg_log10_p"].to_numpy()), z)
     interval = effect_scale.by_interval(value, lower, upper)
     se, se_of_log = np.where(np.isnan(se), widths, se)
     test = effect_scale.by_test(value, se, se_of_log, z)
+    named, loosely = file.listed.options.columns.beta is not None, not SAYS_BETA.search(name)
+    # One row can fit by chance, so the weaker evidence counts only where no row of the file is against it.
+    by_test = not named and not (test.shows_difference | interval.shows_difference).any()
     for rows in map(pl.Series.to_numpy, positive):
-        sure = interval.is_ratio(rows)
-        if not sure and (interval.shows_difference[rows].any() or not test.is_ratio(rows)):
-            # Ratios lie on both sides of 1, and over their standard errors they give far too large a z.
-            unsettled = not SAYS_BETA.search(name) and file.listed.options.columns.beta is None
-            if unsettled and value[rows].min() < 1 < value[rows].max() and (value > 3 * se * z)[rows].all():
-                findings.warn(
-                    f"{name} is always positive, and too large for its p-values, as a ratio would be. It was "
-                    f"kept as it is. {SETTLE}",
-                    file.path,
-                )
-            continue
+        sure, doubt = interval.is_ratio(rows), None
         why = "its intervals are symmetric in logs" if sure else "its logs give the p-values, and it does not"
-        if file.listed.options.columns.beta is not None or (SAYS_BETA.search(name) and not sure):
-            if sure or file.listed.options.columns.beta is None:
-                findings.warn(
-                    f"{name} looks like a ratio, since {why}, but was kept as it is. {SETTLE}", file.path
+        if sure and named:
+            doubt = f"{name} looks like a ratio, since {why}. If it is one, name it as odds_ratio, for:"
+        elif sure or (by_test and loosely and test.is_ratio(rows)):
+            if frame["clump"].any() and not set(P_VALUES) & set(file.columns):
+                raise InputError(
+                    f"{file.path}: {name} is a ratio, since {why}. Name it as {file.key('odds_ratio')}."
                 )
-        elif frame["clump"].any() and not set(P_VALUES) & set(file.columns):
-            raise InputError(
-                f"{file.path}: {name} is a ratio, since {why}. Name it as {file.key('odds_ratio')}."
-            )
-        else:
-            shown[rows] = True
-            text = f"{name} is a ratio, since {why}, and its log was taken"
-            if sure and not SAYS_BETA.search(name):
-                findings.note(f"{text}, in:", file.path)
+            shown[rows], taken = True, f"{name} is a ratio, since {why}, and its log was taken"
+            if sure and loosely and "beta" not in file.mapped:
+                findings.note(f"{taken}, in:", file.path)
             else:
-                findings.warn(f"{text}. {SETTLE}", file.path)
+                doubt = f"{taken}. {SETTLE}"
+        elif by_test and test.is_ratio(rows):
+            doubt = f"{name} looks like a ratio, since {why}, but was kept as it is. {SETTLE}"
+        elif (
+            not named
+            and loosely
+            and value[rows].min() < 1 < value[rows].max()
+            and (value > 3 * se * z)[rows].all()
+        ):
+            doubt = f"{name} is too large for its p-values, like a ratio, but was kept as it is. {SETTLE}"
+        if doubt:
+            findings.warn(doubt, file.path)
     return pl.Series(shown)
 
 

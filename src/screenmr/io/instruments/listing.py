@@ -38,7 +38,8 @@ class Entry(NamedTuple):
 def with_any_exposure(config: dict[str, Any]) -> dict[str, Any]:
     """Spell out `instruments: {file: TABLE, rows: ...}`, which gives settings to a table or a pattern."""
     given = config.get("instruments")
-    if isinstance(given, dict) and "file" in given and set(given) <= set(InstrumentSource.__struct_fields__):
+    keys = set(InstrumentSource.__struct_fields__)
+    if isinstance(given, dict) and set(given) <= keys and not isinstance(given.get("file", {}), dict):
         return config | {"instruments": {ANY: given}}
     return config
 

@@ -39,14 +39,12 @@ class RowFilter:
         self.labels = [key for key in LABELS if key in file.columns]
         self.seen: set[tuple[str | None, ...]] = set()  # the values of `labels` in rows that may be used
         self.wanted = canonical(file.listed.options.trait or file.listed.spelled or "")
-        self.spellings = {
-            self.wanted
-        }  # and those of the labels that differ from it only in case or punctuation
+        self.spellings = {self.wanted}  # and the labels that differ only in case or punctuation
         self.unmet: list[str] = []
         self.trans_only: set[str] = set()  # exposures that may have no row left, but are still screened
         self.found = False  # whether any row is labelled as wanted
         self.unlabelled: int | None = None  # the first line with no label
-        self.texts = 0
+        self.texts = 0  # headings and footnotes
         self.joint = False  # whether the model has the genotype in other terms too
         self.by_test, self.by_term = self._has("test", MODELS), self._has("term", TERMS)
         # Beside our own columns, or those of a tool that has none, a trait may only annotate each variant.
