@@ -14,6 +14,7 @@ import msgspec
 from screenmr.contracts.analysis_settings import PRESETS
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.io.instruments.listing import with_any_exposure
 from screenmr.io.yaml_text import read_yaml
 from screenmr.key_schema import Rule, keys, kinds_of, schema
 from screenmr.names import canonical, nearest, quoted, suggestion
@@ -40,7 +41,7 @@ BOUNDS = {
 PATH_KEYS = (
     *("genotypes", "phenotypes", "instruments", "external", "keep", "remove", "external_samples"),
     *("trait_table", "dictionary", "truth", "output", "work"),
-    *("covariates.file", "kinship.file", "diagnoses.files", "diagnoses.phecodes"),
+    *("covariates.file", "kinship.file", "diagnoses.files", "diagnoses.phecodes", "cis.genes"),
 )
 FILESETS = ({"bed", "bim", "fam"}, {"pgen", "pvar", "psam"}, {"bgen", "sample"}, {"bgen"})
 
@@ -50,14 +51,14 @@ def read_config(path: str | Path) -> Raw:
     raw = read_yaml(path)
     if not isinstance(raw, dict):
         raise InputError(f"{path} has no `key: value` lines. `screenmr init DIR` writes a config to edit.")
-    return _coerce(raw, schema())
+    return _coerce(with_any_exposure(raw), schema())
 
 
 def resolve_config(raw: Mapping[str, Any], *, source: str = "the config") -> Config:
     """Return a checked copy with every default filled in, or raise InputError with every problem."""
     from jsonschema import Draft202012Validator
 
-    config = _coerce(dict(raw), schema())
+    config = _coerce(with_any_exposure(dict(raw)), schema())
     errors = list(Draft202012Validator(schema()).iter_errors(config))
     problems = [problem for error in errors for problem in _explain(error)]
     broken = {error.path[0] for error in errors if error.path}
@@ -149,7 +150,10 @@ def _with_defaults(value: Any, rule: Rule) -> Any:
 
 def _expand_home(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: item if key == "columns" else _expand_home(item) for key, item in value.items()}
+        return {
+            key: item if key in ("columns", "rows", "cis") else _expand_home(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_expand_home(item) for item in value]
     return os.path.expanduser(value) if value else value  # noqa: PTH111 - Path would respell the rest

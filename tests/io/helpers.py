@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,14 @@ import pytest
 from screenmr.config import resolve_config
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
-from screenmr.contracts.requests import IngestGenotypes, IngestPhenotypes
+from screenmr.contracts.requests import IngestPhenotypes
 from screenmr.errors import InputError
 from screenmr.files import read_json
-from screenmr.io.sources import genotype_sources, phenotype_sources
-from screenmr.steps import ingest_genotypes, ingest_phenotypes
+from screenmr.io.sources import genotype_sources, instrument_sources, phenotype_sources
+from screenmr.pipeline.fingerprint import file_signatures
+from screenmr.pipeline.instrument_jobs import InstrumentJobs
+from screenmr.pipeline.jobs import Size, job_of, rule_of
+from screenmr.steps import ingest_phenotypes
 from screenmr.store import Store
 from screenmr.trait_store import load_values
 
@@ -91,11 +95,20 @@ class Cohort:
         ingest_phenotypes.run(IngestPhenotypes(settings=settings), self.store, Path("phenotypes.json"))
         return read_json(Path("phenotypes.json"), PhenotypeCatalogue)
 
-    def genotypes(self, samples=None, **keys):
-        settings, _ = genotype_sources(self.config(**keys))
-        request = IngestGenotypes(settings=settings, samples=samples or self.store.put(self.ids))
-        ingest_genotypes.run(request, self.store, Path("genotypes.json"))
-        return read_json(Path("genotypes.json"), GenotypeCatalogue)
+    def genotypes(self, samples=None, trait_names=(), **keys):
+        """Run the jobs up to ingest_genotypes as the workflow would; `ran` then lists them."""
+        config, self.ran = self.config(**keys), []
+        settings, files = instrument_sources(config)
+        states = {"instruments": files, "genotypes": genotype_sources(config).files}
+        planner = InstrumentJobs(self.store, settings, **{k: file_signatures(v) for k, v in states.items()})
+        samples = samples or self.store.put(self.ids)
+        for job in planner.jobs(trait_names, samples, Size(), self.store.result):
+            planned, out = job_of(self.store, job), self.store.work / job
+            out.parent.mkdir(exist_ok=True)
+            import_module(f"screenmr.steps.{rule_of(job)}").run(planned.request, self.store, out)
+            self.store.seal(job, out, planned.needs)
+            self.ran.append(job)
+        return self.store.result(job, GenotypeCatalogue)
 
     def values(self, catalog, name, field="values"):
         return load_values(self.store, getattr(catalog.traits[name], field))

@@ -77,7 +77,15 @@ def reading(path, header, rows):
 
 
 def job_for(path):
-    request = IngestGenotypes(settings=Config(instruments={"bmi": str(path)}), samples="")
+    request = IngestGenotypes(
+        settings=Config(),
+        samples="",
+        genes=None,
+        readings=[],
+        groups=[],
+        exposures=None,
+        files_like={str(path): 1},
+    )
     return Job(request=request, code="", needs=[], files={}, size=Size(samples=1000))
 
 

@@ -49,8 +49,9 @@ def test_a_run_killed_in_every_step_finishes(tmp_path):
     study.covariates = study.covariates.with_columns(pl.col("age") ** 3)
     (study.folder / "withdrawn.txt").write_text("person0001\n")
     study.config["remove"] = "withdrawn.txt"
+    study.instruments = study.instruments.reverse()
 
-    remaining = [rule for rule in SUFFIXES if rule not in ("ingest_diagnoses", "fit_nulls")]
+    remaining = [rule for rule in SUFFIXES if rule not in ("read_genes", "ingest_diagnoses", "fit_nulls")]
     while remaining:
         process = start(study, report=True)
         remaining.remove(wait_for_step(study, process, remaining))

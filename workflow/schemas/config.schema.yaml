@@ -61,7 +61,7 @@ properties:
           minLength: 1
           items: {type: string, minLength: 1}
           minItems: 1
-          description: The exposure's file, or a list.
+          description: A file, a pattern of files, or a list.
         format:
           type: [string]
           minLength: 1
@@ -124,6 +124,14 @@ properties:
           type: [string]
           minLength: 1
           description: Which trait, gene, study or group of people to read, of a file that holds several.
+        rows:
+          type: [object]
+          additionalProperties:
+            type: [string, array]
+            minLength: 1
+            items: {type: string, minLength: 1}
+            minItems: 1
+          description: 'Read only the rows with one of these values, by column: `{sex: [both]}`.'
         region:
           type: [string]
           minLength: 1
@@ -132,11 +140,14 @@ properties:
           type: [string]
           minLength: 1
           description: A chain file that lifts the positions to the cohort's build.
+        cis:
+          type: [boolean]
+          description: '`false` exempts the file from `cis`, as for a trait that has no gene.'
       required: [file]
       minItems: 1
     minItems: 1
     minProperties: 1
-    description: 'A table with an exposure column, a list of tables, or a mapping of exposure to a file or to:'
+    description: 'A table with an exposure column, a pattern with `{exposure}`, or a list. Or a mapping of exposure to a file or to:'
   external:
     type: [string, array, 'null']
     minLength: 1
@@ -613,6 +624,19 @@ properties:
     title: Instruments
     description: 'The columns of a format that is not recognised:'
     default: {}
+  cis:
+    type: [object, 'null']
+    additionalProperties: false
+    properties:
+      genes:
+        type: [string, 'null']
+        minLength: 1
+        description: A table of `exposure`, `chrom`, `start` and `end`, a BED file or a GTF, on the instruments' build. Without it,
+          their own cis/trans column decides.
+        default: null
+      kb: {type: number, minimum: 0, maximum: 1000000.0, description: 'How far from either end of the gene, in kilobases.', default: 500}
+    description: 'Use only the variants near each exposure''s own gene:'
+    default: null
   variants:
     type: object
     additionalProperties: false

@@ -64,7 +64,9 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
     with _scratch(Path(config.work_folder), findings) as folder:
         store = _Unsaved(folder)
         phenotypes, samples = _phenotypes(config, store, findings)
-        genotypes = _genotypes(config, store, samples, findings)
+        genotypes = _genotypes(
+            config, store, samples, list(phenotypes.traits) if phenotypes else [], findings
+        )
         diagnoses = _diagnoses(config, store, phenotypes, findings)
     choice = Choice()
     if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
@@ -152,13 +154,13 @@ def _phenotypes(
 
 
 def _genotypes(
-    config: Config, store: Store, samples: str | None, findings: Findings
+    config: Config, store: Store, samples: str | None, traits: list[str], findings: Findings
 ) -> GenotypeCatalogue | None:
     catalogue = None
     with findings.attempt():
-        ingest = GenotypeIngest(sources.genotype_sources(config).settings, store)
+        ingest = GenotypeIngest(sources.instrument_sources(config).settings, store)
         with _gathered(ingest.findings, findings):
-            catalogue = ingest.catalogue(samples)
+            catalogue = ingest.catalogue(samples, ingest.read(traits))
     return catalogue
 
 

@@ -20,12 +20,14 @@ from screenmr.contracts.disclosure import (
 from screenmr.contracts.stored import Values
 
 
-class InputFile(Struct):
+class InputFile(Struct, omit_defaults=True):
     role: Annotated[str, AS_IS]
     path: Annotated[str, SOURCE]
     sha256: Annotated[str, AS_IS]
     bytes: Annotated[int, AS_IS]
     keyed: Annotated[bool, NEVER] = False  # whether `sha256` is keyed with a secret, as an ID list's is
+    # In place of sha256 for a large genotype file: a checksum of the calls that were read.
+    calls: Annotated[str, NEVER] = ""
 
 
 class Reading(Struct, kw_only=True):

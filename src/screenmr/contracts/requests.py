@@ -9,6 +9,7 @@ import re
 from msgspec import Struct
 
 from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrait
+from screenmr.contracts.instrument_files import ExposureChoice, FileGroup
 from screenmr.contracts.report_settings import Reporting
 from screenmr.contracts.settings import Config
 
@@ -27,6 +28,22 @@ class IngestPhenotypes(Request, kw_only=True):
     """Writes a PhenotypeCatalogue."""
 
     settings: Config
+    file_names: str = (
+        ""  # a key for the names of the instruments' files, where they say which columns to read
+    )
+
+
+class ReadGenes(Request, kw_only=True):
+    """Writes Genes."""
+
+    settings: Config
+
+
+class ReadInstruments(Request, kw_only=True):
+    """Writes a GroupReading for each group of files, by its key."""
+
+    settings: Config
+    groups: dict[str, FileGroup]
 
 
 class IngestGenotypes(Request, kw_only=True):
@@ -34,6 +51,11 @@ class IngestGenotypes(Request, kw_only=True):
 
     settings: Config
     samples: str
+    genes: str | None
+    readings: list[str]
+    groups: list[str]  # the keys in those, in the config's order
+    exposures: ExposureChoice
+    files_like: dict[str, int]  # for the job's size: a file of each pattern, and how many it stands for
 
 
 class IngestDiagnoses(Request, kw_only=True):
@@ -154,6 +176,8 @@ class PublishResults(Request, kw_only=True):
 
 AnyRequest = (
     IngestPhenotypes
+    | ReadGenes
+    | ReadInstruments
     | IngestGenotypes
     | IngestDiagnoses
     | PlanBlocks

@@ -11,6 +11,7 @@ from screenmr.contracts.report_settings import Reporting
 from screenmr.contracts.sample_settings import Codes, Kinship, Limits
 from screenmr.contracts.trait_settings import Covariates, TraitSettings
 from screenmr.contracts.variant_settings import (
+    Cis,
     Clumping,
     GenotypeFiles,
     InstrumentColumns,
@@ -34,7 +35,10 @@ class Config(Section, kw_only=True):
     phenotypes: Annotated[Names, doc("A table with one row a person, or a list of tables.")] = ""
     instruments: Annotated[
         Names | dict[str, Names | InstrumentSource],
-        doc("A table with an exposure column, a list of tables, or a mapping of exposure to a file or to:"),
+        doc(
+            "A table with an exposure column, a pattern with `{exposure}`, or a list. Or a mapping of "
+            "exposure to a file or to:"
+        ),
     ] = ""
     external: Annotated[Names | None, doc("A table of slopes from other studies, or a list of tables.")] = (
         None
@@ -113,6 +117,7 @@ class Config(Section, kw_only=True):
         InstrumentColumns,
         doc("The columns of a format that is not recognised:", group="Instruments"),
     ] = field(default_factory=InstrumentColumns)
+    cis: Annotated[Cis | None, doc("Use only the variants near each exposure's own gene:")] = None
     variants: VariantRules = field(default_factory=VariantRules)
     clump: Clumping = field(default_factory=Clumping)
 

@@ -13,7 +13,7 @@ from screenmr.contracts.reading import Trait
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Events
 from screenmr.errors import InputError
-from screenmr.names import as_list, canonical, matching, nearest, select
+from screenmr.names import as_list, canonical, examples, matching, nearest, select
 from screenmr.pipeline.combinations import analyses, refusals
 
 # The config's keys that a Choice depends on.
@@ -111,10 +111,14 @@ class _Chooser:
         self.config, self.traits, self.instruments, self.skipped = config, traits, instruments, skipped
         self.choice = Choice()
         self.problems: list[str] = []
+        unused = sorted(set(self.instruments) - set(self.traits))
         self.choice.warnings = [
-            f"The instruments of {name!r} are not used: {self._no_trait(name)}."
-            for name in sorted(set(self.instruments) - set(self.traits))
+            f"The instruments of {name!r} are not used: {self._no_trait(name)}." for name in unused[:5]
         ]
+        if unused[5:]:
+            self.choice.warnings[1:] = [
+                f"The same holds for {len(unused) - 1:,} more: {examples(unused[1:], 20)}."
+            ]
 
     def add_exposures(self, names: list[str]) -> None:
         for name in names:

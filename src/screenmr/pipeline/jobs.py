@@ -18,6 +18,8 @@ from screenmr.store import DamagedError, Store, key_of
 # In the order of the data's flow. The step of each is screenmr.steps.<rule>.
 SUFFIXES = {
     "ingest_phenotypes": ".json",
+    "read_genes": ".json",
+    "read_instruments": ".json",
     "ingest_genotypes": ".json",
     "ingest_diagnoses": ".json",
     "plan_blocks": ".json",

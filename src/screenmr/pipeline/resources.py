@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from screenmr.contracts import requests
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Exposure, Outcome
-from screenmr.io.instruments.listing import listed_files
+from screenmr.contracts.settings import Config
 from screenmr.io.text_size import text_size
 from screenmr.names import as_list
 from screenmr.pipeline.jobs import Job
@@ -22,7 +22,7 @@ _HELD_VARIANTS = 1000
 _P_COLUMN = re.compile(
     r"(?im)^(?!##).*(^|[\s,;\"_])(p|p[._-]?val(ue)?|(m|neg_?)?log_?10_?p|lp)([\s,;\"_:]|$)"
 )
-_PASSING_ROWS = 300_000
+_PASSING_ROWS, _PASSING_ROWS_EACH = 300_000, 2000  # of one file, and of each of a pattern's
 _SHEET_CELL = 150  # bytes, while a workbook is turned into text
 
 
@@ -48,6 +48,12 @@ def _cost(job: Job) -> Cost:
         case requests.IngestPhenotypes():
             text = _text(*job.files)
             return Cost(500 * _MB + min(4 * text, 2000 * _MB), text / 30e6)
+        case requests.ReadGenes():
+            return Cost(500 * _MB, _text(*job.files) / 20e6)
+        case requests.ReadInstruments():
+            largest = max(job.files, key=lambda path: job.files[path].size)
+            lines, kept = _rows(largest, request.settings)
+            return Cost(500 * _MB + 800 * kept, len(job.files) * (0.1 + lines / 5e5))
         case requests.IngestGenotypes():
             return _genotypes(job, request)
         case requests.IngestDiagnoses():
@@ -80,31 +86,33 @@ def _text(*paths: str) -> float:
 
 def _sheet_cells(job: Job) -> list[float]:
     """Return the cells of each workbook that the job reads."""
-    if isinstance(job.request, requests.IngestGenotypes):  # its other files are no tables
-        return [text_size(listed.path).sheet_cells for listed in listed_files(job.request.settings)]
-    return [] if job.request.rule == "publish_results" else [text_size(one).sheet_cells for one in job.files]
+    if job.request.rule in ("ingest_genotypes", "publish_results"):  # their files are not read as tables
+        return []
+    return [text_size(one).sheet_cells for one in job.files]
+
+
+def _rows(path: str, settings: Config) -> tuple[float, float]:
+    """Return the rows of a file of instruments, and how many of them may be kept."""
+    text = text_size(path)
+    whole = settings.clump.apply != "never" and (path.endswith(".tar") or _P_COLUMN.search(text.start))
+    return text.lines, min(text.lines, _PASSING_ROWS) if whole else text.lines
 
 
 def _genotypes(job: Job, request: requests.IngestGenotypes) -> Cost:
     settings, n = request.settings, job.size.samples
-    kept, streamed, clumped = 0.0, 0.0, settings.clump.apply == "always"
-    for listed in listed_files(settings):
-        text = text_size(listed.path)
-        whole = (
-            settings.clump.apply != "never" and text.lines > _PASSING_ROWS and _P_COLUMN.search(text.start)
-        )
-        kept, streamed = kept + (_PASSING_ROWS if whole else text.lines), streamed + text.lines
+    kept, clumped = 0.0, settings.clump.apply == "always"
+    for path, count in request.files_like.items():
+        rows, text = _rows(path, settings)[1], text_size(path)
+        kept += count * (min(rows, _PASSING_ROWS_EACH) if count > 1 else rows)
         # A workbook's header is not known yet.
         clumped = clumped or bool(_P_COLUMN.search(text.start) or text.sheet_cells)
     per_call = 1 if any(path.endswith(".bed") for path in job.files) else 5
     peak = 500 * _MB + 800 * kept + n * (400 + per_call * min(kept, _HELD_VARIANTS))
-    # Of a .bed, a .pgen or an indexed BGEN, only the variants that are kept are read.
-    read_whole = sum(
-        one.size
-        for path, one in job.files.items()
-        if not path.endswith((".bed", ".pgen")) and f"{path}.bgi" not in job.files
+    # Of the calls, only those of a BGEN with no index are passed over.
+    passed = (
+        path for path in job.files if not path.endswith((".bed", ".pgen")) and f"{path}.bgi" not in job.files
     )
-    seconds = read_whole / 200e6 + streamed / 1e6 + kept * (60e-6 + 1e-8 * per_call * n)
+    seconds = sum(job.files[path].size for path in passed) / 50e6 + kept * (60e-6 + 1e-8 * per_call * n)
     return Cost(peak + clumped * min(4 * n * kept, 1000 * _MB), seconds)
 
 

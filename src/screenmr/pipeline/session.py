@@ -123,6 +123,7 @@ class Session:
         config = self.scan.config
         absent = {
             "ingest_diagnoses": not (config.diagnoses or config.survival),
+            "read_genes": not (config.cis and config.cis.genes),
             "write_report": not config.report.enabled,
         }
         return [] if absent.get(rule) else self._paths([f"{rule}/{_SKETCH}{SUFFIXES[rule]}"])

@@ -19,6 +19,7 @@ def causes(manifest: Manifest) -> dict[str, str]:
     settings = msgspec.to_builtins(msgspec.convert(msgspec.to_builtins(manifest.config), Config))
     return {
         **{f"file {one.path}": one.sha256 for one in manifest.inputs},
+        **{f"calls read from {one.path}": one.calls for one in manifest.inputs if one.calls},
         **{
             f"config {key}": json.dumps(value, sort_keys=key != "traits", ensure_ascii=False)
             for key, value in settings.items()

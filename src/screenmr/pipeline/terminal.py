@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
 STAGES = {
-    "Reading": ("ingest_phenotypes", "ingest_genotypes", "ingest_diagnoses"),
+    "Reading": (
+        "ingest_phenotypes",
+        "read_genes",
+        "read_instruments",
+        "ingest_genotypes",
+        "ingest_diagnoses",
+    ),
     "Fitting": ("fit_nulls", "screen_pairs", "estimate_pairs", "assess_instruments"),
     "Testing": ("join_external", "test_pairs", "record_scan"),
     "Reporting": ("assess_sensitivity", "write_report"),

@@ -13,6 +13,8 @@ from screenmr.contracts.scan_summary import Verdict
 from screenmr.errors import InputError
 from screenmr.files import read_json, write_json
 from screenmr.pipeline.combinations import analyses, fallbacks
+from screenmr.pipeline.first_stage import FirstStage, first_stage_warnings
+from screenmr.pipeline.lookup import planned_traits
 from screenmr.results.fits import PAIR, associations
 from screenmr.results.pair_table import Context, tested_pairs
 from screenmr.results.summary import alerts, summarise
@@ -32,7 +34,15 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     pairs, judged = (pl.read_parquet(joined / f"{name}.parquet", glob=False) for name in ("pairs", "studies"))
     context = _context(plan, store, pooled=settings.test.spread == "pooled")
     scan = tested_pairs(pairs, judged, settings, context)
-    fates = store.get(store.result(plan.genotypes, GenotypeCatalogue).fates, dict[str, list[object]])
+    genotypes = store.result(plan.genotypes, GenotypeCatalogue)
+    fates = store.get(genotypes.fates, dict[str, list[object]])
+    terms = pl.when(pl.col("estimator") == "score").then(1).otherwise("n_variants")
+    largest = (
+        scan.pairs.filter(pl.col("f_stat").is_finite()).sort("n", "outcome").unique("exposure", keep="last")
+    )
+    stages = map(FirstStage._make, largest.select("exposure", "f_stat", "n", terms).iter_rows())
+    facts = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
+    reading_doubts = first_stage_warnings(stages, genotypes.published, facts)
 
     out.mkdir()
     write_parquet(scan.pairs, out / "pairs.parquet")
@@ -44,7 +54,9 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     models = {outcome.model for block in plan.blocks for outcome in block}
     verdict = Verdict(
         inputs=reading.inputs,
-        warnings=reading.warnings + fallbacks(analyses(plan.exposures), models=models, test=settings.test),
+        warnings=reading.warnings
+        + reading_doubts
+        + fallbacks(analyses(plan.exposures), models=models, test=settings.test),
         notes=reading.notes,
         summary=summarise(scan, alpha=settings.test.alpha, truth=truth),
         alerts=alerts(scan, plan.negative_controls),

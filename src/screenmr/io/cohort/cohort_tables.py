@@ -214,10 +214,10 @@ class CohortTables:
             return [name for pattern in as_list(self.settings.exposures) for name in matching(pattern, names)]
         if self.settings.outcomes == "all":
             return []
-        from screenmr.io.instruments.instrument_rows import exposure_names
+        from screenmr.io.instruments.gathering import exposure_names
 
         with self.findings.attempt():
-            return exposure_names(self.settings)
+            return exposure_names(self.settings, names)
         return []
 
     def parse(self) -> None:
