@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from screenmr.contracts.requests import IngestGenotypes
+from screenmr.contracts.requests import IngestGenotypes, ReadInstruments
 from screenmr.contracts.settings import Config
 from screenmr.io import text_size
 from screenmr.pipeline import resources
+from screenmr.pipeline.fingerprint import file_signatures
 from screenmr.pipeline.jobs import Job, Size
 from tests.io.tables.test_workbook import workbook
 from tests.io.zstd import zstd
@@ -107,8 +108,13 @@ def test_instruments_in_parquet_get_the_request_of_the_same_in_text(tmp_path, he
     assert resources.memory_mb(packed, 1) == pytest.approx(resources.memory_mb(text, 1), rel=0.01)
 
 
+def memory_to_read(path):
+    request, files = ReadInstruments(settings=Config(), groups={}), file_signatures([str(path)])
+    return resources.memory_mb(Job(request=request, code="", needs=[], files=files, size=Size()), 1)
+
+
 def test_a_workbook_asks_for_more_than_the_same_in_text(tmp_path):
     header = "variant effect_allele other_allele beta"
     book = workbook(tmp_path / "book.xlsx", data=[header.split(), *[["rs1", "A", "G", 0.1]] * 20_000])
-    text = reading(tmp_path / "text", header, 20_000)
-    assert resources.memory_mb(job_for(book), 1) > resources.memory_mb(text, 1) + 80_000 * 150 / 2**20
+    reading(tmp_path / "text", header, 20_000)
+    assert memory_to_read(book) > memory_to_read(tmp_path / "text") + 80_000 * 150 / 2**20

@@ -669,8 +669,8 @@ properties:
     type: string
     enum: [paper, robust]
     title: Statistics
-    description: '`robust`, which we recommend, changes four defaults: `test.pleiotropy: auto`, `test.anderson_rubin: true`, `ivw: debiased`
-      and `binary_model: saddlepoint`.'
+    description: '`robust`, which we recommend, changes five defaults: `test.pleiotropy: auto`, `test.spread: pooled`, `test.anderson_rubin:
+      true`, `ivw: debiased` and `binary_model: saddlepoint`.'
     default: paper
   estimator:
     type: string
@@ -733,6 +733,11 @@ properties:
         enum: [auto, none, random]
         description: '`random` adds the random-effects test to the answer; `auto`, where `df_random` is at least 5.'
         default: none
+      spread:
+        type: string
+        enum: [pooled, separate]
+        description: '`pooled` learns the variants'' usual spread from all of an exposure''s tested pairs, for power.'
+        default: separate
       anderson_rubin: {type: boolean, description: Whether the answer includes the Anderson-Rubin test., default: false}
     default: {}
   mismatch:

@@ -10,6 +10,7 @@ _KEYS = {
     PATH: {
         "": "genotypes phenotypes instruments external external_samples keep remove trait_table dictionary "
         "truth output work",
+        "cis": "genes",
         "covariates": "file",
         "diagnoses": "files phecodes",
         "genotypes": "bed bim fam pgen pvar psam bgen sample",
@@ -21,7 +22,8 @@ _KEYS = {
         "": "covariates cluster kinship keep_if exposures outcomes id_column encoding decimal sheet missing "
         "traits diagnoses follow_up survival instrument_columns variants clump preset estimator ivw "
         "binary_model adjust_for negative_controls screen test mismatch min_n min_cases history block_size "
-        "report",
+        "report cis",
+        "cis": "kb",
         "clump": "apply p r2 kb",
         "covariates": "columns categorical",
         "diagnoses": "min_count exclusions sex timing columns date_order rows define",
@@ -30,7 +32,7 @@ _KEYS = {
         "follow_up": "start death end end_by birth lag_years",
         "follow_up.end_by": "column dates",
         "instrument_columns": _ROLES,
-        "instruments": "format columns trait region",
+        "instruments": "format columns trait rows region cis",
         "instruments.columns": _ROLES,
         "keep_if": "min max contains",
         "kinship": "min relatives",

@@ -61,9 +61,8 @@ class Said(NamedTuple):
 class FileReading(Struct, kw_only=True):
     listed: Listed
     studies: dict[str, list[str]]  # by each exposure that it names, also one with no row left
-    unmet: list[
-        str
-    ]  # why it has no rows, or none that `rows` lists: errors, if true of all its entry's files
+    # Why it has no rows, or none that `rows` lists: errors, if true of all its entry's files.
+    unmet: list[str]
     rows: str = ""  # in the store: the rows that may be instruments, as the bytes of a Parquet file
 
 

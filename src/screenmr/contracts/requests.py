@@ -28,9 +28,8 @@ class IngestPhenotypes(Request, kw_only=True):
     """Writes a PhenotypeCatalogue."""
 
     settings: Config
-    file_names: str = (
-        ""  # a key for the names of the instruments' files, where they say which columns to read
-    )
+    # A key for the names of the instruments' files, where they say which traits to read.
+    file_names: str = ""
 
 
 class ReadGenes(Request, kw_only=True):
@@ -64,6 +63,7 @@ class IngestDiagnoses(Request, kw_only=True):
     settings: Config
     samples: str
     external_samples: str | None
+    file_names: str = ""  # as for IngestPhenotypes
 
 
 class PlanBlocks(Request, kw_only=True):

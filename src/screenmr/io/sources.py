@@ -38,8 +38,7 @@ def phenotype_sources(config: Config) -> Source:
         keys.append("exposures")
         if config.exposures == "all":
             keys += LISTING_KEYS
-            tables = possible_files(entry for entry in entries(config) if entry.is_table)
-            named += [("instruments", path) for path in tables] + gene_files(config)
+            named += _naming_exposures(config)
     _check(config, named)
     return Source(config.only(*keys), _paths(phenotype_files(config) + named))
 
@@ -55,6 +54,12 @@ def instrument_sources(config: Config) -> Source:
     named = [("instruments", path) for path in possible_files(entries(config))] + gene_files(config)
     _check(config, named + _chain_files(config))
     return Source(config.only(*LISTING_KEYS, *GENOTYPE_KEYS, *TEXT_KEYS), _paths(named))
+
+
+def _naming_exposures(config: Config) -> Named:
+    """Return the files whose content says which traits are exposures."""
+    tables = possible_files(entry for entry in entries(config) if entry.is_table)
+    return [("instruments", path) for path in tables] + gene_files(config)
 
 
 def gene_files(config: Config) -> Named:
@@ -78,8 +83,8 @@ def diagnosis_sources(config: Config) -> Source:
         # A disease may be an exposure without being an outcome.
         keys.append("exposures")
         if config.exposures == "all" and config.diagnoses and config.diagnoses.timing == "ever":
-            keys += ["instruments", "instrument_columns"]
-            named += [] if isinstance(config.instruments, dict) else _named(config, "instruments")
+            keys += LISTING_KEYS
+            named += _naming_exposures(config)
     return Source(replace(config, traits=rules_for_follow_up(config)).only(*keys), _paths(named))
 
 

@@ -45,6 +45,7 @@ class Size(Struct, kw_only=True, omit_defaults=True):
     pairs: int = 0
     pages: int = 0
     variants: int = 0  # the most on a page
+    tile: int = 0  # bytes of the tile of estimates that it reads
     fates: int = 0  # bytes of the table of every listed variant
 
 

@@ -7,7 +7,7 @@ from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
 from screenmr.store import Store
 
 _ORDER = list(SUFFIXES)
-_CHECKPOINTS = ("ingest_phenotypes", "plan_blocks", "plan_report")
+_CHECKPOINTS = ("ingest_phenotypes", "read_genes", "plan_blocks", "plan_report")
 
 
 @dataclass
@@ -25,6 +25,9 @@ class Limits:
                 omitted.add(job)
             elif _ORDER.index(rule) <= last:
                 yield job
+            # read_instruments is a checkpoint of several jobs, and the first does not end them.
+            if rule == "read_instruments" and job in omitted:
+                return
             if rule in _CHECKPOINTS and (job in omitted or _ORDER.index(rule) >= last):
                 return
 

@@ -63,7 +63,10 @@ def _cost(job: Job) -> Cost:
         case requests.FitNulls():
             n, p, count = size.samples, size.covariates + 1, len(request.outcomes)
             fits = count + 5 * sum(outcome.model == "cox" for outcome in request.outcomes)
-            return Cost(250 * _MB + n * (30 * p + 3 * count + 150), n * fits * (5e-8 + 3e-10 * p**2))
+            return Cost(
+                250 * _MB + n * (30 * p + 3 * count + 150) + (24 * count + 4000) * p**2,
+                n * fits * (5e-8 + 3e-10 * p**2),
+            )
         case requests.ScreenPairs():
             return _tile(job, len(request.exposures), 0, request.outcomes)
         case requests.EstimatePairs():
@@ -141,8 +144,10 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
         seconds = n * (
             3e-8 * len(outcomes) + 2e-7 * exposures + 2e-8 * exposures * k + 1e-10 * pairs * (30 + k)
         )
+        held += 40 * len(outcomes) * p**2  # each null fit's whitening, as read and as decoded
         return Cost(300 * _MB + held + results, seconds * (3 if cox else 1))
-    batch = min(len(outcomes), max(2**26 // max(n, 1), 32), 512)
+    batch = min(len(outcomes), max(2**26 // max(n, 1), 32), 512, max(2**22 // (p + 1) ** 2, 1))
+    results += 80 * batch * p**2
     peak = 300 * _MB + 8.2 * n * batch + n * (300 + 32 * p + 20 * k) + 80 * batch * k * (p + 4) + results
     related = isinstance(job.request, requests.EstimatePairs) and job.request.adjustment.clusters
     per_person = 150 * (k + 2) if "logistic" in models else 9 + (10 if related else 0.25) * k
@@ -151,11 +156,5 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
 
 
 def _sensitivity(job: Job, request: requests.AssessSensitivity) -> Cost:
-    n, k = job.size.samples, _variants(exposure for exposure, _ in request.pairs)
-    outcomes = [outcome for _, own in request.pairs for outcome in own]
-    from_people = sum(outcome.model not in SADDLEPOINT_MODELS for outcome in outcomes)
-    logistic = sum(outcome.model == "logistic" for outcome in outcomes)
-    held = 32 * min(n * k, 80e6) + n * (1200 + 48 * job.size.covariates) if from_people else 0
-    per_call = 4e-9 * from_people * (6 if request.adjustment.clusters else 1) + 2e-7 * logistic
-    seconds = n * (k + 20) * per_call + len(outcomes) * (0.004 + 1.4e-4 * k)
-    return Cost(500 * _MB + held + 450 * k * len(outcomes) + 100 * k**2, seconds)
+    k, pairs = _variants(exposure for exposure, _ in request.pairs), sum(len(own) for _, own in request.pairs)
+    return Cost(400 * _MB + 3 * job.size.tile + 450 * k * pairs + 100 * k**2, pairs * (0.002 + 2e-5 * k))

@@ -73,17 +73,18 @@ class ScanJobs:
         )
         return InstrumentJobs(self.store, settings, instruments=instruments, genotypes=genotypes)
 
-    @cached_property
-    def _file_names(self) -> str:
-        """Under a pattern, a new file may make another column of the phenotypes an exposure."""
-        named = self.inputs["ingest_phenotypes"].settings.instruments
+    def _file_names(self, rule: str) -> str:
+        """Under a pattern, a new file may make another trait an exposure, which this rule must then read."""
+        named = self.inputs[rule].settings.instruments
         return content_key(list(self.inputs["read_instruments"].files)) if named else ""
 
     def jobs(self, wait: Await) -> Iterator[str]:
         """Yield each job's output in turn. Each checkpoint on the way fixes the jobs that follow it."""
         store, config = self.store, self.config
         settings, files = self.inputs["ingest_phenotypes"]
-        reading = requests.IngestPhenotypes(settings=settings, file_names=self._file_names)
+        reading = requests.IngestPhenotypes(
+            settings=settings, file_names=self._file_names("ingest_phenotypes")
+        )
         phenotypes = add_job(store, reading, files=files)
         yield phenotypes
         people = self._result(wait, phenotypes, PhenotypeCatalogue)
@@ -149,7 +150,12 @@ class ScanJobs:
             return None
         settings, files = self.inputs["ingest_diagnoses"]
         samples, others = people.cohort.samples, people.external.samples if people.external else None
-        diseases = requests.IngestDiagnoses(settings=settings, samples=samples, external_samples=others)
+        diseases = requests.IngestDiagnoses(
+            settings=settings,
+            samples=samples,
+            external_samples=others,
+            file_names=self._file_names("ingest_diagnoses"),
+        )
         return add_job(self.store, diseases, files=files, size=size)
 
     def _record(self, tables: str, plan: str, size: Size) -> str:

@@ -23,7 +23,7 @@ from screenmr.io.diagnoses.person_columns import PersonColumns
 from screenmr.io.diagnoses.roster import Roster
 from screenmr.io.diagnoses.survival_columns import expand, read_times, survival_columns
 from screenmr.io.findings import Findings, start_checksums
-from screenmr.io.instruments.instrument_rows import exposure_names
+from screenmr.io.instruments.gathering import exposure_names
 from screenmr.io.sources import diagnosis_files
 from screenmr.io.tables.table import Table
 from screenmr.names import as_list, canonical, select
@@ -139,7 +139,7 @@ class DiagnosisIngest:
         elif settings.exposures != "all":
             wanted.update(select(settings.exposures, names)[0])
         elif settings.outcomes != "all":
-            wanted.update(exposure_names(settings))
+            wanted.update(exposure_names(settings, names))
         return [name for name in names if name in wanted]
 
     def _question_definitions(self, catalogue: DiagnosisCatalogue, others: list[Table]) -> None:

@@ -21,8 +21,8 @@ from screenmr.io.genotypes.calls import Genotypes
 from screenmr.io.genotypes.filesets import read_samples
 from screenmr.io.genotypes.locate import Fileset, calls_pattern, find_filesets
 from screenmr.io.genotypes.variant_index import index_variants
-from screenmr.io.instruments.clumping import clump, r2_limit
 from screenmr.io.instruments.cis import cis_exposures, restrict_unplaced_to_cis
+from screenmr.io.instruments.clumping import clump, r2_limit
 from screenmr.io.instruments.extraction import extract
 from screenmr.io.instruments.fates import fate_table, summarise, variant_name
 from screenmr.io.instruments.gathering import InstrumentRows, gather, read_instruments

@@ -7,7 +7,7 @@ import polars as pl
 from screenmr.contracts.fitting import Plan
 from screenmr.contracts.requests import PlanReport, ReportPlan
 from screenmr.files import write_json
-from screenmr.pipeline.jobs import add_job, job_of
+from screenmr.pipeline.jobs import Size, add_job
 from screenmr.pipeline.lookup import sensitivity_requests
 from screenmr.report.selection import paged_pairs
 from screenmr.store import Store
@@ -22,7 +22,7 @@ def run(request: PlanReport, store: Store, out: Path) -> None:
             store,
             one,
             needs=[one.estimates],
-            size=job_of(store, one.estimates).size,
+            size=Size(tile=(store.work / one.estimates).stat().st_size),
             about=[exposure.trait.name for exposure, _ in one.pairs],
         )
         for one in sensitivity_requests(plan, paged.select("exposure", "outcome").rows())

@@ -36,13 +36,6 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     scan = tested_pairs(pairs, judged, settings, context)
     genotypes = store.result(plan.genotypes, GenotypeCatalogue)
     fates = store.get(genotypes.fates, dict[str, list[object]])
-    terms = pl.when(pl.col("estimator") == "score").then(1).otherwise("n_variants")
-    largest = (
-        scan.pairs.filter(pl.col("f_stat").is_finite()).sort("n", "outcome").unique("exposure", keep="last")
-    )
-    stages = map(FirstStage._make, largest.select("exposure", "f_stat", "n", terms).iter_rows())
-    facts = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
-    reading_doubts = first_stage_warnings(stages, genotypes.published, facts)
 
     out.mkdir()
     write_parquet(scan.pairs, out / "pairs.parquet")
@@ -52,10 +45,11 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
     write_tsv(scan.external, out / "external.tsv")
     reading = read_json(joined / "reading.json", Reading)
     models = {outcome.model for block in plan.blocks for outcome in block}
+    facts = {name: trait.facts for name, trait in planned_traits(store, plan).items()}
     verdict = Verdict(
         inputs=reading.inputs,
         warnings=reading.warnings
-        + reading_doubts
+        + first_stage_warnings(_first_stages(scan.pairs), genotypes.published, facts)
         + fallbacks(analyses(plan.exposures), models=models, test=settings.test),
         notes=reading.notes,
         summary=summarise(scan, alpha=settings.test.alpha, truth=truth),
@@ -63,6 +57,13 @@ def run(request: TestPairs, store: Store, out: Path) -> None:
         instruments=dict(sorted(context.checks.items())),
     )
     write_json(out / "verdict.json", verdict)
+
+
+def _first_stages(pairs: pl.DataFrame) -> list[FirstStage]:
+    terms = pl.when(pl.col("estimator") == "score").then(1).otherwise("n_variants")
+    stages = pairs.select("exposure", "f_stat", "n", terms=terms).filter(pl.col("f_stat").is_finite())
+    largest = stages.group_by("exposure").agg(pl.all().get(pl.col("n").arg_max()))
+    return list(map(FirstStage._make, largest.iter_rows()))
 
 
 def _context(plan: Plan, store: Store, *, pooled: bool) -> Context:

@@ -198,7 +198,9 @@ class Genotypes:
         for number, seen in self._checksums.items():
             path = self.filesets[number].calls
             size = Path(path).stat().st_size
-            found.append(InputFile("genotypes", path, "", size, content_key([size, sorted(seen.items())])))
+            found.append(
+                InputFile("genotypes", path, "", size, calls=content_key([size, sorted(seen.items())]))
+            )
         return found
 
     def close(self) -> None:
