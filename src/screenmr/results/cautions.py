@@ -93,6 +93,7 @@ def predicted_covariates(
     explained = fits.select("exposure", r2=as_series(pairs.r2_exposure)).group_by("exposure").median()
     r2, found = dict(explained.rows()), dict[str, list[str]]()
     for exposure, one in sorted(clear, key=lambda item: (item[0], -abs(item[1].r))):
-        if one.r**2 > limits.MATERIAL_EFFECT**2 * (r2.get(exposure) or np.inf):
+        # What the instrument predicts better than the exposure is no consequence of that.
+        if limits.MATERIAL_EFFECT**2 < one.r**2 / (r2.get(exposure) or np.inf) < 1:
             found.setdefault(exposure, []).append(one.covariate)
     return found

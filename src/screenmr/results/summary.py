@@ -124,7 +124,8 @@ def _confounding(scan: Tested, controls: list[str]) -> list[str]:
         more = f"; and {len(scan.predicted) - _NAMED:,} more" * (len(scan.predicted) > _NAMED)
         found.append(
             f"The instrument of {some}{more}. If an exposure affects a covariate, adjusting for it removes "
-            "that path and can bias every pair, null ones too. Take such covariates out of covariates."
+            "that path and can bias every pair, null ones too. Take it out of covariates, unless it stands "
+            "for ancestry or comes before the exposure."
         )
     tried = scan.pairs.select(*PAIR, "status").filter(pl.col("outcome").is_in(controls))
     untested = tried.filter(pl.col("status") != "negative_control")

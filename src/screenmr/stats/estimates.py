@@ -6,7 +6,7 @@ weighted sum of the variants that an estimator uses. docs/estimators.md defines 
 
 # ruff: noqa: RUF009
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from itertools import accumulate
@@ -229,6 +229,15 @@ class VariantSums(PairArrays):
             name: values[:, index] for name, values in self.arrays().items() if values.ndim == 2
         }
         return replace(self, **some, linkage=self.linkage.take(index))
+
+    def by_variants_used(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the positions of the estimated pairs that use the same variants, and those variants'."""
+        alike: dict[bytes, list[int]] = {}
+        for i, pattern in enumerate(np.packbits(self.gg > 0, axis=1)):
+            alike.setdefault(pattern.tobytes(), []).append(i)
+        for rows in alike.values():
+            if len(used := np.flatnonzero(self.gg[rows[0]] > 0)):
+                yield np.array(rows), used
 
     def effects(self) -> Effects:
         """Return each variant's (B, K) first stage and reduced form, NaN where it is not used."""

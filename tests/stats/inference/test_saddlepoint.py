@@ -95,6 +95,7 @@ def test_overlap_and_random_effects_widen_as_in_the_linear_model():
     d = cohort(4, k=12)
     d.y = 1.0 * (d.rng.logistic(size=d.n) < (d.g - 0.6) @ d.rng.normal(0, 0.3, 12) + d.u - 2.5)
     one = fit_one(as_exposure(d.x, d.g, d.weights), Disease.binary(d.y))
+    one.fit.marker_strength[:] = 0  # so that U2 alone gives the answer
     study = {"beta_ext": one.beta_xy - 0.05, "se_ext": one.null_se_xy}
     apart, shared = answers(one, **study), answers(one, **study, overlap=0.5)
     assert shared.beta == approx(one.beta_mr - 0.1)

@@ -8,20 +8,21 @@ binary trait is taken to the scale of its liability (Lee et al. 2011, Am. J. Hum
 import numpy as np
 from scipy.special import ndtri
 
-from screenmr.stats.estimates import Fitted
+from screenmr.stats.estimates import Fitted, VariantSums
+from screenmr.stats.linalg import whitener
 from screenmr.stats.residuals import ResidualExposure
 
 
 def record_direction(fit: Fitted, trait: ResidualExposure, weights: np.ndarray | None) -> None:
     """Record the shares of each trait's variance that the instrument explains, and their difference's z.
 
-    The instrument is the allele score of `weights`, or else weights the variants by their first stages.
+    The instrument is the allele score of `weights`, or else the exposure's regression on all the variants.
     """
     pairs, sums = fit.pairs, fit.variants
     if sums is None:
         return
     with np.errstate(divide="ignore", invalid="ignore"):
-        weights = np.where(sums.gg > 0, sums.gx / sums.gg if weights is None else weights, 0)
+        weights = np.where(sums.gg > 0, _joint_slopes(sums) if weights is None else weights, 0)
         scaled = weights * np.sqrt(sums.gg)
         tt = np.einsum("bk,bk->b", scaled @ sums.linkage.correlations(), scaled)
         x, y = (
@@ -43,6 +44,15 @@ def record_direction(fit: Fitted, trait: ResidualExposure, weights: np.ndarray |
         x, y = np.abs(x) * to_x, np.abs(y) * to_y
         pairs.r2_exposure, pairs.r2_outcome = np.minimum(x**2, 1), np.minimum(y**2, 1)
         pairs.z_direction = (x - y) * np.sqrt(2 * pairs.n / variance / (sums.inflation_x + sums.inflation_y))
+
+
+def _joint_slopes(sums: VariantSums) -> np.ndarray:
+    """Return (B, K) the exposure's coefficients on all the variants that each pair uses."""
+    slopes, lengths, correlations = np.zeros(sums.gg.shape), np.sqrt(sums.gg), sums.linkage.correlations()
+    for rows, used in sums.by_variants_used():
+        root, own = whitener(correlations[np.ix_(used, used)], smallest=1e-8), np.ix_(rows, used)
+        slopes[own] = (sums.gx[own] / lengths[own]) @ root.T @ root / lengths[own]
+    return slopes
 
 
 def _to_liability(prevalence: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -174,15 +174,16 @@ def test_direction_agrees_with_regressions_and_the_jackknife(score):
     design, traits = sm.add_constant(g @ weights if score else g)[rows], np.column_stack([x, y])[rows]
 
     def r2(keep):
-        squares = np.linalg.lstsq(design[keep], traits[keep], rcond=None)[1]
-        return 1 - squares / (traits[keep].var(axis=0) * keep.sum())
+        fitted = design[keep] @ np.linalg.lstsq(design[keep], traits[keep, 0], rcond=None)[0]
+        return np.corrcoef(fitted, traits[keep].T)[0, 1:] ** 2
 
     index = np.arange(rows.sum())
-    assert (found.r2_exposure, found.r2_outcome) == approx(r2(index >= 0))
+    assert (found.r2_exposure, found.r2_outcome) == approx(tuple(r2(index >= 0)))
     without = np.array([np.sqrt(r2(index != i)) @ [1, -1] for i in index])
     se = np.sqrt((len(index) - 1) * without.var())
     assert found.statistic == approx(np.sqrt(r2(index >= 0)) @ [1, -1] / se, rel=0.05)
-    assert analysed(y, x, g, weights).methods["direction"].statistic == approx(-found.statistic)
+    if score:
+        assert analysed(y, x, g, weights).methods["direction"].statistic == approx(-found.statistic)
 
 
 @pytest.mark.parametrize("score", [False, True])

@@ -29,9 +29,7 @@ def analyse_pairs(
     found: dict[int, PairAnalysis] = {}
     noise = bootstrap_noise(sums.gg.shape[1], name=exposure)
     # Most pairs use the same variants, and are analysed together.
-    patterns, pattern_of = np.unique(sums.gg > 0, axis=0, return_inverse=True)
-    for i, pattern in enumerate(patterns):
-        rows, used = np.flatnonzero(pattern_of.ravel() == i), np.flatnonzero(pattern)
+    for rows, used in sums.by_variants_used():
         some = _Alike(
             pairs.take(rows), sums.take(rows).of_variants(used), None if weights is None else weights[used]
         )
