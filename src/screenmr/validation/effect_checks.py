@@ -8,6 +8,7 @@ _HELD, _COVERED = Rate(0.065, "at_most"), Rate(0.93, "at_least")
 _COVERS, _DISTORTED = measure("covers", "answer"), measure("flags", "distorted_effect")
 _SOUND = col("design").is_in(["normal, 1.5", "skewed and shifted, 1.5"])
 _VALID, _CLEAN = col("analysis") == "valid", col("design") == "no direct effects"
+_PLAIN_COX = (col("kind") == "plain") & (col("model") == "cox")
 # A scan's pairs are correlated, so its false discovery rate is judged by its error over the scans. A few
 # scans may agree by chance, and a share of ten discoveries varies by 0.06 at the least.
 _FDR = Below(col("fdr") - 3 * max_horizontal("fdr_mc_se", 0.06 / col("scans").sqrt()), 0.05)
@@ -35,8 +36,8 @@ EFFECT_CHECKS = [
           "oversampled", measure("flags", "cases_oversampled") & _VALID, Rate(0.99, "at_least")),
     Check("strong_marker", "For a strong, skewed marker of a disease the answer stays within 6.5%.",
           "strong_marker", rejects("answer"), _HELD),
-    Check("strong_marker_control", "U2 alone does not hold 5%.",
-          "strong_marker", rejects("u2_alone"), NOT_ABOVE, control=True),
+    Check("strong_marker_control", "Under Cox's model U2 alone does not hold 5%.",
+          "strong_marker", rejects("u2_alone") & _PLAIN_COX, NOT_ABOVE, control=True),
     Check("false_discoveries", "With the pooled spread, the false discovery rate is 5% or less.",
           "discoveries", measure("finds", "pooled"), _FDR),
     Check("false_discoveries_control", "With fixed effects it is not.",

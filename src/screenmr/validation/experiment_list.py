@@ -109,7 +109,7 @@ EXPERIMENTS = {
     ),
     "large_effects": Experiment(_EFFECTS, 150, 8, _WHOLE),
     "oversampled": Experiment(_EFFECTS, 120, 4, _BY_COHORT),
-    "strong_marker": Experiment(_EFFECTS, 300, 16, _BY_COHORT),
+    "strong_marker": Experiment(_EFFECTS, 300, 80, _BY_COHORT),
     "discoveries": Experiment(
         "screenmr.validation.experiments.discoveries",
         80,
