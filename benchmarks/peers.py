@@ -66,7 +66,7 @@ def compare(
 def diseases(root: Path) -> None:
     folder = make_cohort(root, DISEASES)
     ours = partial(scan, folder, report=True, preset="robust")
-    compare(folder, partial(plink_on_diseases, folder, DISEASES), {"diseases": (ours, 8)})
+    compare(folder, partial(plink_on_diseases, folder, DISEASES), {"diseases": (ours, 12)})
 
 
 def proteome(root: Path) -> None:
