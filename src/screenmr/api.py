@@ -15,11 +15,11 @@ from screenmr.errors import InputError
 from screenmr.in_memory import MemoryCohort, Traits
 from screenmr.pipeline.choice import Choice, choose_named
 from screenmr.pipeline.combinations import analyses, fallbacks
-from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates
+from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates, tile_frame
 from screenmr.results.pair_table import tested_pairs
 from screenmr.results.studies import as_studies, checked_studies, judged_studies, unused_rows
 from screenmr.results.summary import alerts
-from screenmr.scanning import fit_choice, scan_context, tile_frame
+from screenmr.scanning import fit_choice, scan_context
 from screenmr.tiles.checks import check_tile
 
 _SETTINGS = (
@@ -51,7 +51,8 @@ def scan(
 
     `settings` are the config's `preset`, `estimator`, `ivw`, `binary_model`, `adjust_for`,
     `negative_controls`, `survival`, `follow_up` (its `lag_years`), `screen`, `test`, `mismatch`, `min_n` and
-    `min_cases`. The workflow's warnings are raised as Python's.
+    `min_cases`. `screen.covariates` names numeric traits. The workflow's warnings
+    are raised as Python's.
     """
     config = _config(settings)
     with _as_input_errors():
@@ -71,7 +72,9 @@ def scan(
     names = cohort.known(instruments if exposures is None else exposures)
     choice = choose_named(config, cohort.traits, instruments, names, _outcomes(cohort, config, outcomes))
 
-    screens, estimates = fit_choice(cohort.store, cohort.adjustment, choice, cohort.traits)
+    screens, estimates = fit_choice(
+        cohort.store, cohort.screen_adjustment, cohort.adjustment, choice, cohort.traits
+    )
     fits = _described(
         combine_fits(*([*map(tile_frame, tiles)] for tiles in (screens, estimates))), cohort, choice
     )
@@ -109,7 +112,7 @@ def screen(
     choice = choose_named(
         config, cohort.traits, {}, cohort.known(exposures), _outcomes(cohort, config, outcomes)
     )
-    screens, _ = fit_choice(cohort.store, cohort.adjustment, choice, cohort.traits)
+    screens, _ = fit_choice(cohort.store, cohort.screen_adjustment, cohort.adjustment, choice, cohort.traits)
     _warn(cohort.warnings)
     return associations(_described(combine_fits([*map(tile_frame, screens)], []), cohort, choice))
 

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from screenmr.contracts.disease_settings import PER_YEAR, FollowUp, Survival
@@ -66,6 +67,7 @@ class MemoryCohort:
             for name, values in self._columns.items()
         }
         self.warnings: list[str] = []
+        self.screen_adjustment = self._screen_adjustment(self.known(config.screen.covariates))
         parts = self.known(part for one in config.survival.values() for part in _parts(one))
         follow_up = config.follow_up or FollowUp()
         if follow_up != FollowUp(lag_years=follow_up.lag_years) or (
@@ -75,6 +77,14 @@ class MemoryCohort:
         for name, source in config.survival.items():
             self.traits[name] = self._time_to_event(name, source, follow_up.lag_years)
         self.default_outcomes = self.traits.keys() - parts | config.survival.keys()
+
+    def _screen_adjustment(self, names: list[str]) -> Adjustment:
+        """Take the screen's own covariates out of the traits."""
+        if not names:
+            return self.adjustment
+        self.traits = {name: trait for name, trait in self.traits.items() if name not in names}
+        columns = [self.store.array(self.adjustment.covariates), *(self._columns[name] for name in names)]
+        return replace(self.adjustment, covariates=self.store.put_array(np.column_stack(columns)))
 
     def known(self, names: Iterable[str]) -> list[str]:
         if unknown := (wanted := set(names)) - self.traits.keys():

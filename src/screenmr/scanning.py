@@ -5,50 +5,49 @@ The workflow's steps take this path one job at a time, and the Python API takes 
 
 from collections.abc import Iterable, Mapping
 
-import polars as pl
-
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Adjustment, Exposure
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Trait
 from screenmr.pipeline.choice import Choice, stored_trait
 from screenmr.pipeline.tiling import outcome_blocks
-from screenmr.results.fits import fit_frame
 from screenmr.results.pair_table import Context
 from screenmr.results.spread_priors import Scatter
-from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.saddlepoint import Shapes
 from screenmr.store import Store
-from screenmr.tiles.fit import fit_nulls, fit_tile
+from screenmr.tiles.fit import Side, fit_nulls, fit_tile
 from screenmr.tiles.tile_file import BriefTile, TileFile
-
-AnyTile = TileFile | BriefTile
 
 
 def fit_choice(
-    store: Store, adjustment: Adjustment, choice: Choice, traits: Mapping[str, Trait]
+    store: Store,
+    screen_adjustment: Adjustment,
+    adjustment: Adjustment,
+    choice: Choice,
+    traits: Mapping[str, Trait],
 ) -> tuple[list[TileFile], list[TileFile]]:
     """Return the tiles of the exposures that are only screened, and of those that are estimated."""
     screened = [stored_trait(traits, name) for name in choice.estimators if name not in choice.exposures]
     screens, estimates = [], []
     for block in outcome_blocks(choice.outcomes, len(choice.outcomes)):
-        nulls = fit_nulls(store, adjustment, block) if block[0].model in SADDLEPOINT_MODELS else {}
+        sides = {
+            one: Side(one, fit_nulls(store, one, block) if block[0].model in SADDLEPOINT_MODELS else {})
+            for one in {screen_adjustment, adjustment if choice.exposures else screen_adjustment}
+        }
+        screen = sides[screen_adjustment]
         if screened:
-            screens.append(fit_tile(store, adjustment, screened, block, nulls))
+            screens.append(fit_tile(store, screen, screen, screened, block))
         if choice.exposures:
-            estimates.append(fit_tile(store, adjustment, list(choice.exposures.values()), block, nulls))
+            estimates.append(
+                fit_tile(store, screen, sides[adjustment], list(choice.exposures.values()), block)
+            )
     return screens, estimates
-
-
-def tile_frame(tile: AnyTile) -> pl.DataFrame:
-    pairs = PairEstimates.concatenate([fit.pairs for fit in tile.fits.values()])
-    return fit_frame(list(tile.fits), tile.outcomes, pairs)
 
 
 def scan_context(
     exposures: Mapping[str, Exposure],
     negative_controls: list[str],
     checks: Mapping[str, InstrumentChecks],
-    estimates: Iterable[AnyTile],
+    estimates: Iterable[TileFile | BriefTile],
 ) -> Context:
     """Return what the tests need to know beside the pairs' own numbers."""
     shapes, scatter = Shapes(), dict[str, list[Scatter]]()

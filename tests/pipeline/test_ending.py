@@ -8,7 +8,7 @@ from screenmr.pipeline.limits import Limits
 from tests.pipeline.in_process import run_jobs
 from tests.workflow.study import snapshot
 
-READING = ["ingest_phenotypes", "ingest_genotypes", "plan_blocks"]
+READING = ["ingest_phenotypes", "read_instruments", "ingest_genotypes", "plan_blocks"]
 
 
 def holds(person):
@@ -56,10 +56,10 @@ def test_damage_that_stops_the_clearing_starts_the_run_again(withdrawn, monkeypa
     ("limits", "expected"),
     [
         (Limits(omit={"ingest_phenotypes"}), []),
-        (Limits(omit={"ingest_genotypes"}), READING[:1]),
+        (Limits(omit={"ingest_genotypes"}), READING[:2]),
         (Limits(omit={"estimate_pairs"}), [*READING, "screen_pairs", "assess_instruments"]),
         (Limits(omit={"assess_instruments"}), [*READING, "screen_pairs", "estimate_pairs", "join_external"]),
-        (Limits(until={"test_pairs"}, omit={"plan_blocks"}), READING[:2]),
+        (Limits(until={"test_pairs"}, omit={"plan_blocks"}), READING[:3]),
         (Limits(until={"fit_nulls"}), READING),
     ],
 )

@@ -13,7 +13,9 @@ def test_the_answer_counts_what_the_table_holds(built):
     pairs, answer = built.pairs, built.index().text("answer")
     naive = pairs.filter(pl.col("q_naive") <= 0.05)
     assert answer.startswith(f"{pairs['significant'].sum()} of the {pairs['p'].count()} tested pairs")
-    assert f"called {len(naive)} significant; {(~naive['significant']).sum()} of those" in answer
+    lost = naive.filter(~pl.col("significant"))["lost_to"].to_list()
+    assert lost == ["screen"]
+    assert f"called {len(naive)} significant; allowing for the screen removes 1." in answer
 
 
 def test_alerts_stand_above_the_answer(extended):

@@ -79,7 +79,9 @@ def test_results_that_screening_biases_are_labelled(diseased):
     biased = screened.filter(pl.col("method") != "heterogeneity")
     assert biased["caveat"].str.starts_with("Not valid after screening.").all(ignore_nulls=False)
     assert table.filter(outcome="hair")["valid_after_screening"].all()
-    assert table.filter(exposure="tg")["caveat"].str.contains("Univariable").all(ignore_nulls=False)
+    adjusted = table.filter(exposure="tg")
+    univariable = adjusted["caveat"].str.contains("Univariable").fill_null(False)
+    assert univariable.to_list() == (adjusted["method"] != "heterogeneity").to_list()
     assert set(table.filter(exposure="hdl")["n_blocks"]) == {4}
 
 

@@ -65,6 +65,7 @@ def test_the_three_jobs_give_what_the_model_does_in_memory(tmp_path):
     shared = {"adjustment": adjustment, "outcomes": outcomes, "nulls": nulls}
     traits = [trait("other", d.u), *(one.trait for one in exposures)]
     screen = finish("screen", screen_pairs, ScreenPairs(exposures=traits, **shared))
+    shared |= {"screen_adjustment": adjustment, "screen_nulls": nulls}
     path = tmp_path / finish(
         "estimate", estimate_pairs, EstimatePairs(exposures=exposures, screen=screen, **shared)
     )

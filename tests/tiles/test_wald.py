@@ -10,7 +10,7 @@ from screenmr.stats.fit.kernel import SCREEN_FIELDS, fit_pairs, impute_mean, joi
 from screenmr.stats.from_arrays import as_dict
 from screenmr.stats.models.wald import fit as wald
 from screenmr.store import Store
-from screenmr.tiles.fit import fit_tile
+from screenmr.tiles.fit import Side, fit_tile
 from screenmr.tiles.tile_file import TileFile, load_tile, save_tile
 from screenmr.trait_store import put_values
 from tests import reference
@@ -59,9 +59,8 @@ class Study:
         return Exposure(trait=own.trait, instruments=own.instruments, **{"estimator": "score"} | options)
 
     def estimate(self, *exposures):
-        save_tile(
-            self.store.work / "tile", fit_tile(self.store, self.adjustment, exposures, self.outcomes, {})
-        )
+        side = Side(self.adjustment, {})
+        save_tile(self.store.work / "tile", fit_tile(self.store, side, side, exposures, self.outcomes))
         return load_tile(self.store.work / "tile", TileFile)
 
 

@@ -18,6 +18,9 @@ from screenmr.validation.experiment_list import DEFAULT_SEED, EXPERIMENTS, FIGUR
 from screenmr.validation.experiments import agreement, paper
 from screenmr.validation.parts import as_table, assemble, simulate_part
 
+# In one process, so that each experiment is run once.
+pytestmark = pytest.mark.xdist_group("reproduce")
+
 
 @cache
 def quick_part(name, part):

@@ -709,9 +709,14 @@ properties:
           pair., default: 0.05}
       correction:
         type: string
-        enum: [bonferroni, none]
-        description: '`bonferroni` divides it by the number of pairs that could be estimated.'
+        enum: [bonferroni, fdr, none]
+        description: 'Over the pairs that could be estimated: `bonferroni`, or `fdr` (Benjamini-Hochberg).'
         default: none
+      covariates:
+        type: array
+        items: {type: string, minLength: 1}
+        description: Names and globs of further columns that adjust the screen, but not the MR estimate.
+        default: []
     default: {}
   test:
     type: object

@@ -201,6 +201,8 @@ def _print_traits(phenotypes: PhenotypeCatalogue, diagnoses: DiagnosisCatalogue 
     if binary:
         lines.append(f"case levels: {examples(binary, 20)}")
     lines.append(f"covariates: {examples(dict.fromkeys(phenotypes.cohort.covariate_names), 20) or 'none'}")
+    if further := dict.fromkeys(phenotypes.cohort.screen_names):
+        lines.append(f"for the screen alone: {examples(further, 20)}")
     _print_list("Traits", lines, bullet="")
 
 

@@ -22,9 +22,12 @@ class Screening(Section, kw_only=True):
         float, doc("The level at which an observational association selects a pair.", gt=0, le=1)
     ] = 0.05
     correction: Annotated[
-        Literal["none", "bonferroni"],
-        doc("`bonferroni` divides it by the number of pairs that could be estimated."),
+        Literal["none", "bonferroni", "fdr"],
+        doc("Over the pairs that could be estimated: `bonferroni`, or `fdr` (Benjamini-Hochberg)."),
     ] = "none"
+    covariates: Annotated[
+        list[str], doc("Names and globs of further columns that adjust the screen, but not the MR estimate.")
+    ] = []
 
 
 class Inference(Section, kw_only=True):

@@ -157,6 +157,7 @@ PAIR_COLUMNS = {
         "Why a pair with q_naive at most test.alpha is not significant: screen, spread or weak_instrument.",
         AS_IS,
     ),
+    "n_screen": Column("integer", "Samples in the screen: those of n who have screen.covariates.", people()),
 }
 
 STATUSES = {

@@ -38,7 +38,7 @@ _KEYS = {
         "kinship": "min relatives",
         "mismatch": "alpha between_study_sd",
         "report": "enabled pages top",
-        "screen": "alpha correction",
+        "screen": "alpha correction covariates",
         "survival": "time event entry end case unit time_from_entry",
         "test": "alpha gamma0 method pleiotropy spread anderson_rubin",
         "traits": "type case missing not_missing recode levels treated transform label unit category",

@@ -62,7 +62,7 @@ class Plan(Struct, kw_only=True):
     exposures: dict[str, Exposure]  # those with instruments
     blocks: list[list[Outcome]]  # the outcomes of a block are all of SADDLEPOINT_MODELS, or none is
     negative_controls: list[str]
-    nulls: list[list[str]]  # for each block, the fit_nulls jobs that hold its outcomes
+    nulls: list[str]  # the fit_nulls jobs
     screens: list[Tile]
     estimates: list[Tile]
     external_screens: list[Tile]

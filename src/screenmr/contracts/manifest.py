@@ -48,6 +48,7 @@ class Manifest(Struct, kw_only=True):
     cohort_rules: Annotated[list[str], SENTENCE] = []
     covariates: Annotated[list[str], AS_IS] = []
     covariate_levels: Annotated[dict[str, int], AS_IS] = {}
+    screen_covariates: Annotated[list[str], AS_IS] = []
     skipped: Annotated[list[Skipped], NEVER] = []
     traits: Annotated[dict[str, TraitFacts], AS_IS]
     records: Annotated[RecordFacts | None, AS_IS] = None

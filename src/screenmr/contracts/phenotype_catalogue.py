@@ -22,6 +22,8 @@ class Cohort(Struct, kw_only=True):
     covariates: str  # (n, p) float64, without an intercept
     covariate_names: list[str]  # for each of the p columns, its covariate; never a level
     covariate_levels: dict[str, int] = {}  # of the categorical ones
+    screen_covariates: str | None = None  # (n, p + q), with the screen's own; those are NaN where missing
+    screen_names: list[str] = []  # of the q columns
     clusters: str | None  # (n,) integer labels
     sample_flow: list[FlowStep]
 

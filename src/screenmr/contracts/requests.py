@@ -92,13 +92,18 @@ class ScreenPairs(Request, kw_only=True):
 
 
 class EstimatePairs(Request, kw_only=True):
-    """Writes a tile file. Under SADDLEPOINT_MODELS it builds on the `screen` of the same tile."""
+    """Writes a tile file. Under SADDLEPOINT_MODELS it builds on the `screen` of the same tile.
+
+    The screen's adjustment and null fits are the estimate's own, unless it has further covariates.
+    """
 
     adjustment: Adjustment
     exposures: list[Exposure]
     outcomes: list[Outcome]
     nulls: list[str]
     screen: str | None
+    screen_adjustment: Adjustment
+    screen_nulls: list[str]
 
 
 class AssessInstruments(Request, kw_only=True):

@@ -183,5 +183,12 @@ class Config(Section, kw_only=True):
         return " and ".join(filter(None, [self.cluster, "kinship" * by_kinship])) or None
 
     def only(self, *keys: str) -> "Config":
-        """Return a config with these keys alone set, so that no other bears on a job's name."""
-        return Config(**{key: getattr(self, key) for key in keys})
+        """Return a config with these keys alone set, so that no other bears on a job's name.
+
+        `section.key` takes one key of a section.
+        """
+        taken = {}
+        for name, _, inner in (key.partition(".") for key in keys):
+            own = getattr(self, name)
+            taken[name] = type(own)(**{inner: getattr(own, inner)}) if inner else own
+        return Config(**taken)

@@ -71,7 +71,10 @@ class SmallGroups:
             return pl.col("exposure").replace_strict(values, default=None, return_dtype=pl.Float64)
 
         self._pairs = pairs.select(
-            *PAIR, "n", cases=pl.col("n_cases") / pl.col("n"), log_odds=pl.col("model") != "linear"
+            *PAIR,
+            n=pl.min_horizontal("n", "n_screen"),
+            cases=pl.col("n_cases") / pl.col("n"),
+            log_odds=pl.col("model") != "linear",
         )
         n, cases, log_odds = (self._pairs[name].to_numpy() for name in ("n", "cases", "log_odds"))
         exposed, carried = pairs.select(x=of_exposure(shares), g=of_exposure(alleles)).to_numpy().T

@@ -70,7 +70,9 @@ def _cost(job: Job) -> Cost:
         case requests.ScreenPairs():
             return _tile(job, len(request.exposures), 0, request.outcomes)
         case requests.EstimatePairs():
-            return _tile(job, len(request.exposures), _variants(request.exposures), request.outcomes)
+            peak, seconds = _tile(job, len(request.exposures), _variants(request.exposures), request.outcomes)
+            samples = 1 + (request.adjustment != request.screen_adjustment)
+            return Cost(samples * peak, samples * seconds)
         case requests.AssessInstruments():
             k = _variants(request.exposures)
             peak = 300 * _MB + size.samples * (13 * k + 40 * size.covariates + 200) + 60 * k**2

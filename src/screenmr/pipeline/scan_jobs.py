@@ -104,7 +104,7 @@ class ScanJobs:
         yield planned
         plan = self._result(wait, planned, Plan)
         tiles = [tile.path for tile in (*plan.screens, *plan.external_screens, *plan.estimates)]
-        yield from (*(job for block in plan.nulls for job in block), *tiles, *plan.checks)
+        yield from (*plan.nulls, *tiles, *plan.checks)
 
         size = Size(pairs=plan.pairs, fates=plan.fate_bytes)
         settings, files = self.inputs["join_external"]

@@ -44,6 +44,7 @@ class Pair(Struct, kw_only=True):
     decided_by: str | None
     adjusted_for: str | None
     n: int | None
+    n_screen: int | None
     n_variants: int | None
     n_cases: int | None
     n_clusters: int | None

@@ -5,12 +5,14 @@ from dataclasses import fields
 
 import numpy as np
 import polars as pl
+from polars.selectors import by_name
 
 from screenmr.contracts.columns import STATUSES
 from screenmr.contracts.reading import Trait
 from screenmr.errors import InputError
 from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
 from screenmr.stats.pair_arrays import is_absent
+from screenmr.tiles.tile_file import BriefTile, TileFile
 
 PAIR = ["exposure", "outcome"]
 # The scale, in an external table, of each model that gives ratios.
@@ -29,6 +31,11 @@ def fit_frame(exposures: Sequence[str], outcomes: Sequence[str], pairs: PairEsti
         "outcome": pl.Series(outcomes, dtype=pl.String).gather(outcome),
     }
     return pl.DataFrame(columns | fit_columns(pairs)).filter(pl.col("exposure") != pl.col("outcome"))
+
+
+def tile_frame(tile: TileFile | BriefTile) -> pl.DataFrame:
+    pairs = PairEstimates.concatenate([fit.pairs for fit in tile.fits.values()])
+    return fit_frame(list(tile.fits), tile.outcomes, pairs)
 
 
 def fit_columns(pairs: PairEstimates) -> dict[str, pl.Series]:
@@ -97,6 +104,7 @@ def describe_pairs(
     facts = {name: trait.facts for name, trait in traits.items()}
     shares = {name: one.n and one.n_cases and one.n_cases / one.n for name, one in facts.items()}
     return fits.sort(PAIR).with_columns(
+        n_screen=pl.coalesce(by_name("n_screen", require_all=False), "n"),
         case_share=of("outcome", shares, pl.Float64),
         x_binary=of("exposure", {name: one.binary for name, one in facts.items()}, pl.Boolean),
         estimator=of("exposure", estimators, pl.String),
@@ -114,7 +122,7 @@ def associations(pairs: pl.DataFrame) -> pl.DataFrame:
         *PAIR,
         beta="beta_xy",
         se=(pl.col("omega11") / pl.col("n")).sqrt(),
-        n=pl.col("n").cast(pl.Int64),
+        n=pl.col("n_screen").cast(pl.Int64),
         scale=pl.col("model").replace_strict(RATIO_SCALES, default="raw"),
         sd_exposure=pl.when(~pl.col("x_binary")).then(pl.col("sd_x").round_sig_figs(3)),
         sd_outcome=pl.when(pl.col("case_share").is_null()).then(pl.col("sd_y").round_sig_figs(3)),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from screenmr.contracts.analysis_settings import Inference
+from screenmr.contracts.analysis_settings import Inference, Screening
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.scan_summary import Agreement, FailedControl, SetAside
@@ -70,10 +70,7 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
     described = describe(fits, pairs, debiased=context.debiased, gamma0=test.gamma0)
     estimated = pairs.status == Status.OK
     control = estimated & among(fits["outcome"], context.negative_controls)
-    level = settings.screen.alpha
-    if settings.screen.correction == "bonferroni":
-        level /= max(np.count_nonzero(estimated & ~control), 1)
-    threshold = critical_value(level)
+    threshold = critical_value(_screen_level(described.p_xy[estimated & ~control], settings.screen))
     selected = estimated & (np.abs(described.t) > threshold)
 
     pooled = pool_studies(pairs, described, judged, settings, threshold)
@@ -107,6 +104,18 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
         thinly_checked=int(thin.sum()),
         predicted=predicted,
     )
+
+
+def _screen_level(p: np.ndarray, screen: Screening) -> float:
+    """Return the level that a pair's p-value must reach, given those of all that are screened.
+
+    A pair that passes Benjamini and Hochberg's rule would pass, the others being as they are, exactly when it
+    is below this level. So the tests can take the level as fixed.
+    """
+    if screen.correction == "none":
+        return screen.alpha
+    passing = np.count_nonzero(benjamini_hochberg(p) <= screen.alpha) if screen.correction == "fdr" else 1
+    return screen.alpha * max(passing, 1) / max(len(p), 1)
 
 
 def _for_tests(studies: Studies, pairs: PairEstimates, described: Described, selected: np.ndarray) -> Studies:

@@ -64,14 +64,14 @@ def judged_studies(pairs: pl.DataFrame, studies: pl.DataFrame) -> pl.DataFrame:
     ours = pairs.select(
         *PAIR,
         "model",
-        "omega11",
         "sd_x",
         "sd_y",
         "x_in_sds",
         "y_in_sds",
         "x_binary",
         "case_share",
-        n_pair="n",
+        omega11=pl.col("omega11") * (pl.col("n_screen") / pl.col("n")),  # for one person of the screen
+        n_pair="n_screen",
     )
     rows = studies.join(ours.with_row_index("row"), on=PAIR, how="left", maintain_order="left")
     return _judge(_convert(rows)).select(

@@ -16,7 +16,7 @@ from screenmr.files import remove, write_json
 from screenmr.io.cohort.clusters import cluster_codes, question_families, question_giant, relate
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
 from screenmr.io.cohort.conditions import apply_filters, read_filters
-from screenmr.io.cohort.covariates import Covariate, design_matrix, read_covariate
+from screenmr.io.cohort.covariates import Covariate, design_matrix, read_covariate, screen_design
 from screenmr.io.cohort.id_lists import read_id_list
 from screenmr.io.cohort.ids import Ids
 from screenmr.io.cohort.kinship import RelatedPairs, joined
@@ -170,8 +170,9 @@ class PhenotypeIngest:
                 categorical = source.name in self.tables.categorical
                 covariate = read_covariate(column, rule, categorical=categorical, findings=self.findings)
                 kind = "categorical" if covariate.categorical else "numeric"
+                use = " of the screen" * (source.name in self.tables.screen_only)
                 column.steps += self.treatments.step(source.name, continuous=not covariate.categorical)
-                self.tables.decisions[source.name] = "; ".join([f"{kind} covariate", *column.steps])
+                self.tables.decisions[source.name] = "; ".join([f"{kind} covariate{use}", *column.steps])
                 covariates.append((source, covariate))
         return covariates
 
@@ -179,7 +180,8 @@ class PhenotypeIngest:
         """Drop the people who lack a covariate, then any relatives, and store the design of the rest."""
         own = [replace(c, values=self.tables.gather(source, c.values, group)[0]) for source, c in covariates]
         complete = np.ones(len(group), bool)
-        for covariate in own:
+        screen_only = self.tables.screen_only
+        for covariate in (c for c in own if c.name not in screen_only):
             absent = np.isnan(covariate.values)
             complete &= ~absent
             text = f"The covariate {covariate.name!r} is missing for {absent.sum():,} of {group.who}"
@@ -188,7 +190,7 @@ class PhenotypeIngest:
             elif absent.any():
                 say = self.findings.warn if absent.mean() > 0.1 else self.findings.note
                 say(f"{text}, who are left out.")
-        if covariates:
+        if len(own) > len(screen_only):
             group.restrict(complete, "complete covariates")
         pairs = np.empty((0, 2), int)
         if self.related:
@@ -201,9 +203,10 @@ class PhenotypeIngest:
             replace(c, values=self.treatments.corrected(c.name, c.values[complete], group, self.findings))
             for c in own
         ]
-        design = design_matrix(own, len(group), who=group.who, findings=self.findings)
+        shared, further = ([c for c in own if (c.name in screen_only) == side] for side in (False, True))
+        design = design_matrix(shared, len(group), who=group.who, findings=self.findings)
         clusters = self.store.put_array(self._clusters(group, pairs)) if self.settings.clustered_by else None
-        return Cohort(
+        cohort = Cohort(
             n=len(group),
             samples=self.store.put(group.ids.labels()),
             covariates=self.store.put_array(design.matrix),
@@ -212,6 +215,12 @@ class PhenotypeIngest:
             clusters=clusters,
             sample_flow=group.flow,
         )
+        if further:
+            more = screen_design(further, len(group), who=group.who, findings=self.findings)
+            if more.names:
+                cohort.screen_covariates = self.store.put_array(np.hstack([design.matrix, more.matrix]))
+                cohort.screen_names = more.names
+        return cohort
 
     def _clusters(self, group: Group, pairs: np.ndarray) -> np.ndarray:
         """Return (n,) codes: those of `cluster`, or one for each person, joined by the related `pairs`."""

@@ -12,10 +12,9 @@ from screenmr.files import file_sha256, write_json
 from screenmr.io.external_table import read_external
 from screenmr.names import as_list
 from screenmr.pipeline.lookup import planned_traits
-from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates
+from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates, tile_frame
 from screenmr.results.studies import as_studies, judged_studies, unused_rows
 from screenmr.results.write import write_parquet
-from screenmr.scanning import tile_frame
 from screenmr.store import Store
 from screenmr.tiles.tile_file import BriefTile, load_tile
 

@@ -1,6 +1,7 @@
 """Turn the ingested data into the jobs that fit pairs, each keyed by the content that it reads."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -51,7 +52,7 @@ def run(request: PlanBlocks, store: Store, out: Path) -> None:
         exposures=choice.exposures,
         blocks=grouped,
         negative_controls=choice.negative_controls,
-        nulls=main.nulls,
+        nulls=list(dict.fromkeys(job for block in main.screen_nulls + main.nulls for job in block)),
         screens=screens,
         estimates=main.estimates(screens, names, choice.exposures),
         external_screens=external_screens,
@@ -81,17 +82,29 @@ class _Jobs:
             min_n=settings.min_n,
             min_cases=settings.min_cases,
         )
+        self.screen_adjustment = replace(
+            self.adjustment, covariates=cohort.screen_covariates or cohort.covariates
+        )
         self.size = Size(samples=cohort.n, covariates=len(cohort.covariate_names))
+        self.screen_size = replace(self.size, covariates=self.size.covariates + len(cohort.screen_names))
         self.blocks = [[replace(one, values=traits[one.name].values) for one in b] for b in grouped]
-        self.nulls = [self._nulls(block) for block in self.blocks]
+        self.screen_nulls = [
+            self._nulls(self.screen_adjustment, self.screen_size, block) for block in self.blocks
+        ]
 
-    def _nulls(self, block: list[Outcome]) -> list[str]:
+    @cached_property
+    def nulls(self) -> list[list[str]]:
+        if self.adjustment == self.screen_adjustment:
+            return self.screen_nulls
+        return [self._nulls(self.adjustment, self.size, block) for block in self.blocks]
+
+    def _nulls(self, adjustment: Adjustment, size: Size, block: list[Outcome]) -> list[str]:
         own = {one.name: one for one in block if one.model in SADDLEPOINT_MODELS}
         return [
             add_job(
                 self.store,
-                FitNulls(adjustment=self.adjustment, outcomes=[own[name] for name in names]),
-                size=self.size,
+                FitNulls(adjustment=adjustment, outcomes=[own[name] for name in names]),
+                size=size,
                 about=names,
             )
             for names in blocks(own, NULLS_TOGETHER)
@@ -99,14 +112,14 @@ class _Jobs:
 
     def screens(self, names: list[str]) -> list[Tile]:
         tiles = []
-        for i, (block, nulls) in enumerate(zip(self.blocks, self.nulls, strict=True)):
+        for i, (block, nulls) in enumerate(zip(self.blocks, self.screen_nulls, strict=True)):
             together = exposures_together(len(names), self.cohort.n, by_saddlepoint=bool(nulls))
             for group in blocks(names, together if nulls else max(together, SCREENED_TOGETHER)):
                 exposures = [stored_trait(self.traits, name) for name in group]
                 request = ScreenPairs(
-                    adjustment=self.adjustment, exposures=exposures, outcomes=block, nulls=nulls
+                    adjustment=self.screen_adjustment, exposures=exposures, outcomes=block, nulls=nulls
                 )
-                path = add_job(self.store, request, needs=nulls, size=self.size, about=group)
+                path = add_job(self.store, request, needs=nulls, size=self.screen_size, about=group)
                 tiles.append(Tile(path=path, exposures=group, block=i))
         return tiles
 
@@ -124,10 +137,11 @@ class _Jobs:
                     outcomes=block,
                     nulls=nulls,
                     screen=screen_of[group[0], i] if nulls else None,
+                    screen_adjustment=self.screen_adjustment,
+                    screen_nulls=self.screen_nulls[i],
                 )
-                path = add_job(
-                    self.store, request, needs=[request.screen, *nulls], size=self.size, about=group
-                )
+                needs = [request.screen, *dict.fromkeys(nulls + request.screen_nulls)]
+                path = add_job(self.store, request, needs=needs, size=self.screen_size, about=group)
                 tiles.append(Tile(path=path, exposures=group, block=i))
         return tiles
 

@@ -106,6 +106,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
         cohort_rules=phenotypes.cohort_rules,
         covariates=list(dict.fromkeys(phenotypes.cohort.covariate_names)),
         covariate_levels=phenotypes.cohort.covariate_levels,
+        screen_covariates=list(dict.fromkeys(phenotypes.cohort.screen_names)),
         skipped=phenotypes.skipped + (diagnoses.skipped if diagnoses else []),
         traits={name: trait.facts.coarse() for name, trait in traits.items()},
         records=diagnoses.records if diagnoses else None,

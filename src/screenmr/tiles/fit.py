@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from screenmr.contracts import fitting
 from screenmr.stats.estimates import Fitted
@@ -20,6 +21,13 @@ from screenmr.trait_store import load_values
 Nulls = dict[str, NullFit]
 
 
+class Side(NamedTuple):
+    """The people and covariates of a screen or of an estimate, and the diseases' null fits to them."""
+
+    adjustment: fitting.Adjustment
+    nulls: Nulls
+
+
 def fit_nulls(store: Store, adjustment: fitting.Adjustment, outcomes: Sequence[fitting.Outcome]) -> Nulls:
     fits = fit_null_models(load_sample(store, adjustment), load_diseases(store, outcomes))
     return {outcome.name: fit for outcome, fit in zip(outcomes, fits, strict=True)}
@@ -31,27 +39,29 @@ def read_nulls(store: Store, jobs: Sequence[str]) -> Nulls:
 
 def fit_tile(
     store: Store,
-    adjustment: fitting.Adjustment,
+    screen: Side,
+    mr: Side,
     exposures: Sequence[fitting.StoredTrait | fitting.Exposure],
     outcomes: Sequence[fitting.Outcome],
-    nulls: Nulls,
     screens: Mapping[str, Fitted] | None = None,
 ) -> TileFile:
     """Screen each exposure against a block of outcomes, and estimate those that have instruments.
 
-    Under the saddlepoint and Cox models a tile needs the outcomes' `nulls`, and builds on finished `screens`.
+    Under the saddlepoint and Cox models a tile needs the null fits, and builds on finished `screens`.
     Under the others the screen falls out of the estimate's own pass over the people.
     """
-    sample = load_sample(store, adjustment)
-    samples, loaders = Samples(sample, sample), [partial(load_exposure, store, one) for one in exposures]
+    sample = load_sample(store, screen.adjustment)
+    samples = Samples(
+        sample, sample if mr.adjustment == screen.adjustment else load_sample(store, mr.adjustment)
+    )
+    loaders = [partial(load_exposure, store, one) for one in exposures]
     names = [(one.trait if isinstance(one, fitting.Exposure) else one).name for one in exposures]
     tile = TileFile(outcomes=[outcome.name for outcome in outcomes], fits={})
     if outcomes[0].model in fitting.SADDLEPOINT_MODELS:
-        own, known = [nulls[name] for name in tile.outcomes], screens and [screens[name] for name in names]
-        fits = fit_saddlepoint(
-            samples, loaders, load_diseases(store, outcomes), NullFits(own, own), known or None
-        )
-        tile.nodes = {name: nulls[name].nodes for name in tile.outcomes}
+        nulls = NullFits(*([side.nulls[name] for name in tile.outcomes] for side in (screen, mr)))
+        known = [screens[name] for name in names] if screens else None
+        fits = fit_saddlepoint(samples, loaders, load_diseases(store, outcomes), nulls, known)
+        tile.nodes = {name: mr.nulls[name].nodes for name in tile.outcomes}
     else:
         listed = [
             Outcome(partial(load_values, store, one.values), one.binary, one.model == "logistic")

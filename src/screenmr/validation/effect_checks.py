@@ -50,6 +50,10 @@ EFFECT_CHECKS = [
           "selected_study", rejects("auto"), _HELD),
     Check("selected_study_flag", "Such tables are set aside for 90% of their pairs or more.",
           "selected_study", measure("flags", "set_aside") & (col("table") == "hits"), Rate(0.9, "at_least")),
+    Check("own_screen", "After a screen with its own covariates, or by FDR, the tests stay within 6.5%.",
+          "own_screen", rejects("answer", "conditional"), _HELD),
+    Check("own_screen_control", "The uncorrected test does not hold 5%.",
+          "own_screen", rejects("package") & (col("model") == "linear"), NOT_ABOVE, control=True),
     Check("unprotected", "Instruments chosen in these people, structure or competing death break the size.",
           "unprotected", rejects("answer"), NOT_ABOVE, control=True),
 ]

@@ -117,6 +117,12 @@ EXPERIMENTS = {
         {str(k): {"variants": k} for k in (2, 7, 20, 100)},
     ),
     "selected_study": Experiment("screenmr.validation.experiments.set_aside", 6_000, 300, _WHOLE),
+    "own_screen": Experiment(
+        "screenmr.validation.experiments.screen_designs",
+        100,
+        6,
+        {kind: _BY_COHORT[kind] for kind in ("plain", "relatives")},
+    ),
     "unprotected": Experiment("screenmr.validation.experiments.unprotected", 200, 4, _WHOLE),
 }
 

@@ -77,11 +77,22 @@ class CohortTables:
         categorical = self._choose("covariates.categorical", covariates.categorical, in_covariates)
         chosen = self._choose("covariates.columns", covariates.columns, in_covariates)
         self.timing = timing = timing_columns(settings, list(self.tables.values()))
+        self.screen_only = {
+            source.name
+            for pattern in settings.screen.covariates
+            for source in self._find("screen.covariates", pattern, anywhere)
+        }
         if covariates.columns == "all":
-            unfit = {cluster, *(timing.columns - timing.baseline)}
+            unfit = {cluster, *self.screen_only, *(timing.columns - timing.baseline)}
             chosen = [name for name in chosen if name not in unfit and self.rules[name].type != "skip"]
+        findings.problems += [
+            f"screen.covariates: {name!r} is also in covariates.columns, which adjust both the screen and "
+            "the MR estimate. Take it out of one."
+            for name in sorted(self.screen_only.intersection(chosen))
+        ]
         # In an order of their own, so that moving a column changes no result.
-        self.covariates = [in_covariates[name] for name in sorted({*chosen, *categorical}, key=_natural)]
+        names = sorted({*chosen, *categorical, *self.screen_only}, key=_natural)
+        self.covariates = [anywhere[name] for name in names]
         self.categorical = set(categorical)
 
         self.outcomes = self._choose("outcomes", settings.outcomes, in_phenotypes)

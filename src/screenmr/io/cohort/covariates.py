@@ -13,7 +13,7 @@ from screenmr.io.cohort.recoding import recode
 from screenmr.io.cohort.suspect_codes import check_numbers
 from screenmr.io.cohort.trait_rules import Rule
 from screenmr.io.findings import Findings
-from screenmr.names import canonical
+from screenmr.names import canonical, examples
 
 MAX_LEVELS = 500
 # A column is collinear if the earlier ones leave less than this share of its variance.
@@ -98,6 +98,22 @@ def design_matrix(covariates: Sequence[Covariate], n: int, *, who: str, findings
     for j, i in enumerate(kept):
         matrix[:, j] = columns[i]
     return Design(matrix, left, {name: count for name, count in levels.items() if name in left})
+
+
+def screen_design(covariates: Sequence[Covariate], n: int, *, who: str, findings: Findings) -> Design:
+    """Return the design of the screen's own covariates, with rows of NaN for the people who lack one."""
+    complete = ~np.isnan([covariate.values for covariate in covariates]).any(axis=0)
+    lacking = examples([one.name for one in covariates if np.isnan(one.values).any()])
+    if not complete.any():
+        raise InputError(f"None of {who} has all of {lacking}. Take some out of screen.covariates.")
+    if not complete.all():
+        say = findings.warn if complete.mean() < 0.9 else findings.note
+        say(f"{(~complete).sum():,} of {who} are left out of the screen alone, for want of {lacking}.")
+    present = [replace(one, values=one.values[complete]) for one in covariates]
+    design = design_matrix(present, int(complete.sum()), who=who, findings=findings)
+    matrix = np.full((n, len(design.names)), np.nan)
+    matrix[complete] = design.matrix
+    return design._replace(matrix=matrix)
 
 
 def _independent(columns: list[np.ndarray], n: int) -> list[int]:

@@ -39,6 +39,11 @@ class Cohort:
         self.x, self.rest = self.people.exposure, self.people.rest
         self.traits: dict[str, np.ndarray] = {}
         self.survival: dict[str, dict[str, str]] = {}
+        self.continuous: list[str] = []
+
+    def add_trait(self, name: str, values: np.ndarray) -> None:
+        self.traits[name] = values
+        self.continuous.append(name)
 
     def add_disease(self, name: str, log_risk: np.ndarray, risk: float) -> tuple[np.ndarray, np.ndarray]:
         """Add it as `name`, a binary outcome, and as `name`_cox. Return the cases of each."""
@@ -57,7 +62,7 @@ class Cohort:
         return screen(self.traits | {"x": x}, exposures=["x"], **self._shared())
 
     def scan(self, x: np.ndarray, model: str | None = None, **more: Any) -> pl.DataFrame:
-        """Return the pairs of the exposure with these values, under one model or both."""
+        """Return the pairs of the exposure with these values, under one model or all."""
         traits, genotypes = self.traits | {"x": x}, {"x": self.people.genotypes}
         weights = {} if self.kind == "ivw" else {"x": self.model.effects}
         if self.kind == "adjusted":
@@ -80,7 +85,7 @@ class Cohort:
             "saddlepoint": [name.removesuffix("_cox") for name in self.survival],
         }
         return {
-            "outcomes": names[model] if model else [*names["cox"], *names["saddlepoint"]],
+            "outcomes": names[model] if model else [*names["cox"], *names["saddlepoint"], *self.continuous],
             "covariates": self.age,
             "clusters": self.people.families,
             "survival": self.survival,
