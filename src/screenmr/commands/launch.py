@@ -10,6 +10,7 @@ import yaml
 
 from screenmr.bundle import bundled
 from screenmr.errors import InputError
+from screenmr.pipeline.snakemake_internals import cancel_timers
 
 _DEFAULT_CONFIGS = ("config/config.yaml", "config.yaml")
 
@@ -37,7 +38,10 @@ def run_snakemake(snakefile: str, folder: Path, ours: Sequence[str], flags: Sequ
 
     gc.freeze()
     gc.enable()
-    main(arguments)
+    try:
+        main(arguments)
+    finally:
+        cancel_timers()
 
 
 def provide_cache(folder: Path) -> None:

@@ -8,6 +8,7 @@ import atexit
 import logging
 import os
 import sys
+import threading
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NoReturn
@@ -114,6 +115,13 @@ def recorded_as(path: str, name: str) -> str:
 def at_exit(end: Callable[[], object]) -> None:
     """onsuccess and onerror are not called when there is nothing to do, nor in a module of a workflow."""
     atexit.register(end)
+
+
+def cancel_timers() -> None:
+    """Its scheduler leaves timers running, for which Python would wait a second before it exits."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 def start_again() -> NoReturn:
