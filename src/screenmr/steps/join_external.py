@@ -34,7 +34,9 @@ def run(request: JoinExternal, store: Store, out: Path) -> None:
             found.append(tile_frame(tile))
         return found
 
-    pairs = described(combine_fits(frames(plan.screens), frames(plan.estimates)))
+    # An estimate brings its own screen.
+    screened = [tile for tile in plan.screens if not plan.exposures.keys() >= set(tile.exposures)]
+    pairs = described(combine_fits(frames(screened), frames(plan.estimates)))
     require_estimates(pairs)
 
     studies = [as_studies(pl.DataFrame())]

@@ -143,15 +143,15 @@ class ParsedTable:
         yield texts.with_columns(line=pl.int_range(1, pl.len() + 1, dtype=pl.Int64))
 
     def _keep(self, frame: pl.DataFrame, rows: dict[int, int], span: slice) -> None:
-        names = [str(position) for position in rows]
-        schema = frame.schema
-        worded = [position for position in rows if schema[str(position)] == pl.String]
-        block = np.empty((len(rows), frame.height))
+        columns = {position: frame.get_column(str(position)) for position in rows}
+        worded = [position for position, column in columns.items() if column.dtype == pl.String]
         if not worded:
-            block = frame.select(names).to_numpy(order="fortran").T
+            block = pl.DataFrame(list(columns.values())).to_numpy(order="fortran").T
         else:
+            block = np.empty((len(rows), frame.height))
             if plain := sorted(set(rows) - set(worded)):
-                block[[rows[i] for i in plain]] = frame.select(map(str, plain)).to_numpy(order="fortran").T
+                numbers = pl.DataFrame([columns[i] for i in plain])
+                block[[rows[i] for i in plain]] = numbers.to_numpy(order="fortran").T
             step = max(BLOCK_CELLS // 8 // max(frame.height, 1), 1)
             for start in range(0, len(worded), step):
                 some = worded[start : start + step]

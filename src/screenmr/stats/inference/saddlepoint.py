@@ -55,8 +55,8 @@ class Shapes:
 
 def _gather(shapes: Mapping[Any, np.ndarray], keys: Sequence[object]) -> tuple[np.ndarray, np.ndarray]:
     """Return the shapes of the distinct keys, and which of them each pair has."""
-    places: dict[object, int] = {}
-    which = np.array([places.setdefault(key, len(places)) for key in keys], dtype=np.intp)
+    places = {key: i for i, key in enumerate(dict.fromkeys(keys))}
+    which = np.fromiter(map(places.__getitem__, keys), np.intp, len(keys))
     return np.array([shapes[key] for key in places]), which
 
 
