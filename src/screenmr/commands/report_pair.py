@@ -21,7 +21,7 @@ from screenmr.report.sensitivity_tables import effects_frame, sensitivity_rows
 from screenmr.report.site import page_name
 from screenmr.steps.assess_sensitivity import analyse, read_tile
 from screenmr.store import DamagedError
-from screenmr.tiles.fit import fit_tile
+from screenmr.tiles.fit import Side, fit_tile
 
 
 def write_pair_report(config: Config, exposure: str, outcome: str, out: Path | None = None) -> Path:
@@ -58,7 +58,8 @@ def _analyses(config: Config, scan: Scan, exposure: str, outcome: str) -> Exposu
             first = FirstStore(config.work_folder)
             request = first.request(manifest.cache.plan, exposure, outcome)
             ((planned, outcomes),) = request.pairs
-            return analyse(request, first, fit_tile(first, request.adjustment, [planned], outcomes, {}))[0]
+            side = Side(request.adjustment, {})
+            return analyse(request, first, fit_tile(first, side, side, [planned], outcomes))[0]
         store, request = find_pair(config, exposure, outcome)
         return analyse(request, store, read_tile(request, store))[0]
     except (DamagedError, OSError, json.JSONDecodeError, msgspec.DecodeError) as error:
