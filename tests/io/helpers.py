@@ -116,6 +116,12 @@ class Cohort:
     def calls(self, catalog, name="x"):
         return self.store.array(catalog.exposures[name].genotypes)
 
+    def score(self, catalog, name="x"):
+        variants = self.store.get(catalog.exposures[name].variants, list)
+        weights, eaf = np.array([(one["weight"], one["eaf"]) for one in variants]).T
+        calls = self.calls(catalog, name)
+        return weights @ np.where(calls >= 0, calls, 2 * eaf[:, None])
+
     def fates(self, catalog):
         return pl.DataFrame(self.store.get(catalog.fates, dict))
 

@@ -24,8 +24,8 @@ class Instruments(Struct, kw_only=True, frozen=True):
     has_weights: bool
     variants: str  # a list of K Variants in the genome's order, empty if there are too many to hold
     genotypes: str | None  # (K, n) int8 with missing calls negative, or float32 with NaN
-    score: str | None  # (n,) float64
-    # With too many variants to hold: (chromosomes, n) float64 partial scores, which sum to `score`.
+    # With too many variants to hold: the (n,) float64 score, and (chromosomes, n) parts that sum to it.
+    score: str | None
     parts: str | None = None
     part_chromosomes: tuple[str, ...] = ()
 

@@ -32,15 +32,17 @@ def assert_matches_plink(cohort, catalog, counts, tolerance=0):
             assert_allclose(np.where(row < 0, np.nan, row), expected, atol=tolerance)
 
 
-def test_counts_and_score(cohort):
+def test_counts_and_score(cohort, monkeypatch):
     catalog = cohort.genotypes()
     entry, first, second = catalog.exposures["x"], cohort.counts[0], 2 - cohort.counts[4]
     assert cohort.calls(catalog).dtype == np.int8
     assert_array_equal(cohort.calls(catalog), [first, second])
     mean = first[first >= 0].mean()
-    assert_allclose(cohort.store.array(entry.score), 0.5 * np.where(first < 0, mean, first) + 0.25 * second)
     assert cohort.store.get(entry.variants, list)[0]["eaf"] == mean / 2
     assert {item.path for item in catalog.inputs} == {"g.bed", "g.bim", "g.fam", "i.tsv"}
+    monkeypatch.setattr(extraction, "MAX_HELD_VARIANTS", 1)
+    score = cohort.store.array(cohort.genotypes().exposures["x"].score)
+    assert_allclose(score, 0.5 * np.where(first < 0, mean, first) + 0.25 * second)
 
 
 def test_filesets_by_chromosome_in_any_sample_order(cohort, monkeypatch):
@@ -76,11 +78,12 @@ def test_one_exposure_does_not_change_another(cohort):
 def test_a_large_score_is_held_only_in_parts_by_chromosome(cohort, monkeypatch):
     write("i.tsv", HEADER + "".join(f"\nx\trs{j}\tA\tG\t{j}" for j in range(1, 6)))
     before = cohort.genotypes().exposures["x"]
-    assert before.parts is None
+    assert before.parts is before.score is None
     monkeypatch.setattr(extraction, "MAX_HELD_VARIANTS", 4)
     entry = cohort.genotypes().exposures["x"]
-    assert (entry.score, entry.genotypes, entry.variants) == (before.score, None, cohort.store.put([]))
+    assert (entry.genotypes, entry.variants) == (None, cohort.store.put([]))
     terms = np.arange(6)[:, None] * cohort.counts
+    assert_array_equal(cohort.store.array(entry.score), terms.sum(axis=0))
     assert entry.part_chromosomes == ("1", "2")
     assert_array_equal(cohort.store.array(entry.parts), [terms[:3].sum(axis=0), terms[3:].sum(axis=0)])
     monkeypatch.setattr(extraction, "MAX_PARTS", 1)

@@ -206,7 +206,7 @@ def test_harmonised_alleles_bring_their_own_beta_and_frequency(cohort):
         {"beta": "hm_beta"},
     ):
         catalog = cohort.genotypes(instruments={"x": "gwas"}, instrument_columns=columns)
-        assert_array_equal(cohort.store.array(catalog.exposures["x"].score), cohort.counts[1])
+        assert_array_equal(cohort.score(catalog), cohort.counts[1])
     mixed = {"effect_allele": "hm_effect_allele", "eaf": "effect_allele_frequency"}
     assert "unharmonised" in said(cohort.genotypes(instruments={"x": "gwas"}, instrument_columns=mixed))
 

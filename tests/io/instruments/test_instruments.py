@@ -247,6 +247,6 @@ def test_either_allele_of_a_multiallelic_site_gives_one_score(cohort):
     write("i.tsv", "\n".join(["exposure variant effect_allele other_allele beta ref alt", *rows]))
     catalog = cohort.genotypes(genotypes="m")
     for name in "xyz":
-        score = cohort.store.array(catalog.exposures[name].score)
+        score = cohort.score(catalog, name)
         assert score + 1.6 * (name == "y") == pytest.approx(0.8 * (pairs == 1).sum(axis=1))
     assert "opposite indel" in cohort.fates(catalog)["reason"][-1]

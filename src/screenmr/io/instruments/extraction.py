@@ -1,4 +1,4 @@
-"""Read each exposure's variants from the genotypes, and store their effect-allele counts and their score."""
+"""Read each exposure's variants from the genotypes, and store their effect-allele counts or their score."""
 
 from collections import Counter, deque
 from collections.abc import Iterable
@@ -101,7 +101,7 @@ class _Exposure:
                 calls.info,
                 flipped,
             )
-            if self.weighted:
+            if self.weighted and self.large:
                 self._add(row, calls)
             if self.count < MAX_HELD_VARIANTS:
                 self._hold(row, calls, flipped=flipped)
@@ -111,7 +111,7 @@ class _Exposure:
 
     def _add(self, row: Row, calls: Calls) -> None:
         chrom, weight = row.cohort_chrom or "unplaced", row.beta or 0.0
-        if self.large and chrom not in self.before and len(self.before) < MAX_PARTS:
+        if chrom not in self.before and len(self.before) < MAX_PARTS:
             self.before[chrom] = self.score.copy()
         # One variant at a time: a matrix product's last bit would depend on batches and threads.
         np.multiply(calls.values, weight, out=self.term, dtype=float)
@@ -150,7 +150,7 @@ class _Exposure:
             has_weights=self.weighted,
             variants=store.put(self.variants),
             genotypes=store.put_array(self.held[: self.count]) if self.variants else None,
-            score=store.put_array(self.score) if self.weighted and self.count else None,
+            score=store.put_array(self.score) if in_parts else None,
             parts=store.put_array(np.diff([*self.before.values(), self.score], axis=0)) if in_parts else None,
             part_chromosomes=tuple(self.before) if in_parts else (),
         )
