@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from screenmr.contracts.settings import Config
-from screenmr.results.fits import fit_columns
+from screenmr.results.fits import N_SCREEN, fit_columns
 from screenmr.results.pair_table import Context, Tested, tested_pairs
 from screenmr.results.studies import as_studies, judged_studies
 from screenmr.stats.estimates import PairEstimates
@@ -31,6 +31,7 @@ def answer_fit(
         outcome=pl.int_range(len(fit)).cast(pl.String) if outcomes is None else pl.Series(outcomes),
         estimator=pl.lit(estimator),
         model=pl.lit(model),
+        n_screen=N_SCREEN,
         sd_x=1.0,
         sd_y=1.0,
         case_share=pl.lit(None, pl.Float64),

@@ -17,6 +17,8 @@ from screenmr.tiles.tile_file import BriefTile, TileFile
 PAIR = ["exposure", "outcome"]
 # The scale, in an external table, of each model that gives ratios.
 RATIO_SCALES = {"logistic": "log_odds", "saddlepoint": "log_odds", "cox": "log_hazard"}
+# A model gives n_screen only where the screen has a sample of its own.
+N_SCREEN = pl.coalesce(by_name("n_screen", require_all=False), "n")
 
 
 def among(column: pl.Series, names: Collection[str]) -> np.ndarray:
@@ -104,7 +106,7 @@ def describe_pairs(
     facts = {name: trait.facts for name, trait in traits.items()}
     shares = {name: one.n and one.n_cases and one.n_cases / one.n for name, one in facts.items()}
     return fits.sort(PAIR).with_columns(
-        n_screen=pl.coalesce(by_name("n_screen", require_all=False), "n"),
+        n_screen=N_SCREEN,
         case_share=of("outcome", shares, pl.Float64),
         x_binary=of("exposure", {name: one.binary for name, one in facts.items()}, pl.Boolean),
         estimator=of("exposure", estimators, pl.String),
