@@ -20,7 +20,7 @@ def load(tmp_path):
 def test_defaults_name_no_file_and_resolving_twice_changes_nothing(load):
     config = load(MINIMAL + "output: out/\nscreen:\ncovariates: c\n")
     assert (config.external, config.truth, config.work) == (None, None, "out.work")
-    assert to_builtins(config.screen) == {"alpha": 0.05, "correction": "none"}
+    assert to_builtins(config.screen) == {"alpha": 0.05, "correction": "none", "covariates": []}
     assert to_builtins(config.covariates) == {"file": "c", "columns": "all", "categorical": []}
     assert resolve_config(to_builtins(config)) == config
 
