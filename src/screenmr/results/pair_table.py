@@ -1,6 +1,7 @@
 """Select the pairs that pass the screen, test them, and assemble the table of all pairs."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,6 +34,7 @@ _RATIOS = {
 }
 # Pairs tested together, so that the many passes over their arrays stay in the processor's cache.
 _BATCH = 8192
+_THREADS = 2  # more would mostly wait for the interpreter
 
 
 @dataclass(kw_only=True)
@@ -162,27 +164,33 @@ class _Scan:
     ) -> Iterator[tuple[np.ndarray, GivenSelection, Answers]]:
         scatter = self.context.scatter if test.spread == "pooled" else {}
         priors, prior_of = spread_priors(self.fits, self.pairs, wanted & bool(scatter), scatter)
-        for by_saddlepoint in (False, True):
-            places = np.flatnonzero(wanted & (self.described.by_saddlepoint == by_saddlepoint))
-            for rows in (places[start : start + _BATCH] for start in range(0, len(places), _BATCH)):
-                pairs, studies = self.pairs.take(rows), self.studies.take(rows)
-                if by_saddlepoint:
-                    exposures, outcomes = (self.fits[side].gather(rows).to_list() for side in PAIR)
-                    cumulants = self.context.shapes.cumulants(exposures, outcomes, pairs.null_share)
-                    law: NormalLaw = SaddlepointLaw(pairs, threshold, cumulants)
-                else:
-                    law = NormalLaw(pairs, threshold)
-                classical = self.described.classical_ivw[rows]
-                found = run_tests(
-                    pairs,
-                    law,
-                    studies,
-                    test,
-                    external_in_use=studies.in_use,
-                    classical_ivw=classical,
-                    pooled=PooledSpread(pairs, priors, prior_of[rows]) if priors else None,
-                )
-                yield rows, *found
+
+        def run(rows: np.ndarray) -> tuple[np.ndarray, GivenSelection, Answers]:
+            pairs, studies = self.pairs.take(rows), self.studies.take(rows)
+            found = run_tests(
+                pairs,
+                self._law(rows, pairs, threshold),
+                studies,
+                test,
+                external_in_use=studies.in_use,
+                classical_ivw=self.described.classical_ivw[rows],
+                pooled=PooledSpread(pairs, priors, prior_of[rows]) if priors else None,
+            )
+            return rows, *found
+
+        kinds = (np.flatnonzero(wanted & (self.described.by_saddlepoint == kind)) for kind in (False, True))
+        batches = [own[start : start + _BATCH] for own in kinds for start in range(0, len(own), _BATCH)]
+        with ThreadPoolExecutor(min(pl.thread_pool_size(), _THREADS)) as pool:
+            yield from pool.map(run, batches) if batches[1:] else map(run, batches)
+
+    def _law(self, rows: np.ndarray, pairs: PairEstimates, threshold: float) -> NormalLaw:
+        """Return the null law of some `rows`, which are all by the saddlepoint or none is."""
+        if not self.described.by_saddlepoint[rows[0]]:
+            return NormalLaw(pairs, threshold)
+        exposures, outcomes = (self.fits[side].gather(rows).to_list() for side in PAIR)
+        return SaddlepointLaw(
+            pairs, threshold, self.context.shapes.cumulants(exposures, outcomes, pairs.null_share)
+        )
 
     def table(
         self,

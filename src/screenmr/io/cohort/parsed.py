@@ -9,6 +9,7 @@ from screenmr.contracts.settings import Config
 from screenmr.io.cohort.cells import OTHER_WORD, Column, Origin
 from screenmr.io.cohort.ids import id_columns, make_ids, matched_on
 from screenmr.io.cohort.spill import Held, Spill
+from screenmr.io.prefetch import prefetch
 from screenmr.io.tables.block import Block
 from screenmr.io.tables.numbers import MISSING, parse_numbers, trimmed
 from screenmr.io.tables.table import BLOCK_CELLS, Table, as_text
@@ -92,9 +93,9 @@ class ParsedTable:
         for row in self.table.layout.rows:
             spellings |= {cell for cell in row if cell and cell.lower() in MISSING}
             irregular |= {i for i, cell in enumerate(row) if i in traits and not self._is_plain(cell)}
-        for block in self.table.blocks():
+        parsed = ((block, self._parse(block, irregular, spellings)) for block in self.table.blocks())
+        for block, frame in prefetch(parsed):
             span = slice(done, done + len(block.lines))
-            frame = self._parse(block, irregular, spellings)
             if any(frame[str(i)].has_nulls() for i in self._ids):  # "NA" is an ID like any other
                 frame = frame.with_columns(block.read(dict.fromkeys(self._ids, pl.String)))
             texts = frame.select(*map(str, self._texts), line=pl.Series(block.lines, dtype=pl.Int64))
