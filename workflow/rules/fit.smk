@@ -5,6 +5,7 @@ rule fit_nulls:
         diseases=session.data_of("ingest_diagnoses"),
     output:
         f"{WORK}/{{job,fit_nulls/.+}}.msgpack",
+    priority: 1
     threads: 1
     shell:
         STEP
@@ -18,6 +19,7 @@ rule screen_pairs:
         nulls=session.outputs_of("fit_nulls"),
     output:
         f"{WORK}/{{job,screen_pairs/.+}}.msgpack",
+    priority: session.longest_first
     threads: 1
     shell:
         STEP
@@ -33,7 +35,7 @@ rule estimate_pairs:
         screen=session.outputs_of("screen_pairs"),
     output:
         f"{WORK}/{{job,estimate_pairs/.+}}.msgpack",
-    priority: 1
+    priority: session.longest_first
     threads: 1
     shell:
         STEP

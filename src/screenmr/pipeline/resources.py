@@ -42,6 +42,10 @@ def runtime_minutes(job: Job, attempt: int) -> int:
     return (2 + math.ceil(4 * seconds / 60)) * 2 ** (attempt - 1)
 
 
+def expected_seconds(job: Job) -> float:
+    return _cost(job).seconds
+
+
 def _cost(job: Job) -> Cost:
     request, size = job.request, job.size
     match request:

@@ -115,6 +115,10 @@ class Session:
             return 0
         return resources.runtime_minutes(self.job(wildcards.job), attempt)
 
+    def longest_first(self, wildcards: Any) -> float:
+        """A priority. A long job that starts last would leave the other cores idle."""
+        return 0 if wildcards.job.endswith(_SKETCH) else resources.expected_seconds(self.job(wildcards.job))
+
     def _paths(self, jobs: list[str]) -> list[str]:
         return [f"{self.work}/{job}" for job in jobs]
 
