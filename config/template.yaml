@@ -38,6 +38,15 @@ instruments: data/instruments.tsv
 exposures: all
 outcomes: all
 
+# Use the outcomes of the people who lack an exposure too. `complete` uses only those who have both.
+outcome_samples: all
+# An outcome's GWAS, such as FinnGen's, adds more people still.
+#outcome_gwas: {icd10_I21: data/finngen_I9_MI_STRICT.gz}
+# Ask of each significant cis pair whether its two traits share a causal variant.
+#coloc: {kb: 250}
+# Estimate each tested pair in each level of a column too.
+#strata: sex
+
 # Diseases from hospital records, as outcomes: icd10_E11, or phecode_250.2 with a map.
 #diagnoses:
 #  files: [data/hesin_diag.txt, data/hesin.txt]
@@ -76,7 +85,9 @@ estimator: auto  # score where the exposure has weights, else ivw
 
 screen:
   alpha: 0.05
-  correction: none  # or bonferroni
+  correction: none  # or bonferroni, or fdr
+#  covariates: [bmi, smoking]  # for the screen alone
+#  pairs: discovery/pairs.tsv  # replication: test these, with no screen
 
 test:
   alpha: 0.05

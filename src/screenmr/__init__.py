@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use: every job of the workflow starts a new Python, and most need few of these.
 _PUBLIC = {
     "scan": "screenmr.api",
+    "scan_tables": "screenmr.api",
     "screen": "screenmr.api",
     "fit_pairs": "screenmr.stats.from_arrays",
     "decorrelate": "screenmr.stats.inference.decorrelated",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,21 +11,27 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from screenmr.config import resolve_config
+from screenmr.contracts.coloc_results import ColocPair
+from screenmr.contracts.fitting import Exposure
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
-from screenmr.in_memory import MemoryCohort, Traits
-from screenmr.pipeline.choice import Choice, choose_named
+from screenmr.in_memory import MemoryCohort, Traits, gwas_of, listed_pairs
+from screenmr.pipeline.choice import Choice, choose_named, only_listed, with_others
 from screenmr.pipeline.combinations import analyses, fallbacks
+from screenmr.results.colocalised import coloc_table, region_table, sparse_regions, with_coloc
 from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates, tile_frame
-from screenmr.results.pair_table import tested_pairs
+from screenmr.results.pair_table import Tested, tested_pairs
+from screenmr.results.strata import predicted_strata, stratified
 from screenmr.results.studies import as_studies, checked_studies, judged_studies, unused_rows
-from screenmr.results.summary import alerts
-from screenmr.scanning import fit_choice, scan_context
+from screenmr.results.summary import alerts, collider_alert
+from screenmr.scanning import Fitter, scan_context, stratum_of
 from screenmr.tiles.checks import check_tile
+from screenmr.tiles.inputs import load_sample
+from screenmr.tiles.regions import colocalise_exposure
 
 _SETTINGS = (
     *("preset", "estimator", "ivw", "binary_model", "adjust_for", "negative_controls", "survival"),
-    *("follow_up", "screen", "test", "mismatch", "min_n", "min_cases"),
+    *("follow_up", "screen", "test", "mismatch", "min_n", "min_cases", "outcome_samples"),
 )
 
 
@@ -50,46 +57,143 @@ def scan(
     and complete. `external` has the columns of the external table.
 
     `settings` are the config's `preset`, `estimator`, `ivw`, `binary_model`, `adjust_for`,
-    `negative_controls`, `survival`, `follow_up` (its `lag_years`), `screen`, `test`, `mismatch`, `min_n` and
-    `min_cases`. `screen.covariates` names numeric traits. The workflow's warnings
-    are raised as Python's.
+    `negative_controls`, `survival`, `follow_up` (its `lag_years`), `screen`, `test`, `mismatch`, `min_n`,
+    `min_cases`, `outcome_samples`, `outcome_gwas`, `strata` and `coloc`. Those that name files there take
+    frames or arrays here: docs/api.md. The workflow's warnings are raised as Python's.
     """
-    config = _config(settings)
-    with _as_input_errors():
-        cohort = MemoryCohort(traits, config, covariates, clusters)
-        weights, chromosomes = weights or {}, chromosomes or {}
-        for argument, given in (
-            ("exposures", exposures or ()),
-            ("weights", weights),
-            ("chromosomes", chromosomes),
-        ):
-            if stray := set(cohort.known(given)) - set(genotypes):
-                raise InputError(f"{argument} names {min(stray)!r}, which has no genotypes.")
-        instruments = {
-            name: cohort.instruments(name, genotypes[name], weights.get(name), chromosomes.get(name))
-            for name in cohort.known(genotypes)
-        }
-    names = cohort.known(instruments if exposures is None else exposures)
-    choice = choose_named(config, cohort.traits, instruments, names, _outcomes(cohort, config, outcomes))
+    given = {"weights": weights, "chromosomes": chromosomes, "exposures": exposures, "outcomes": outcomes}
+    found = _Scan(traits, genotypes=genotypes, covariates=covariates, clusters=clusters, **given, **settings)
+    tables = found.tables(external)
+    _warn(found.warnings)
+    return tables["pairs"]
 
-    screens, estimates = fit_choice(
-        cohort.store, cohort.screen_adjustment, cohort.adjustment, choice, cohort.traits
-    )
-    fits = _described(
-        combine_fits(*([*map(tile_frame, tiles)] for tiles in (screens, estimates))), cohort, choice
-    )
-    require_estimates(fits)
-    judged = judged_studies(
-        fits, as_studies(pl.DataFrame()) if external is None else checked_studies(external)
-    )
-    checks = check_tile(cohort.store, cohort.adjustment, list(choice.exposures.values()), None)
-    tested = tested_pairs(
-        fits, judged, config, scan_context(choice.exposures, choice.negative_controls, checks, estimates)
-    )
-    doubts = fallbacks(analyses(choice.exposures), models=choice.models.values(), test=config.test)
-    notes = sorted({note for tile in (*screens, *estimates) for note in tile.notes})
-    _warn(alerts(tested, choice.negative_controls) + unused_rows(judged) + doubts + cohort.warnings + notes)
-    return tested.pairs
+
+def scan_tables(
+    traits: Traits, *, external: pl.DataFrame | None = None, **arguments: Any
+) -> dict[str, pl.DataFrame]:
+    """Take the arguments of `scan`, and return `pairs` with any of `strata`, `coloc` and `regions`, by name."""
+    found = _Scan(traits, **arguments)
+    tables = found.tables(external)
+    _warn(found.warnings)
+    return tables
+
+
+class _Scan:
+    def __init__(
+        self,
+        traits: Traits,
+        *,
+        genotypes: Mapping[str, ArrayLike],
+        covariates: ArrayLike | None = None,
+        clusters: ArrayLike | None = None,
+        **given: Any,
+    ) -> None:
+        weights, chromosomes, regions = (
+            given.pop(key, None) or {} for key in ("weights", "chromosomes", "coloc")
+        )
+        exposures, outcomes, gwas, strata = (
+            given.pop(key, None) for key in ("exposures", "outcomes", "outcome_gwas", "strata")
+        )
+        screen = dict(given.pop("screen", None) or {})
+        listed = screen.pop("pairs", None)
+        self.config = config = _config(given | {"screen": screen})
+        with _as_input_errors():
+            self.cohort = cohort = MemoryCohort(traits, config, covariates, clusters)
+            named = {
+                "exposures": exposures or (),
+                "weights": weights,
+                "chromosomes": chromosomes,
+                "coloc": regions,
+            }
+            for argument, names in named.items():
+                if stray := set(cohort.known(names)) - set(genotypes):
+                    raise InputError(f"{argument} names {min(stray)!r}, which has no genotypes.")
+            instruments = {
+                name: cohort.instruments(name, genotypes[name], weights.get(name), chromosomes.get(name))
+                for name in cohort.known(genotypes)
+            }
+            self.regions = {name: cohort.region(name, calls) for name, calls in regions.items()}
+            self.strata, self.stratified_by = (
+                cohort.strata(strata),
+                strata if isinstance(strata, str) else "strata",
+            )
+        names = cohort.known(instruments if exposures is None else exposures)
+        self.choice = choose_named(
+            config, cohort.traits, instruments, names, _outcomes(cohort, config, outcomes)
+        )
+        self.gwas = {} if gwas is None else gwas_of(gwas, instruments, self.choice.models)
+        self.listed = None if listed is None else listed_pairs(listed)
+        if self.listed is not None:
+            self.choice = only_listed(self.choice, self.listed)
+        self.warnings: list[str] = []
+
+    def tables(self, external: pl.DataFrame | None) -> dict[str, pl.DataFrame]:
+        config, cohort, choice = self.config, self.cohort, self.choice
+        fitter, exposures = (
+            Fitter(cohort.store, choice, cohort.traits, cohort.screen_adjustment),
+            list(choice.exposures.values()),
+        )
+        lacked = (
+            with_others(exposures, cohort.traits, samples=cohort.n, min_n=config.min_n)
+            if config.outcome_samples == "all"
+            else []
+        )
+        screens, estimates = fitter.screens(), fitter.estimates(cohort.adjustment, lacked, self.gwas)
+        fits = _described(
+            combine_fits(*([*map(tile_frame, tiles)] for tiles in (screens, estimates))), cohort, choice
+        )
+        require_estimates(fits)
+        judged = judged_studies(
+            fits, as_studies(pl.DataFrame()) if external is None else checked_studies(external)
+        )
+        context = scan_context(choice.exposures, estimates)
+        context.negative_controls, context.gwas, context.listed = (
+            choice.negative_controls,
+            list(self.gwas),
+            self.listed,
+        )
+        context.checks = check_tile(cohort.store, cohort.adjustment, exposures, None)
+        tested = tested_pairs(fits, judged, config, context)
+        doubts = fallbacks(analyses(choice.exposures), models=choice.models.values(), config=config)
+        notes = sorted({note for tile in (*screens, *estimates) for note in tile.notes})
+        self.warnings = (
+            alerts(tested, choice.negative_controls) + unused_rows(judged) + doubts + cohort.warnings + notes
+        )
+        self.warnings += choice.warnings if self.listed else []
+        tables = {"pairs": tested.pairs}
+        if self.strata:
+            tables["pairs"], tables["strata"] = self._stratified(fitter, lacked, tested)
+        if self.regions:
+            found = list(self._colocalised(tested.pairs))
+            tables |= {"coloc": coloc_table(found), "regions": region_table(found)}
+            tables["pairs"] = with_coloc(tables["pairs"], tables["coloc"])
+            self.warnings += sparse_regions(tables["coloc"])
+        return tables
+
+    def _stratified(
+        self, fitter: Fitter, lacked: list[Exposure], tested: Tested
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        cohort, choice, put = self.cohort, self.choice, self.cohort.store.put_array
+        strata = {}
+        for name, mask in self.strata.items():
+            tiles = fitter.estimates(replace(cohort.adjustment, among=put(mask)), lacked, {})
+            strata[name] = stratum_of(tiles, tested.pairs, choice.exposures, cohort.traits, choice.models)
+        levels = replace(
+            cohort.adjustment, covariates=put(np.column_stack(list(self.strata.values())).astype(float))
+        )
+        checks = check_tile(cohort.store, levels, list(choice.exposures.values()), ["stratum"] * len(strata))
+        self.warnings += collider_alert(predicted_strata(checks), self.stratified_by)
+        return stratified(tested.pairs, strata, self.config, tested.threshold)
+
+    def _colocalised(self, pairs: pl.DataFrame) -> Iterator[ColocPair]:
+        store, choice = self.cohort.store, self.choice
+        sample = load_sample(store, self.cohort.adjustment)
+        for name, region in sorted(self.regions.items()):
+            found = set(pairs.filter("significant", exposure=name)["outcome"])
+            if outcomes := [one for one in choice.outcomes if one.name in found]:
+                yield from colocalise_exposure(
+                    store, sample, choice.exposures[name], outcomes, region, nulls={}, from_gwas=False
+                )
 
 
 def screen(
@@ -112,7 +216,7 @@ def screen(
     choice = choose_named(
         config, cohort.traits, {}, cohort.known(exposures), _outcomes(cohort, config, outcomes)
     )
-    screens, _ = fit_choice(cohort.store, cohort.screen_adjustment, cohort.adjustment, choice, cohort.traits)
+    screens = Fitter(cohort.store, choice, cohort.traits, cohort.screen_adjustment).screens()
     _warn(cohort.warnings)
     return associations(_described(combine_fits([*map(tile_frame, screens)], []), cohort, choice))
 

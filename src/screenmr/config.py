@@ -14,6 +14,7 @@ import msgspec
 from screenmr.contracts.analysis_settings import PRESETS
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
+from screenmr.io.gwas.listing import with_any_outcome
 from screenmr.io.instruments.listing import with_any_exposure
 from screenmr.io.yaml_text import read_yaml
 from screenmr.key_schema import Rule, keys, kinds_of, schema
@@ -40,7 +41,7 @@ BOUNDS = {
 }
 PATH_KEYS = (
     *("genotypes", "phenotypes", "instruments", "external", "keep", "remove", "external_samples"),
-    *("trait_table", "dictionary", "truth", "output", "work"),
+    *("trait_table", "dictionary", "truth", "output", "work", "outcome_gwas", "screen.pairs"),
     *("covariates.file", "kinship.file", "diagnoses.files", "diagnoses.phecodes", "cis.genes"),
 )
 FILESETS = ({"bed", "bim", "fam"}, {"pgen", "pvar", "psam"}, {"bgen", "sample"}, {"bgen"})
@@ -51,14 +52,14 @@ def read_config(path: str | Path) -> Raw:
     raw = read_yaml(path)
     if not isinstance(raw, dict):
         raise InputError(f"{path} has no `key: value` lines. `screenmr init DIR` writes a config to edit.")
-    return _coerce(with_any_exposure(raw), schema())
+    return _coerce(_spelled_out(raw), schema())
 
 
 def resolve_config(raw: Mapping[str, Any], *, source: str = "the config") -> Config:
     """Return a checked copy with every default filled in, or raise InputError with every problem."""
     from jsonschema import Draft202012Validator
 
-    config = _coerce(with_any_exposure(dict(raw)), schema())
+    config = _coerce(_spelled_out(dict(raw)), schema())
     errors = list(Draft202012Validator(schema()).iter_errors(config))
     problems = [problem for error in errors for problem in _explain(error)]
     broken = {error.path[0] for error in errors if error.path}
@@ -79,6 +80,13 @@ def resolve_config(raw: Mapping[str, Any], *, source: str = "the config") -> Con
     if problems:
         raise InputError(*(f"{source}: {problem}" for problem in dict.fromkeys(problems)))
     return msgspec.convert(config, Config)
+
+
+def _spelled_out(raw: Raw) -> Raw:
+    raw = with_any_outcome(with_any_exposure(raw))
+    if str(raw.get("coloc")).lower() in BOOLEANS:
+        return raw | {"coloc": {} if BOOLEANS[str(raw["coloc"]).lower()] else None}
+    return raw
 
 
 def default_work(output: str) -> str:
@@ -151,12 +159,11 @@ def _with_defaults(value: Any, rule: Rule) -> Any:
 def _expand_home(value: Any) -> Any:
     if isinstance(value, dict):
         return {
-            key: item if key in ("columns", "rows", "cis") else _expand_home(item)
-            for key, item in value.items()
+            key: item if key in ("columns", "rows") else _expand_home(item) for key, item in value.items()
         }
     if isinstance(value, list):
         return [_expand_home(item) for item in value]
-    return os.path.expanduser(value) if value else value  # noqa: PTH111 - Path would respell the rest
+    return os.path.expanduser(value) if isinstance(value, str) else value  # noqa: PTH111 - Path would respell the rest
 
 
 def _explain(error: Any) -> list[str]:
@@ -199,6 +206,8 @@ def _conflicts(config: Raw, broken: set[str]) -> Iterator[str]:
     sources = {"external", "external_samples"}
     if config["test"]["method"] == "decorrelated" and not any(config[s] or s in broken for s in sources):
         yield "test.method is decorrelated, which needs external or external_samples. Set one, or use auto."
+    if config["screen"]["pairs"] and config["test"]["method"] == "decorrelated":
+        yield "screen.pairs leaves no screen to correct for, so test.method cannot be decorrelated. Use auto."
     covariates = config["covariates"]
     if covariates and not covariates["file"] and covariates["columns"] == "all":
         yield "covariates needs a file, or the columns to take from the phenotype files."
@@ -207,9 +216,9 @@ def _conflicts(config: Raw, broken: set[str]) -> Iterator[str]:
     if isinstance(genotypes, dict) and set(genotypes) not in FILESETS:
         yield "genotypes must name bed, bim and fam, or pgen, pvar and psam, or bgen and sample."
     mappings = {"instrument_columns": config["instrument_columns"]}
-    if isinstance(config.get("instruments"), dict):
-        files = {name: one for name, one in config["instruments"].items() if isinstance(one, dict)}
-        mappings |= {f"instruments.{name}.columns": one.get("columns", {}) for name, one in files.items()}
+    for key in (key for key in ("instruments", "outcome_gwas") if isinstance(config.get(key), dict)):
+        files = {name: one for name, one in config[key].items() if isinstance(one, dict)}
+        mappings |= {f"{key}.{name}.columns": one.get("columns", {}) for name, one in files.items()}
     for key, mapping in mappings.items():
         if {"beta", "odds_ratio"} <= set(mapping):
             yield f"{key} names both beta and odds_ratio. Keep one."

@@ -1,6 +1,6 @@
 """A program's arrays in the form that the reading steps give a user's files: stored, and catalogued."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,17 +9,20 @@ from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from screenmr.contracts.disease_settings import PER_YEAR, FollowUp, Survival
-from screenmr.contracts.fitting import Adjustment
+from screenmr.contracts.fitting import Adjustment, ListedPair
 from screenmr.contracts.genotype_catalogue import Instruments, Variant
+from screenmr.contracts.gwas_effects import GwasEffects, GwasFacts, Slopes
 from screenmr.contracts.reading import Trait, TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Dense, Events
 from screenmr.errors import InputError
-from screenmr.io.cohort.cells import value_of
+from screenmr.io.cohort.cells import spelled, value_of
+from screenmr.io.cohort.strata import MAX_STRATA
 from screenmr.stats.from_arrays import as_covariates, as_labels, as_matrix, as_weights
-from screenmr.stats.instrument import is_binary
+from screenmr.stats.instrument import Genotypes, is_binary
 from screenmr.stats.models.disease import Disease
 from screenmr.store import Store
+from screenmr.tiles.regions import RegionCalls
 from screenmr.trait_store import put_cases
 
 T = TypeVar("T")
@@ -101,12 +104,10 @@ class MemoryCohort:
                 f"chromosomes has {len(chromosomes)} labels for the {len(calls)} variants of {name!r}."
             )
         variants = [
-            Variant(
-                variant=str(j),
+            _variant(
+                j,
                 chrom=None if chromosomes is None or chromosomes[j] is None else str(chromosomes[j]),
                 weight=None if given is None else given[j],
-                **dict.fromkeys(("pos", "effect_allele", "other_allele", "se")),
-                eaf=np.nan,
             )
             for j in range(len(calls))
         ]
@@ -117,6 +118,32 @@ class MemoryCohort:
             genotypes=self.store.put_array(calls),
             score=None,
         )
+
+    def strata(self, given: str | ArrayLike | None) -> dict[str, np.ndarray]:
+        """Return the (n,) mask of each level of a trait, or of some labels."""
+        if given is None:
+            return {}
+        named = isinstance(given, str)
+        labels = pl.Series(
+            self._columns[self.known([given])[0]] if isinstance(given, str) else np.asarray(given).tolist(),
+            strict=False,
+        )
+        labels = labels.fill_nan(None) if named or labels.dtype.is_float() else labels
+        levels = labels.drop_nulls().unique().sort().to_list()
+        if len(labels) != self.n or not 2 <= len(levels) <= MAX_STRATA:
+            raise InputError(
+                f"strata needs a label for each of the {self.n:,} samples, with 2 to {MAX_STRATA} levels. It has "
+                f"{len(labels):,} labels and {len(levels):,} levels."
+            )
+        return {
+            spelled(one) if isinstance(one, float) else str(one): (labels == one).fill_null(False).to_numpy()
+            for one in levels
+        }
+
+    def region(self, name: str, genotypes: ArrayLike) -> RegionCalls:
+        calls = Genotypes.of(as_matrix(f"The region of {name!r}", genotypes, self.n).T)
+        variants = [_variant(j, eaf=mean / 2) for j, mean in enumerate(calls.means)]
+        return RegionCalls(variants, lambda: (calls.dosages(j) - mean for j, mean in enumerate(calls.means)))
 
     def _time_to_event(self, name: str, source: Survival, lag: float) -> Trait:
         time, event = self._columns[source.time], self._events(name, source)
@@ -156,6 +183,55 @@ class MemoryCohort:
         if not (events := values == value_of(source.case)).any():
             raise InputError(f"survival.{name}.case: nobody has {source.case} in {source.event!r}.")
         return np.where(np.isnan(values), np.nan, events)
+
+
+def gwas_of(
+    rows: pl.DataFrame, instruments: Mapping[str, Instruments], outcomes: Collection[str]
+) -> dict[str, GwasEffects]:
+    """Return each outcome's GWAS, from a row for each variant of an exposure in turn. A null effect is lacking."""
+    if missing := {"exposure", "outcome", "beta", "se"} - set(rows.columns):
+        raise InputError(f"outcome_gwas lacks the column {min(missing)!r}.")
+    if rows.filter(pl.col("se") <= 0).height:
+        raise InputError("outcome_gwas needs positive errors, or nulls for a variant that it lacks.")
+    found: dict[str, GwasEffects] = {}
+    for (outcome, exposure), own in (
+        rows.fill_nan(None).partition_by("outcome", "exposure", as_dict=True).items()
+    ):
+        if outcome not in outcomes or exposure not in instruments:
+            raise InputError(
+                f"outcome_gwas names {exposure!r} on {outcome!r}, which is no pair of this scan."
+            )
+        if own.height != instruments[exposure].n_variants:
+            raise InputError(
+                f"outcome_gwas has {own.height} rows for {exposure!r} on {outcome!r}, and needs one for each of its "
+                f"{instruments[exposure].n_variants} variants."
+            )
+        first = own.row(0, named=True)
+        facts = GwasFacts(scale="raw", includes_cohort=bool(first.get("includes_cohort")))
+        study = found.setdefault(
+            outcome, GwasEffects(facts=facts, slopes={}, n=first.get("n"), n_cases=first.get("n_cases"))
+        )
+        known = own.select(pl.when(pl.col("se").is_not_null()).then("beta"), "se")
+        study.slopes[exposure] = Slopes(*(column.to_list() for column in known))
+    return found
+
+
+def listed_pairs(rows: pl.DataFrame) -> list[ListedPair]:
+    """Return the pairs of a frame: those that are `significant`, if it has that column."""
+    if not {"exposure", "outcome"} <= set(rows.columns):
+        raise InputError("screen.pairs needs the columns exposure and outcome.")
+    rows = (rows.filter("significant") if "significant" in rows else rows).fill_nan(None)
+    return [
+        ListedPair(row["exposure"], row["outcome"], row.get("beta"), row.get("model"), row.get("beta_mr"))
+        for row in rows.unique(["exposure", "outcome"]).iter_rows(named=True)
+    ]
+
+
+def _variant(
+    j: int, *, chrom: str | None = None, weight: float | None = None, eaf: float = np.nan
+) -> Variant:
+    unknown = dict.fromkeys(("pos", "effect_allele", "other_allele", "se"))
+    return Variant(variant=str(j), chrom=chrom, weight=weight, eaf=eaf, **unknown)
 
 
 def _parts(source: Survival) -> list[str]:

@@ -14,7 +14,7 @@ def warned(model="linear", **keys):
     settings = config(**keys)
     kinds = {SCORE: "score", BARE: "ivw", LONE: "ivw"}
     planned = [Analysis(own, kind, settings.ivw == "debiased") for own, kind in kinds.items()]
-    return fallbacks(planned, models={model}, test=settings.test)
+    return fallbacks(planned, models={model}, config=settings)
 
 
 @pytest.mark.parametrize(

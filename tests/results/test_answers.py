@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from screenmr.contracts.instrument_checks import InstrumentChecks
-from screenmr.results.pair_table import Context
+from screenmr.results.testing import Context
 from screenmr.results.summary import alerts, summarise
 from screenmr.stats.estimates import Status
 from tests.results.limit import N, answer, flagged, null_fit, size, study

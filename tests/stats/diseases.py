@@ -60,7 +60,7 @@ def answers(one, *, beta_ext=np.nan, se_ext=np.nan, overlap=0.0, gamma0=0.0, alp
     external = External(beta_ext=np.array([beta_ext]), se_ext=np.array([se_ext]), overlap=np.array([overlap]))
     given, answer = run_tests(
         one.fit,
-        SaddlepointLaw(one.fit, C, one.shapes.cumulants(["x"], ["y"], one.fit.null_share)),
+        SaddlepointLaw(one.fit, C, lambda share: one.shapes.cumulants(["x"], ["y"], share)),
         external,
         Inference(gamma0=gamma0, alpha=alpha, pleiotropy="random" if random else "none"),
         external_in_use=np.isfinite(external.beta_ext),

@@ -63,6 +63,7 @@ checkpoint plan_blocks:
         traits=session.outputs_of("ingest_phenotypes"),
         variants=session.outputs_of("ingest_genotypes"),
         diseases=session.outputs_of("ingest_diagnoses"),
+        files=session.user_files,
     output:
         f"{WORK}/{{job,plan_blocks/[^/]+}}.json",
     threads: 1

@@ -1,7 +1,7 @@
 checkpoint plan_report:
     """List the pairs that get a page."""
     input:
-        tables=session.outputs_of("test_pairs"),
+        tables=session.outputs_of("test_pairs", "join_coloc"),
     output:
         f"{WORK}/{{job,plan_report/[^/]+}}.json",
     threads: 1
@@ -14,7 +14,7 @@ rule assess_sensitivity:
     input:
         traits=session.data_of("ingest_phenotypes"),
         variants=session.data_of("ingest_genotypes"),
-        estimates=session.outputs_of("estimate_pairs"),
+        estimates=session.outputs_of("estimate_pairs", "pool_outcomes"),
     output:
         f"{WORK}/{{job,assess_sensitivity/.+}}.json",
     threads: 1

@@ -132,14 +132,14 @@ properties:
             items: {type: string, minLength: 1}
             minItems: 1
           description: 'Read only the rows with one of these values, by column: `{sex: [both]}`.'
-        region:
-          type: [string]
-          minLength: 1
-          description: Use only variants in `CHROM:START-END`, on the file's build.
         chain:
           type: [string]
           minLength: 1
           description: A chain file that lifts the positions to the cohort's build.
+        region:
+          type: [string]
+          minLength: 1
+          description: Use only variants in `CHROM:START-END`, on the file's build.
         cis:
           type: [boolean]
           description: '`false` exempts the file from `cis`, as for a trait that has no gene.'
@@ -264,6 +264,123 @@ properties:
     minItems: 1
     description: Names and globs. `all` is every disease, and every numeric or two-valued column but covariates.
     default: all
+  outcome_samples:
+    type: string
+    enum: [all, complete]
+    description: '`all` adds the outcomes of the people who lack the exposure to a pair''s `complete` cases.'
+    default: complete
+  outcome_gwas:
+    type: [string, object, 'null']
+    minLength: 1
+    additionalProperties:
+      type: [string, array, object]
+      minLength: 1
+      items: {type: string, minLength: 1}
+      additionalProperties: false
+      properties:
+        file:
+          type: [string, array]
+          minLength: 1
+          items: {type: string, minLength: 1}
+          minItems: 1
+          description: A file, a pattern of files, or a list.
+        format:
+          type: [string]
+          minLength: 1
+          description: A key of the table in docs/instruments.md, where the header does not tell.
+        columns:
+          type: [object]
+          additionalProperties: false
+          properties:
+            exposure:
+              type: [string]
+              minLength: 1
+              description: Not needed if `instruments` maps exposures to files.
+            variant:
+              type: [string]
+              minLength: 1
+              description: The variant's ID. Needed unless there are `chrom` and `pos`.
+            chrom:
+              type: [string]
+              minLength: 1
+              description: Chromosome.
+            pos:
+              type: [string]
+              minLength: 1
+              description: Base position.
+            effect_allele:
+              type: [string]
+              minLength: 1
+              description: The allele that the effect and the frequency refer to.
+            other_allele:
+              type: [string]
+              minLength: 1
+              description: The other allele.
+            beta:
+              type: [string]
+              minLength: 1
+              description: The effect, which is the score's weight.
+            odds_ratio:
+              type: [string]
+              minLength: 1
+              description: In place of `beta`; its log is taken.
+            se:
+              type: [string]
+              minLength: 1
+              description: The standard error of `beta`, or of the log odds ratio.
+            eaf:
+              type: [string]
+              minLength: 1
+              description: The effect allele's frequency.
+            p:
+              type: [string]
+              minLength: 1
+              description: The p-value.
+            neg_log10_p:
+              type: [string]
+              minLength: 1
+              description: In place of `p`.
+          description: The keys of `instrument_columns`, for this file alone.
+          like: instrument_columns
+        trait:
+          type: [string]
+          minLength: 1
+          description: Which trait, gene, study or group of people to read, of a file that holds several.
+        rows:
+          type: [object]
+          additionalProperties:
+            type: [string, array]
+            minLength: 1
+            items: {type: string, minLength: 1}
+            minItems: 1
+          description: 'Read only the rows with one of these values, by column: `{sex: [both]}`.'
+        chain:
+          type: [string]
+          minLength: 1
+          description: A chain file that lifts the positions to the cohort's build.
+        includes_cohort:
+          type: [boolean]
+        scale:
+          type: [string]
+          enum: [auto, log_hazard, log_odds, raw, standardised]
+        n:
+          type: [integer]
+          minimum: 1
+        n_cases:
+          type: [integer]
+          minimum: 1
+      required: [file]
+      minItems: 1
+    minProperties: 1
+    description: 'A pattern with `{outcome}`, or a mapping of outcome to its GWAS: a file, or the settings of an instrument file with
+      `includes_cohort`, `scale`, `n` and `n_cases`.'
+    like: instruments
+    default: null
+  strata:
+    type: [string, 'null']
+    minLength: 1
+    description: A column of up to 20 levels, in each of which the tested pairs are estimated too.
+    default: null
   id_column:
     type: [string, array, 'null']
     minLength: 1
@@ -637,6 +754,14 @@ properties:
       kb: {type: number, minimum: 0, maximum: 1000000.0, description: 'How far from either end of the gene, in kilobases.', default: 500}
     description: 'Use only the variants near each exposure''s own gene:'
     default: null
+  coloc:
+    type: [object, 'null']
+    additionalProperties: false
+    properties:
+      kb: {type: number, maximum: 5000, exclusiveMinimum: 0, description: 'How far around each of the instrument''s variants, in kilobases.',
+        default: 250}
+    description: 'Colocalise the significant pairs of cis instruments:'
+    default: null
   variants:
     type: object
     additionalProperties: false
@@ -717,6 +842,11 @@ properties:
         items: {type: string, minLength: 1}
         description: Names and globs of further columns that adjust the screen, but not the MR estimate.
         default: []
+      pairs:
+        type: [string, 'null']
+        minLength: 1
+        description: 'A table of `exposure` and `outcome`, such as another cohort''s pairs.tsv: test these, with no screen.'
+        default: null
     default: {}
   test:
     type: object

@@ -5,8 +5,9 @@ import os
 import signal
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from statistics import median
 from textwrap import indent
 from typing import TextIO, TypeVar
 
@@ -15,16 +16,20 @@ import msgspec
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
+from screenmr.contracts.reading import Trait
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import remove
 from screenmr.io import sources
 from screenmr.io.external_table import read_external
 from screenmr.io.findings import Findings
+from screenmr.io.gwas.effects import gwas_effects
+from screenmr.io.gwas.listing import listed_gwas
+from screenmr.io.listed_pairs import read_listed_pairs
 from screenmr.names import examples
 from screenmr.pipeline import lock
-from screenmr.pipeline.choice import Choice, all_traits, choose_pairs
-from screenmr.pipeline.combinations import analyses, answer_lines, fallbacks
+from screenmr.pipeline.choice import Choice, all_traits, choose_pairs, gwas_instruments, only_listed
+from screenmr.pipeline.combinations import analyses, answer_lines, fallbacks, unused_outcomes_warning
 from screenmr.pipeline.folders import open_work, sweep_checks, try_output
 from screenmr.pipeline.work_folder import MARKER
 from screenmr.steps.ingest_genotypes import GenotypeIngest
@@ -68,15 +73,13 @@ def run_check(config: Config, *, warnings: Sequence[str] = ()) -> int:
             config, store, samples, list(phenotypes.traits) if phenotypes else [], findings
         )
         diagnoses = _diagnoses(config, store, phenotypes, findings)
-    choice = Choice()
-    if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
-        with findings.attempt():
-            choice = choose_pairs(config, phenotypes, genotypes, diagnoses)
-            lacking = fallbacks(
-                analyses(choice.exposures), models={one.model for one in choice.outcomes}, test=config.test
-            )
-            for warning in choice.warnings + lacking:
-                findings.warn(warning)
+        choice = Choice()
+        if phenotypes and genotypes and samples and (diagnoses or not (config.diagnoses or config.survival)):
+            with findings.attempt():
+                choice = _choice(config, phenotypes, genotypes, diagnoses, findings)
+                _outcome_gwas(
+                    config, choice, all_traits(config, phenotypes, diagnoses), samples, store, findings
+                )
     with_external = _external(config, choice, findings)
     if config.truth and not Path(config.truth).is_file():
         findings.problems.append(f"truth: {config.truth} does not exist.")
@@ -178,6 +181,51 @@ def _diagnoses(
                     others = people.external.samples if people.external else None
                     catalogue = ingest.catalogue(people.cohort.samples, others)
     return catalogue
+
+
+def _choice(
+    config: Config,
+    phenotypes: PhenotypeCatalogue,
+    genotypes: GenotypeCatalogue,
+    diagnoses: DiagnosisCatalogue | None,
+    findings: Findings,
+) -> Choice:
+    choice, traits = (
+        choose_pairs(config, phenotypes, genotypes, diagnoses),
+        all_traits(config, phenotypes, diagnoses),
+    )
+    for path in sources.listed_sources(config).files:
+        choice = only_listed(choice, read_listed_pairs(path, config, findings))
+    # At least so many have an outcome and not the exposure.
+    with_outcomes = median(traits[one.name].facts.n or 1 for one in choice.outcomes)
+    unused = {name: 1 - (traits[name].facts.n or 0) / with_outcomes for name in choice.exposures}
+    lacking = fallbacks(analyses(choice.exposures), models=choice.models.values(), config=config)
+    for warning in choice.warnings + lacking + unused_outcomes_warning(unused, config):
+        findings.warn(warning)
+    return choice
+
+
+def _outcome_gwas(
+    config: Config,
+    choice: Choice,
+    traits: Mapping[str, Trait],
+    samples: str,
+    store: Store,
+    findings: Findings,
+) -> None:
+    studies, warnings = listed_gwas(config, choice.models, traits, sources.gwas_sources(config).files)
+    for gwas in studies:
+        with findings.attempt():
+            read = gwas_effects(
+                gwas, gwas_instruments(choice.exposures), samples, config.only(*sources.CALL_KEYS), store
+            )
+            warnings += read.warnings
+            for note in read.notes:
+                findings.note(note)
+            for title, lines in read.decisions.items():
+                findings.decisions.setdefault(title, []).extend(lines)
+    for warning in warnings:
+        findings.warn(warning)
 
 
 def _external(config: Config, choice: Choice, findings: Findings) -> int:

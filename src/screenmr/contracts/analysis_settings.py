@@ -28,6 +28,12 @@ class Screening(Section, kw_only=True):
     covariates: Annotated[
         list[str], doc("Names and globs of further columns that adjust the screen, but not the MR estimate.")
     ] = []
+    pairs: Annotated[
+        str | None,
+        doc(
+            "A table of `exposure` and `outcome`, such as another cohort's pairs.tsv: test these, with no screen."
+        ),
+    ] = None
 
 
 class Inference(Section, kw_only=True):

@@ -53,7 +53,9 @@ PAIR_COLUMNS = {
     "se_package": _number(
         "The denominator-fixed Wald or fixed-effect IVW error of summary-data packages.", STATISTIC
     ),
-    "p_naive": _number("The ordinary MR p-value, from se_package. Not valid after screening.", STATISTIC),
+    "p_naive": _number(
+        "The ordinary MR p-value, from se_package or se_all. Not valid after screening.", STATISTIC
+    ),
     "omega11": _number("Variance of the screen's influence function.", EXACT),
     "omega12": _number("Covariance of the two influence functions.", EXACT),
     "omega22": _number("Variance of the MR estimate's influence function.", EXACT),
@@ -71,7 +73,7 @@ PAIR_COLUMNS = {
     ),
     "test": Column(
         "text",
-        "The test behind the answer: decorrelated, conditional, or for a control unconditional.",
+        "The test behind the answer: decorrelated, conditional, carved, or with no screen unconditional.",
         AS_IS,
     ),
     "beta": _number(
@@ -158,10 +160,30 @@ PAIR_COLUMNS = {
         AS_IS,
     ),
     "n_screen": Column("integer", "Samples in the screen: those of n who have screen.covariates.", people()),
+    "others_from": Column("text", "Whose outcomes were added to those of n: cohort, gwas, or both.", AS_IS),
+    "n_others": Column("integer", "How many they are, if that is known.", people()),
+    "n_cases_others": Column("integer", "Cases, or events, among them.", people(among="n_others")),
+    "beta_others": _number("The same ratio as beta_mr, from their outcomes alone.", estimate("se_others")),
+    "se_others": _number("Its standard error, with that of the first stage.", STATISTIC),
+    "beta_all": _number(
+        "The ordinary estimate from both groups. Not corrected for screening.", estimate("se_all")
+    ),
+    "se_all": _number("Its standard error, of the kind of se_package.", STATISTIC),
+    "p_gwas_mismatch": _number("The p-value for the GWAS and the cohort giving one effect.", DIAGNOSTIC),
+    "pp_h4": _number(
+        "The posterior probability of a shared causal variant: the larger in coloc.tsv.", decimals(3)
+    ),
+    "p_difference": _number(
+        "The p-value for one effect in all strata, or cohorts, given selection.", STATISTIC
+    ),
+    "beta_discovery": _number("The effect that screen.pairs gives.", LABEL),
+    "same_sign": Column("boolean", "Whether beta lies on the same side of test.gamma0.", AS_IS),
+    "replicated": Column("boolean", "Whether it does, and the pair is significant.", AS_IS),
+    "power": _number("The chance of that, were beta_discovery the truth.", DIAGNOSTIC),
 }
 
 STATUSES = {
-    "tested": "Passed the screen and was tested.",
+    "tested": "Passed the screen, or is in screen.pairs, and was tested.",
     "screened_out": "Estimated, but did not pass the screen.",
     "negative_control": "One of negative_controls: tested whatever the screen says, and kept out of q.",
     "no_external": "Passed the screen, but test.method is decorrelated and no external slope is usable.",
@@ -202,4 +224,8 @@ FLAGS = {
     "cases_oversampled": "Cases were measured at another rate. Only saddlepoint and cox allow for that.",
     "distorted_effect": "The ratio is likely to be off by over a third of its error. Its p-value holds.",
     "covariate_predicted": "The instrument predicts a covariate. Drop that if the exposure affects it.",
+    "complete_cases_only": "The cohort's other people are not used: under adjust_for, logistic or oversampling.",
+    "gwas_unused": "The outcome's GWAS is on another scale, or lacks half of the instrument, and is not used.",
+    "gwas_mismatch": "The GWAS and the cohort give different effects (p below mismatch.alpha).",
+    "distinct_variants": "The two traits have different causal variants, so LD may explain the result.",
 }

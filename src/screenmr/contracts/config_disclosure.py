@@ -9,22 +9,25 @@ _ROLES = "exposure variant chrom pos effect_allele other_allele beta odds_ratio 
 _KEYS = {
     PATH: {
         "": "genotypes phenotypes instruments external external_samples keep remove trait_table dictionary "
-        "truth output work",
+        "truth output work outcome_gwas",
         "cis": "genes",
         "covariates": "file",
         "diagnoses": "files phecodes",
         "genotypes": "bed bim fam pgen pvar psam bgen sample",
         "instruments": "file chain",
         "kinship": "file",
+        "outcome_gwas": "file chain",
+        "screen": "pairs",
     },
     NEVER: {"diagnoses": "date_order_of"},  # its keys are paths
     AS_IS: {
         "": "covariates cluster kinship keep_if exposures outcomes id_column encoding decimal sheet missing "
         "traits diagnoses follow_up survival instrument_columns variants clump preset estimator ivw "
         "binary_model adjust_for negative_controls screen test mismatch min_n min_cases history block_size "
-        "report cis",
+        "report cis coloc outcome_samples strata",
         "cis": "kb",
         "clump": "apply p r2 kb",
+        "coloc": "kb",
         "covariates": "columns categorical",
         "diagnoses": "min_count exclusions sex timing columns date_order rows define",
         "diagnoses.columns": "code vocabulary date count",
@@ -37,6 +40,8 @@ _KEYS = {
         "keep_if": "min max contains",
         "kinship": "min relatives",
         "mismatch": "alpha between_study_sd",
+        "outcome_gwas": "format columns trait rows includes_cohort scale n n_cases",
+        "outcome_gwas.columns": _ROLES,
         "report": "enabled pages top",
         "screen": "alpha correction covariates",
         "survival": "time event entry end case unit time_from_entry",

@@ -5,6 +5,8 @@ from typing import Literal
 from msgspec import Struct
 
 from screenmr.contracts.genotype_catalogue import Instruments
+from screenmr.contracts.gwas_effects import OutcomeGwas
+from screenmr.contracts.reading import InputFile
 from screenmr.contracts.stored import Values
 
 ModelName = Literal["linear", "logistic", "saddlepoint", "cox"]
@@ -30,6 +32,7 @@ class Adjustment(Struct, kw_only=True, frozen=True):
     clusters: str | None
     min_n: int
     min_cases: int
+    among: str | None = None  # the (n,) mask of a stratum
 
 
 class Instrumented(Struct, kw_only=True, frozen=True):
@@ -51,6 +54,16 @@ class Tile(Struct, kw_only=True):
     block: int
 
 
+class ListedPair(Struct, array_like=True):
+    """A row of `screen.pairs`, with what it says of the study that chose the pair."""
+
+    exposure: str
+    outcome: str
+    beta: float | None
+    model: str | None
+    beta_mr: float | None
+
+
 class Plan(Struct, kw_only=True):
     """What `plan_blocks` decided. Jobs are named by their outputs, relative to the work folder."""
 
@@ -62,11 +75,17 @@ class Plan(Struct, kw_only=True):
     exposures: dict[str, Exposure]  # those with instruments
     blocks: list[list[Outcome]]  # the outcomes of a block are all of SADDLEPOINT_MODELS, or none is
     negative_controls: list[str]
-    nulls: list[str]  # the fit_nulls jobs
+    jobs: list[str]  # all that it added, each after those that it needs
+    nulls: dict[str, str]  # each disease's fit_nulls job, with the covariates of the estimate
     screens: list[Tile]
-    estimates: list[Tile]
+    estimates: list[Tile]  # with any others' outcomes added
+    strata: dict[str, list[Tile]]  # likewise, by level
+    gwas: dict[str, tuple[OutcomeGwas, str]]  # by outcome, with its read_outcome_gwas job
+    listed: list[ListedPair] | None
     external_screens: list[Tile]
     checks: list[str]
+    strata_checks: list[str]  # of the instruments' balance on the strata
     pairs: int
     fate_bytes: int
+    inputs: list[InputFile]
     warnings: list[str]

@@ -34,6 +34,7 @@ class Listed(Struct, kw_only=True, omit_defaults=True):
     cis: Literal["genes", "column", ""] = ""  # what tells the cis variants, if only they are wanted
     windows: list[Region] = []  # around the exposure's genes, where it has them
     alone: bool = True  # whether it is the entry's only file
+    section: str = "instruments"  # the config's key that lists it
 
     @property
     def source(self) -> str:
@@ -42,7 +43,7 @@ class Listed(Struct, kw_only=True, omit_defaults=True):
 
     def key(self, name: str) -> str:
         """Return the config's key for one of this file's settings."""
-        return f"instruments.{name}" if self.entry == ANY else f"instruments.{self.entry}.{name}"
+        return f"{self.section}.{name}" if self.entry == ANY else f"{self.section}.{self.entry}.{name}"
 
 
 class FileGroup(Struct, kw_only=True):

@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from screenmr.contracts.diagnosis_catalogue import RecordFacts
 from screenmr.contracts.disclosure import AS_IS, COUNT, NEVER, SENTENCE
+from screenmr.contracts.gwas_effects import GwasFacts
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.phenotype_catalogue import FlowStep
 from screenmr.contracts.reading import InputFile, Skipped, TraitFacts
@@ -57,6 +58,7 @@ class Manifest(Struct, kw_only=True):
     clumped: Annotated[dict[str, float] | None, AS_IS] = None
     adjusted_for: Annotated[dict[str, list[str]], AS_IS] = {}
     negative_controls: Annotated[list[str], AS_IS] = []
+    outcome_gwas: Annotated[dict[str, GwasFacts], AS_IS] = {}
     # Only in an export with --min-count: every count of people is a multiple of this.
     counts_rounded_to: Annotated[int | None, NEVER] = None
     cache: Annotated[Cache | None, NEVER] = None

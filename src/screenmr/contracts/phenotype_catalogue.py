@@ -25,6 +25,8 @@ class Cohort(Struct, kw_only=True):
     screen_covariates: str | None = None  # (n, p + q), with the screen's own; those are NaN where missing
     screen_names: list[str] = []  # of the q columns
     clusters: str | None  # (n,) integer labels
+    strata: dict[str, str] = {}  # by level, the (n,) mask of its people
+    strata_levels: str | None = None  # those masks as the columns of one float64 matrix
     sample_flow: list[FlowStep]
 
 

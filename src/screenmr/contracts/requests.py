@@ -9,9 +9,14 @@ import re
 from msgspec import Struct
 
 from screenmr.contracts.fitting import Adjustment, Exposure, Outcome, StoredTrait
+from screenmr.contracts.genotype_catalogue import Instruments
+from screenmr.contracts.gwas_effects import OutcomeGwas
 from screenmr.contracts.instrument_files import ExposureChoice, FileGroup
 from screenmr.contracts.report_settings import Reporting
 from screenmr.contracts.settings import Config
+
+# Under `screen.pairs`, the outcomes that each exposure is fitted to.
+Listed = dict[str, list[str]] | None
 
 
 def _rule_name(name: str) -> str:
@@ -89,6 +94,7 @@ class ScreenPairs(Request, kw_only=True):
     exposures: list[StoredTrait]
     outcomes: list[Outcome]
     nulls: list[str]
+    listed: Listed = None
 
 
 class EstimatePairs(Request, kw_only=True):
@@ -104,6 +110,35 @@ class EstimatePairs(Request, kw_only=True):
     screen: str | None
     screen_adjustment: Adjustment
     screen_nulls: list[str]
+    listed: Listed = None
+
+
+class FitOthers(Request, kw_only=True):
+    """Writes each exposure's ReducedForms, by name: the outcomes of the people who lack it."""
+
+    adjustment: Adjustment
+    exposures: list[Exposure]
+    outcomes: list[Outcome]
+    nulls: list[str]
+    listed: Listed = None
+
+
+class ReadOutcomeGwas(Request, kw_only=True):
+    """Writes GwasEffects."""
+
+    settings: Config
+    gwas: OutcomeGwas
+    samples: str
+    instruments: dict[str, Instruments]
+
+
+class PoolOutcomes(Request, kw_only=True):
+    """Writes the tile file `estimates` again, with the outcomes of the `others` and of each `gwas`."""
+
+    exposures: list[Exposure]
+    estimates: str
+    others: str | None
+    gwas: dict[str, str]  # by outcome
 
 
 class AssessInstruments(Request, kw_only=True):
@@ -131,8 +166,34 @@ class TestPairs(Request, kw_only=True):
     plan: str
 
 
+class PlanColoc(Request, kw_only=True):
+    """Writes a ColocPlan."""
+
+    settings: Config
+    tables: str
+    plan: str
+
+
+class Colocalise(Request, kw_only=True):
+    """Writes a list of ColocPair, for (exposure, outcomes). With a `gwas`, that is their one outcome's."""
+
+    settings: Config
+    samples: str
+    adjustment: Adjustment
+    pairs: list[tuple[Exposure, list[Outcome]]]
+    nulls: list[str]
+    gwas: OutcomeGwas | None
+
+
+class JoinColoc(Request, kw_only=True):
+    """Writes the folder of `tables` again, with the colocalisation."""
+
+    tables: str
+    planned: str
+
+
 class RecordScan(Request, kw_only=True):
-    """Writes a folder: the tables, changes.tsv and the Manifest."""
+    """Writes a folder: the tables, the findings, changes.tsv and the Manifest."""
 
     settings: Config
     tables: str
@@ -189,9 +250,15 @@ AnyRequest = (
     | FitNulls
     | ScreenPairs
     | EstimatePairs
+    | FitOthers
+    | ReadOutcomeGwas
+    | PoolOutcomes
     | AssessInstruments
     | JoinExternal
     | TestPairs
+    | PlanColoc
+    | Colocalise
+    | JoinColoc
     | RecordScan
     | PlanReport
     | AssessSensitivity

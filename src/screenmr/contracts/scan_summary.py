@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import Struct
 
 from screenmr.contracts.disclosure import AS_IS, LABEL, SENTENCE, SOURCE, STATISTIC, digits
+from screenmr.contracts.gwas_effects import GwasFacts
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.reading import Reading
 
@@ -40,6 +41,14 @@ class FailedControl(Struct, kw_only=True):
     p: Annotated[float, STATISTIC]
 
 
+class ColocCounts(Struct, kw_only=True):
+    """Of the significant pairs: those that were colocalised, and those with a shared variant or distinct ones."""
+
+    pairs: Annotated[int, AS_IS]
+    shared: Annotated[int, AS_IS]
+    distinct: Annotated[int, AS_IS]
+
+
 class Summary(Struct, kw_only=True):
     pairs: Annotated[int, AS_IS]
     estimated: Annotated[int, AS_IS]
@@ -63,6 +72,9 @@ class Summary(Struct, kw_only=True):
     lost_to_weakness: Annotated[int | None, AS_IS] = None
     # Answers by U2 with so strong an instrument, and so few pairs in a study, that a mismatch could hide.
     thinly_checked: Annotated[int, AS_IS] = 0
+    carved: Annotated[int, AS_IS] = 0
+    replicated: Annotated[int | None, AS_IS] = None  # if screen.pairs has estimates
+    coloc: Annotated[ColocCounts | None, AS_IS] = None
 
     @property
     def losses(self) -> str:
@@ -86,3 +98,4 @@ class Verdict(Reading, kw_only=True):
     summary: Summary
     alerts: list[str]
     instruments: dict[str, InstrumentChecks] = {}
+    gwas: dict[str, GwasFacts] = {}

@@ -13,7 +13,9 @@ from screenmr.contracts.trait_settings import Covariates, TraitSettings
 from screenmr.contracts.variant_settings import (
     Cis,
     Clumping,
+    Coloc,
     GenotypeFiles,
+    GwasSource,
     InstrumentColumns,
     InstrumentSource,
     VariantRules,
@@ -73,6 +75,21 @@ class Config(Section, kw_only=True):
         ),
     ] = "all"
 
+    outcome_samples: Annotated[
+        Literal["complete", "all"],
+        doc("`all` adds the outcomes of the people who lack the exposure to a pair's `complete` cases."),
+    ] = "complete"
+    outcome_gwas: Annotated[
+        str | dict[str, Names | GwasSource] | None,
+        doc(
+            "A pattern with `{outcome}`, or a mapping of outcome to its GWAS: a file, or the settings of an "
+            "instrument file with `includes_cohort`, `scale`, `n` and `n_cases`.",
+            extra={"like": "instruments"},
+        ),
+    ] = None
+    strata: Annotated[
+        str | None, doc("A column of up to 20 levels, in each of which the tested pairs are estimated too.")
+    ] = None
     id_column: Annotated[
         Names | None,
         doc(
@@ -118,6 +135,7 @@ class Config(Section, kw_only=True):
         doc("The columns of a format that is not recognised:", group="Instruments"),
     ] = field(default_factory=InstrumentColumns)
     cis: Annotated[Cis | None, doc("Use only the variants near each exposure's own gene:")] = None
+    coloc: Annotated[Coloc | None, doc("Colocalise the significant pairs of cis instruments:")] = None
     variants: VariantRules = field(default_factory=VariantRules)
     clump: Clumping = field(default_factory=Clumping)
 

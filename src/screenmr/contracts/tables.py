@@ -12,6 +12,7 @@ from screenmr.contracts.disclosure import (
     SENTENCE,
     SOURCE,
     STATISTIC,
+    decimals,
     estimate,
     people,
 )
@@ -61,9 +62,59 @@ INSTRUMENT_COLUMNS = {
     **_FATE,
 }
 
+GWAS_COLUMNS = {
+    **_PAIR,
+    "variant": Column("text", "A variant of the exposure's instrument.", LABEL),
+    "proxy": Column("text", "The variant that stands in for it, if the GWAS lacks it.", LABEL),
+    "r2": Column("number", "The two variants' squared correlation in the cohort.", decimals(2)),
+    "beta": Column(
+        "number", "The GWAS's effect of the instrument's effect allele, in our units.", estimate("se")
+    ),
+    "se": Column("number", "Its standard error.", STATISTIC),
+    **_FATE,
+}
+
+_POSTERIOR = decimals(3)
+COLOC_COLUMNS = {
+    **_PAIR,
+    "n_variants": Column("integer", "The region's variants that both traits have.", AS_IS),
+    "pp_h0": Column(
+        "number", "The posterior probability that neither trait has a causal variant.", _POSTERIOR
+    ),
+    "pp_h1": Column("number", "That only the exposure has.", _POSTERIOR),
+    "pp_h2": Column("number", "That only the outcome has.", _POSTERIOR),
+    "pp_h3": Column("number", "That each has its own.", _POSTERIOR),
+    "pp_h4": Column("number", "That they share one.", _POSTERIOR),
+    "conditioned_on": Column("text", "The outcome's lead variants that were then conditioned on.", AS_IS),
+    "pp_h4_conditional": Column("number", "pp_h4 given those.", _POSTERIOR),
+    "lead": Column("text", "The instrument's strongest variant.", AS_IS),
+    "source": Column("text", "Of the outcome's slopes: cohort or gwas.", AS_IS),
+}
+
+REGION_COLUMNS = {
+    **_PAIR,
+    "variant": Column("text", "A variant of the region.", LABEL),
+    **{name: INSTRUMENT_COLUMNS[name] for name in ("chrom", "pos")},
+    "maf": Column("number", "Its minor allele's frequency among the analysed samples.", FREQUENCY),
+    "r2": Column("number", "Its squared correlation with the instrument's strongest variant.", decimals(2)),
+    "z_exposure": Column("number", "The size of its z statistic for the exposure.", decimals(1)),
+    "z_outcome": Column("number", "That for the outcome.", decimals(1)),
+}
+
+_OF_A_PART = ("n", "n_cases", "beta_mr", "se_mr", "rho", "beta", "ci_low", "ci_high", "p", "status", "flags")
+STRATA_COLUMNS = {
+    **_PAIR,
+    "stratum": Column("text", "A level of the column `strata`.", LABEL),
+    **{name: PAIR_COLUMNS[name] for name in (*_OF_A_PART, "n_others", "n_cases_others")},
+}
+
 EXPORTED_TABLES = {
     "pairs": PAIR_COLUMNS,
     "associations": _PAIR | _SLOPE | _SDS,
     "instruments": INSTRUMENT_COLUMNS,
     "external": EXTERNAL_COLUMNS,
+    "outcome_gwas": GWAS_COLUMNS,
+    "coloc": COLOC_COLUMNS,
+    "regions": REGION_COLUMNS,
+    "strata": STRATA_COLUMNS,
 }

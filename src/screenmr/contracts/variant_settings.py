@@ -33,7 +33,7 @@ class InstrumentColumns(Overrides, kw_only=True):
     neg_log10_p: Annotated[str | None, doc("In place of `p`.")] = None
 
 
-class InstrumentSource(Overrides, kw_only=True):
+class ResultsFile(Overrides, kw_only=True):
     file: Annotated[Names, doc("A file, a pattern of files, or a list.")]
     format: Annotated[
         str | None, doc("A key of the table in docs/instruments.md, where the header does not tell.")
@@ -48,8 +48,18 @@ class InstrumentSource(Overrides, kw_only=True):
     rows: Annotated[
         dict[str, Names], doc("Read only the rows with one of these values, by column: `{sex: [both]}`.")
     ] = {}
-    region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`, on the file's build.")] = None
     chain: Annotated[str | None, doc("A chain file that lifts the positions to the cohort's build.")] = None
+
+
+class GwasSource(ResultsFile, kw_only=True):
+    includes_cohort: bool = False
+    scale: Literal["auto", "raw", "standardised", "log_odds", "log_hazard"] = "auto"
+    n: Annotated[int, doc("", ge=1)] | None = None
+    n_cases: Annotated[int, doc("", ge=1)] | None = None
+
+
+class InstrumentSource(ResultsFile, kw_only=True):
+    region: Annotated[str | None, doc("Use only variants in `CHROM:START-END`, on the file's build.")] = None
     cis: Annotated[bool, doc("`false` exempts the file from `cis`, as for a trait that has no gene.")] = True
 
 
@@ -62,6 +72,12 @@ class Cis(Section, kw_only=True):
         ),
     ] = None
     kb: Annotated[float, doc("How far from either end of the gene, in kilobases.", ge=0, le=1e6)] = 500
+
+
+class Coloc(Section, kw_only=True):
+    kb: Annotated[
+        float, doc("How far around each of the instrument's variants, in kilobases.", gt=0, le=5000)
+    ] = 250
 
 
 class VariantRules(Section, kw_only=True):

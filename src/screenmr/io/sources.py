@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from screenmr.contracts.gwas_effects import OutcomeGwas
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.io.diagnoses.column_settings import rules_for_follow_up
 from screenmr.io.genotypes.locate import find_filesets
+from screenmr.io.gwas.listing import gwas_files
 from screenmr.io.instruments.listing import entries, possible_files
 from screenmr.io.paths import unreadable
 from screenmr.names import as_list
@@ -18,10 +20,11 @@ TEXT_KEYS = ("encoding", "decimal", "sheet")
 TABLE_KEYS = ("phenotypes", "covariates", "outcomes", "id_column", "missing", "dictionary", *TEXT_KEYS)
 DISEASE_KEYS = ("diagnoses", "follow_up", "survival")
 SAMPLE_KEYS = ("keep", "remove", "keep_if", "external_samples", "cluster", "kinship")
-PHENOTYPE_KEYS = ("genotypes", *SAMPLE_KEYS, "traits", "trait_table", "screen.covariates")
+PHENOTYPE_KEYS = ("genotypes", *SAMPLE_KEYS, "traits", "trait_table", "screen.covariates", "strata")
 LISTING_KEYS = ("instruments", "exposures", "instrument_columns", "cis")
 READING_KEYS = ("instrument_columns", "clump")
 GENOTYPE_KEYS = ("genotypes", "variants", "clump", "cis")
+CALL_KEYS = ("genotypes", "variants", *TEXT_KEYS)  # of the later steps that read more of the genotypes
 
 
 class Source(NamedTuple):
@@ -100,6 +103,24 @@ def external_sources(config: Config) -> Source:
     named = _named(config, "external")
     _check(None, named)
     return Source(config.only("external", *TEXT_KEYS), _paths(named))
+
+
+def gwas_sources(config: Config) -> Source:
+    named = [("outcome_gwas", path) for path in gwas_files(config)]
+    _check(None, named)
+    return Source(config.only("outcome_gwas"), _paths(named))
+
+
+def call_files(settings: Config, gwas: OutcomeGwas | None) -> list[str]:
+    """Return the files of a job that reads more of the genotypes, and perhaps a GWAS."""
+    paths = [path for fileset in find_filesets(settings.genotypes) for path in fileset.paths]
+    return paths + (gwas.paths + as_list(gwas.options.chain) if gwas else [])
+
+
+def listed_sources(config: Config) -> Source:
+    named = [("screen.pairs", path) for path in as_list(config.screen.pairs)]
+    _check(None, named)
+    return Source(config.only("screen.pairs", *TEXT_KEYS), _paths(named))
 
 
 def _widened(config: Config) -> Config:

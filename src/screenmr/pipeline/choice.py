@@ -1,15 +1,24 @@
 """Choose the exposures and outcomes of a scan from what the reading steps found."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from screenmr.contracts.diagnosis_catalogue import DiagnosisCatalogue
-from screenmr.contracts.fitting import Estimator, Exposure, Instrumented, ModelName, Outcome, StoredTrait
+from screenmr.contracts.fitting import (
+    Estimator,
+    Exposure,
+    Instrumented,
+    ListedPair,
+    ModelName,
+    Outcome,
+    StoredTrait,
+)
 from screenmr.contracts.genotype_catalogue import GenotypeCatalogue, Instruments
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
 from screenmr.contracts.reading import Trait
+from screenmr.contracts.requests import Listed
 from screenmr.contracts.settings import Config
 from screenmr.contracts.stored import Events
 from screenmr.errors import InputError
@@ -35,6 +44,7 @@ class Choice:
     exposures: dict[str, Exposure] = field(default_factory=dict)  # those with instruments
     outcomes: list[Outcome] = field(default_factory=list)
     negative_controls: list[str] = field(default_factory=list)
+    listed: Listed = None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -43,8 +53,59 @@ class Choice:
 
     @property
     def pairs(self) -> int:
+        if self.listed is not None:
+            return sum(map(len, self.listed.values()))
         names = {outcome.name for outcome in self.outcomes}
         return sum(len(names) - (name in names) for name in self.estimators)
+
+
+def only_listed(choice: Choice, pairs: Sequence[ListedPair]) -> Choice:
+    """Narrow a choice to the pairs of `screen.pairs`, and to their exposures' negative controls."""
+    listed: dict[str, list[str]] = {}
+    models, unknown = choice.models, []
+    for one in pairs:
+        if one.exposure in choice.estimators and one.outcome in models and one.exposure != one.outcome:
+            listed.setdefault(one.exposure, []).append(one.outcome)
+        else:
+            unknown.append(f"{one.exposure} -> {one.outcome}")
+    strays = f"name no exposure and outcome of this scan: {examples(unknown, 10, width=120)}"
+    if not listed:
+        raise InputError(
+            f"All the pairs of screen.pairs {strays}. Give the traits the same names, and check exposures and outcomes."
+        )
+    listed = {
+        name: sorted({*own, *choice.negative_controls} - {name}) for name, own in sorted(listed.items())
+    }
+    outcomes = {outcome for own in listed.values() for outcome in own}
+    return Choice(
+        estimators={name: one for name, one in choice.estimators.items() if name in listed},
+        exposures={name: one for name, one in choice.exposures.items() if name in listed},
+        outcomes=[one for one in choice.outcomes if one.name in outcomes],
+        negative_controls=choice.negative_controls,
+        listed=listed,
+        warnings=choice.warnings
+        + [f"{len(unknown):,} of the {len(pairs):,} pairs of screen.pairs {strays}."] * bool(unknown),
+    )
+
+
+def with_others(
+    exposures: Iterable[Exposure], traits: Mapping[str, Trait], *, samples: int, min_n: int
+) -> list[Exposure]:
+    """Return the exposures that enough people lack for their outcomes to be added, and whose estimators allow it."""
+    return [
+        one
+        for one in exposures
+        if not one.adjust_for and samples - (traits[one.trait.name].facts.n or 0) >= min_n
+    ]
+
+
+def gwas_instruments(exposures: Mapping[str, Exposure]) -> dict[str, Instruments]:
+    """Return the instruments that an outcome's GWAS can serve: univariable ones, held variant by variant."""
+    return {
+        name: one.instruments
+        for name, one in exposures.items()
+        if one.instruments.genotypes and not one.adjust_for
+    }
 
 
 def all_traits(

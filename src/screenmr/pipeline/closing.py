@@ -8,9 +8,9 @@ _MOST_WARNINGS = 12
 
 
 def closing_lines(manifest: Manifest, output: Path) -> list[str]:
-    s = manifest.summary
+    s, chosen = manifest.summary, "listed" if manifest.config.screen.pairs else "screened in"
     lines = [
-        f"{s.estimated:,} of {s.pairs:,} pairs estimated, {s.selected:,} screened in, "
+        f"{s.estimated:,} of {s.pairs:,} pairs estimated, {s.selected:,} {chosen}, "
         f"{s.significant:,} significant (q <= {manifest.config.test.alpha:g}).",
         f"The ordinary test would call {s.naive_significant:,} significant; {s.losses}.",
     ]
@@ -20,6 +20,13 @@ def closing_lines(manifest: Manifest, output: Path) -> list[str]:
             f"{truth.naive_false:,} and screenmr {truth.valid_false:,}. "
             f"screenmr finds {truth.valid_true:,} of {truth.causal_tested:,} real effects."
         )
+    if s.coloc:
+        lines.append(
+            f"Colocalisation supports {s.coloc.shared:,} of the {s.significant:,}, speaks against "
+            f"{s.coloc.distinct:,}, and leaves {s.significant - s.coloc.shared - s.coloc.distinct:,} open."
+        )
+    if s.replicated is not None:
+        lines.append(f"{s.replicated:,} of the {s.tested:,} tested pairs replicate, with the same sign.")
     if s.controls:
         lines.append(f"Negative controls: {len(s.failed_controls):,} of {s.controls:,} tests failed.")
     flags = ", ".join(f"{flag} ({count:,})" for flag, count in s.flags.items())

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.fitting import Exposure, Instrumented
 from screenmr.contracts.settings import Config
 from screenmr.names import as_list, examples
+
+_MANY_UNUSED = 0.2
 
 
 class Variants(NamedTuple):
@@ -54,10 +55,10 @@ def refusals(planned: Collection[Analysis]) -> list[str]:
     return problems
 
 
-def fallbacks(planned: Collection[Analysis], *, models: Collection[str], test: Inference) -> list[str]:
+def fallbacks(planned: Collection[Analysis], *, models: Collection[str], config: Config) -> list[str]:
     """Return a warning for each form that was asked for and does not exist. `models` are the outcomes'."""
     by_ivw = [one for one in planned if one.estimator == "ivw" and one.own.number > 1]
-    warnings = []
+    test, warnings = config.test, []
     if "logistic" in models and (names := [one.own.trait for one in by_ivw if one.debiased]):
         warnings.append(
             f"Debiased IVW has no logistic form, so the binary outcomes of {examples(names)} get classical "
@@ -74,7 +75,29 @@ def fallbacks(planned: Collection[Analysis], *, models: Collection[str], test: I
             f"Random effects need several variants a trait, so the answers of {examples(lone)} have fixed "
             "effects and the flag no_random_effects."
         )
+    everyone = config.outcome_samples == "all"
+    if everyone and "logistic" in models:
+        warnings.append(
+            "The logistic model cannot add the people who lack an exposure, so binary outcomes use their complete "
+            "cases, with the flag complete_cases_only. Set binary_model to saddlepoint."
+        )
+    if (everyone or config.outcome_gwas) and (names := [one.own.trait for one in planned if one.adjust_for]):
+        warnings.append(
+            f"Multivariable MR cannot add other people's outcomes, so the pairs of {examples(names)} use their "
+            "complete cases, and are flagged where there were others."
+        )
     return warnings
+
+
+def unused_outcomes_warning(shares: Mapping[str, float], config: Config) -> list[str]:
+    """`shares` are those of the people with outcomes that each exposure's pairs leave out."""
+    names = sorted(name for name, share in shares.items() if share >= _MANY_UNUSED)
+    if not names or config.outcome_samples == "all":
+        return []
+    return [
+        f"Up to {max(shares.values()):.0%} of the people with outcomes go unused, for want of {examples(names)}. "
+        "Set outcome_samples to all, which adds their outcomes and much power."
+    ]
 
 
 def answer_lines(config: Config) -> list[str]:
@@ -93,12 +116,20 @@ def answer_lines(config: Config) -> list[str]:
     }
     added = forms[test.pleiotropy] + ["Anderson-Rubin"] * test.anderson_rubin
     lines = [
-        f"screen at {config.screen.alpha:g} (correction: {config.screen.correction}); test: {method}",
+        f"the pairs of {config.screen.pairs}, with no screen"
+        if config.screen.pairs
+        else f"screen at {config.screen.alpha:g} (correction: {config.screen.correction}); test: {method}",
         f"the answer is the least significant of: fixed effects; {'; '.join(added)}"
         if added
         else "the answer has fixed effects, so it does not allow for pleiotropy: we recommend preset: robust",
         f"preset {config.preset}: {config.ivw} IVW, and the {config.binary_model} model for binary outcomes",
     ]
+    if config.outcome_samples == "all":
+        lines.append("the outcomes of the people who lack an exposure are added, by the carved test")
+    if config.strata:
+        lines.append(f"each tested pair is also estimated in the strata of {config.strata}")
+    if config.coloc:
+        lines.append(f"significant pairs of cis instruments are colocalised within {config.coloc.kb:g} kb")
     for name, others in config.adjust_for.items():
         lines.append(f"{name} is adjusted for {', '.join(as_list(others))}")
     if config.negative_controls:

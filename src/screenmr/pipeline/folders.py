@@ -11,7 +11,15 @@ from screenmr.errors import InputError
 from screenmr.files import atomic, file_sha256, holds, remove
 from screenmr.pipeline import lock, results_folder, transaction, work_folder
 from screenmr.pipeline.disks import tried
-from screenmr.pipeline.results_folder import MANIFEST, PRIVATE, REPORT_TABLES, TABLES, Receipt
+from screenmr.pipeline.results_folder import (
+    FINDINGS,
+    MANIFEST,
+    PRIVATE,
+    REPORT_TABLES,
+    TABLES,
+    Receipt,
+    scan_tables,
+)
 from screenmr.pipeline.scan_jobs import ScanJobs
 
 # The environment tells the publishing job what its run holds and what it saw.
@@ -66,7 +74,9 @@ class Claim:
         report = [*REPORT_TABLES, "report/index.html"] if self.scan.config.report.enabled else []
         ours = results_folder.own_files(output, self.scan.published)
         if not (dry and (output / PRIVATE).exists()):
-            results_folder.require_free(output, [*TABLES, "changes.tsv", *report], ours)
+            results_folder.require_free(
+                output, [*scan_tables(self.scan.config), *FINDINGS, "changes.tsv", *report], ours
+            )
 
     def _honour(self, job: str, receipt: Receipt) -> None:
         """Keep a receipt only while the results are as it says. If not, they are published again."""

@@ -26,9 +26,15 @@ SUFFIXES = {
     "fit_nulls": ".msgpack",
     "screen_pairs": ".msgpack",
     "estimate_pairs": ".msgpack",
+    "fit_others": ".msgpack",
+    "read_outcome_gwas": ".json",
+    "pool_outcomes": ".msgpack",
     "assess_instruments": ".json",
     "join_external": "",
     "test_pairs": "",
+    "plan_coloc": ".json",
+    "colocalise": ".json",
+    "join_coloc": "",
     "record_scan": "",
     "plan_report": ".json",
     "assess_sensitivity": ".json",
@@ -46,6 +52,8 @@ class Size(Struct, kw_only=True, omit_defaults=True):
     pages: int = 0
     variants: int = 0  # the most on a page
     tile: int = 0  # bytes of the tile of estimates that it reads
+    strata: int = 0
+    regions: int = 0  # jobs of colocalisation
     fates: int = 0  # bytes of the table of every listed variant
 
 

@@ -7,7 +7,7 @@ from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
 from screenmr.store import Store
 
 _ORDER = list(SUFFIXES)
-_CHECKPOINTS = ("ingest_phenotypes", "read_genes", "plan_blocks", "plan_report")
+_CHECKPOINTS = ("ingest_phenotypes", "read_genes", "plan_blocks", "plan_coloc", "plan_report")
 
 
 @dataclass

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from screenmr.contracts import requests
+from screenmr.contracts.batches import batch_size
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS, Exposure, Outcome
+from screenmr.contracts.gwas_effects import OutcomeGwas
 from screenmr.contracts.settings import Config
 from screenmr.io.text_size import text_size
 from screenmr.names import as_list
@@ -17,6 +19,7 @@ from screenmr.pipeline.jobs import Job
 
 _MB = 2**20
 _MARGIN = 1.25
+_START = 300 * _MB  # Python with its libraries
 _HELD_VARIANTS = 1000
 # Of whole GWAS results, which have a column of p-values, only the rows that pass are kept.
 _P_COLUMN = re.compile(
@@ -24,6 +27,17 @@ _P_COLUMN = re.compile(
 )
 _PASSING_ROWS, _PASSING_ROWS_EACH = 300_000, 2000  # of one file, and of each of a pattern's
 _SHEET_CELL = 150  # bytes, while a workbook is turned into text
+
+
+# Rules whose files are genotypes and whole GWAS results, or are not read at all.
+_NO_WORKBOOKS = (
+    "ingest_genotypes",
+    "plan_blocks",
+    "read_outcome_gwas",
+    "plan_coloc",
+    "colocalise",
+    "publish_results",
+)
 
 
 class Cost(NamedTuple):
@@ -76,7 +90,28 @@ def _cost(job: Job) -> Cost:
         case requests.EstimatePairs():
             peak, seconds = _tile(job, len(request.exposures), _variants(request.exposures), request.outcomes)
             samples = 1 + (request.adjustment != request.screen_adjustment)
-            return Cost(samples * peak, samples * seconds)
+            return Cost(_START + samples * (peak - _START), samples * seconds)
+        case requests.FitOthers():
+            n, k = size.samples, sum(_variants([one]) for one in request.exposures)
+            held = min(11 * n * len(request.outcomes), 8e8) + min(
+                n * (4 * k + 2 * len(request.exposures)), 1e9
+            )
+            peak = 400 * _MB + held + n * (24 * size.covariates + 100) + 120 * k * len(request.outcomes)
+            return Cost(peak, n * (1e-10 * k * (len(request.outcomes) + 200) + 1e-7 * len(request.outcomes)))
+        case requests.PoolOutcomes():
+            k = _variants(request.exposures) if request.exposures else 0
+            return Cost(
+                _START + size.pairs * (1500 + 200 * k) + 30 * len(request.exposures) * k**2, size.pairs / 2e4
+            )
+        case requests.ReadOutcomeGwas():
+            k, lines = sum(one.n_variants for one in request.instruments.values()), _gwas_lines(request.gwas)
+            most = max((one.n_variants for one in request.instruments.values()), default=0)
+            peak = 700 * _MB + 800 * min(200 * k, lines) + size.samples * (60 + 4 * most)
+            return Cost(peak, lines / 5e5 + _variant_lists(job) / 50e6)
+        case requests.Colocalise():
+            n, pairs = size.samples, sum(len(own) for _, own in request.pairs)
+            peak = 800 * _MB + min(8000 * n, 1e9) + n * (24 * size.covariates + 20 * min(pairs, 32) + 400)
+            return Cost(peak, 2e-5 * n * pairs + _gwas_lines(request.gwas) / 5e5 + _variant_lists(job) / 50e6)
         case requests.AssessInstruments():
             k = _variants(request.exposures)
             peak = 300 * _MB + size.samples * (13 * k + 40 * size.covariates + 200) + 60 * k**2
@@ -85,7 +120,14 @@ def _cost(job: Job) -> Cost:
             return _sensitivity(job, request)
     studies = _text(*job.files) if request.rule == "join_external" else 0
     pages = size.pages * (10_000 + 1000 * size.variants)
-    peak = 600 * _MB + 2500 * size.pairs + 12 * size.fates + 8 * studies + pages
+    peak = (
+        600 * _MB
+        + (3000 + 1000 * size.strata) * size.pairs
+        + 12 * size.fates
+        + 8 * studies
+        + pages
+        + 30 * _MB * size.regions
+    )
     return Cost(peak, size.pairs / 2e4 + size.pages / 100 + size.fates / 1e7)
 
 
@@ -93,9 +135,18 @@ def _text(*paths: str) -> float:
     return sum(text_size(path).bytes for path in paths)
 
 
+def _gwas_lines(gwas: OutcomeGwas | None) -> float:
+    return sum(text_size(path).lines for path in gwas.paths) if gwas else 0
+
+
+def _variant_lists(job: Job) -> float:
+    """Return the bytes of the genotypes' lists of variants."""
+    return sum(one.size for path, one in job.files.items() if path.endswith((".bim", ".pvar", ".bgi")))
+
+
 def _sheet_cells(job: Job) -> list[float]:
     """Return the cells of each workbook that the job reads."""
-    if job.request.rule in ("ingest_genotypes", "publish_results"):  # their files are not read as tables
+    if job.request.rule in _NO_WORKBOOKS:
         return []
     return [text_size(one).sheet_cells for one in job.files]
 
@@ -152,7 +203,7 @@ def _tile(job: Job, exposures: int, k: int, outcomes: list[Outcome]) -> Cost:
         )
         held += 40 * len(outcomes) * p**2  # each null fit's whitening, as read and as decoded
         return Cost(300 * _MB + held + results, seconds * (3 if cox else 1))
-    batch = min(len(outcomes), max(2**26 // max(n, 1), 32), 512, max(2**22 // (p + 1) ** 2, 1))
+    batch = min(len(outcomes), batch_size(n, p))
     results += 80 * batch * p**2
     peak = 300 * _MB + 8.2 * n * batch + n * (300 + 32 * p + 20 * k) + 80 * batch * k * (p + 4) + results
     related = isinstance(job.request, requests.EstimatePairs) and job.request.adjustment.clusters

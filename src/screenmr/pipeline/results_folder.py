@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 
 from screenmr.contracts.manifest import FORMAT_VERSION, Manifest
+from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import file_sha256, holds, read_json
 from screenmr.store import KEY_LENGTH, Store
@@ -15,6 +16,7 @@ MANIFEST, HISTORY = "manifest.json", "history"
 # Locks and a staged scan. It lies inside, since the folder above may be another disk or not ours to write.
 PRIVATE = ".screenmr"
 TABLES = ("pairs.tsv", "pairs.parquet", "associations.tsv", "instruments.tsv", "external.tsv")
+FINDINGS = ("findings.tsv", "findings.xlsx")
 REPORT_TABLES = ("sensitivity.tsv", "harmonised.tsv")
 _RELEASED_ASSETS = (
     "common.js datatables.css datatables.js pair-data.js pair.js pairs.js plotly.js report.css "
@@ -33,6 +35,17 @@ class Receipt(msgspec.Struct):
 class _Stamp(msgspec.Struct):
     tool: str
     format_version: int
+
+
+def scan_tables(config: Config) -> list[str]:
+    """Return the tables that the tests of this config write."""
+    optional = {
+        "outcome_gwas": config.outcome_gwas,
+        "strata": config.strata,
+        "coloc": config.coloc,
+        "regions": config.coloc,
+    }
+    return [*TABLES, *(f"{name}.tsv" for name, wanted in optional.items() if wanted)]
 
 
 def way_to(results: Path, work: Path) -> str:

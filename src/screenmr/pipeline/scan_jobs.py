@@ -1,6 +1,6 @@
 """The jobs of one scan, from its config to its published results."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from screenmr.contracts import requests
+from screenmr.contracts.coloc_results import ColocPlan
 from screenmr.contracts.fitting import Plan
 from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.phenotype_catalogue import PhenotypeCatalogue
@@ -22,10 +23,30 @@ from screenmr.store import Store, content_key
 T = TypeVar("T")
 # Returns once a checkpoint's output exists; until then Snakemake interrupts the caller and runs it.
 Await = Callable[[str], object]
-_PLAN_KEYS = (*choice.KEYS, "min_n", "min_cases", "block_size")
-_TEST_KEYS = ("preset", "screen", "test", "mismatch", "truth")
-_FITTING = ("fit_nulls", "screen_pairs", "estimate_pairs", "assess_instruments")
-_ANALYSIS = [rule for rule in list(SUFFIXES)[: list(SUFFIXES).index("record_scan")] if rule != "plan_blocks"]
+_PLAN_KEYS = (*choice.KEYS, "min_n", "min_cases", "block_size", "outcome_samples", "strata")
+_TEST_KEYS = (
+    "preset",
+    "screen",
+    "test",
+    "mismatch",
+    "truth",
+    "outcome_samples",
+    "outcome_gwas",
+    "min_n",
+    "strata",
+)
+_FITTING = (
+    "fit_nulls",
+    "screen_pairs",
+    "estimate_pairs",
+    "fit_others",
+    "read_outcome_gwas",
+    "pool_outcomes",
+    "assess_instruments",
+)
+_ANALYSIS = [
+    rule for rule in list(SUFFIXES)[: list(SUFFIXES).index("record_scan")] if not rule.startswith("plan_")
+]
 
 
 class _Input(NamedTuple):
@@ -49,6 +70,8 @@ class ScanJobs:
             "ingest_phenotypes": sources.phenotype_sources(config),
             "read_instruments": sources.instrument_sources(config),
             "ingest_genotypes": sources.genotype_sources(config),
+            "read_outcome_gwas": sources.gwas_sources(config),
+            "plan_blocks": sources.listed_sources(config),
             "join_external": sources.external_sources(config),
             "test_pairs": sources.Source(config.only(*_TEST_KEYS), [config.truth] if config.truth else []),
         }
@@ -97,24 +120,36 @@ class ScanJobs:
         diagnoses = self._read_diagnoses(people, size)
         self.catalogues = [job for job in (phenotypes, genotypes, diagnoses) if job]
         yield from self.catalogues[2:]
+        keys, files = [*_PLAN_KEYS], self.inputs["plan_blocks"].files
+        if config.screen.pairs:
+            keys += ["screen.pairs", *sources.TEXT_KEYS]
+        if config.outcome_gwas:
+            keys, files = [*keys, "outcome_gwas", *sources.CALL_KEYS], files | self._call_files
         planning = requests.PlanBlocks(
-            settings=config.only(*_PLAN_KEYS), phenotypes=phenotypes, genotypes=genotypes, diagnoses=diagnoses
+            settings=config.only(*keys), phenotypes=phenotypes, genotypes=genotypes, diagnoses=diagnoses
         )
-        planned = add_job(store, planning, needs=self.catalogues, plans=_FITTING)
+        planned = add_job(store, planning, needs=self.catalogues, files=files, plans=_FITTING)
         yield planned
         plan = self._result(wait, planned, Plan)
-        tiles = [tile.path for tile in (*plan.screens, *plan.external_screens, *plan.estimates)]
-        yield from (*plan.nulls, *tiles, *plan.checks)
+        yield from plan.jobs
 
+        tiles = [tile.path for tile in (*plan.screens, *plan.external_screens, *plan.estimates)]
         size = Size(pairs=plan.pairs, fates=plan.fate_bytes)
         settings, files = self.inputs["join_external"]
         joining = requests.JoinExternal(settings=settings, plan=planned)
         joined = add_job(store, joining, needs=[planned, *tiles], files=files, size=size)
         settings, files = self.inputs["test_pairs"]
         testing = requests.TestPairs(settings=settings, joined=joined, plan=planned)
-        tables = add_job(store, testing, needs=[joined, *plan.checks], files=files, size=size)
+        needs = [joined, *plan.checks, *plan.strata_checks, *(job for _, job in plan.gwas.values())]
+        needs += [tile.path for own in plan.strata.values() for tile in own]
+        tables = add_job(
+            store, testing, needs=needs, files=files, size=replace(size, strata=len(plan.strata))
+        )
+        yield from (joined, tables)
+        if config.coloc:
+            tables = yield from self._colocalise(wait, tables, planned, size)
         scan, report = self._record(tables, planned, size), None
-        yield from (joined, tables, scan)
+        yield scan
 
         if config.report.enabled:
             paging = requests.PlanReport(report=config.report, tables=tables, plan=planned)
@@ -157,6 +192,28 @@ class ScanJobs:
             file_names=self._file_names("ingest_diagnoses"),
         )
         return add_job(self.store, diseases, files=files, size=size)
+
+    @property
+    def _call_files(self) -> dict[str, Signature]:
+        """The states of the genotypes and of the outcomes' GWAS, for the checkpoints whose jobs read them."""
+        return self.inputs["ingest_genotypes"].files | self.inputs["read_outcome_gwas"].files
+
+    def _colocalise(self, wait: Await, tables: str, plan: str, size: Size) -> Generator[str, None, str]:
+        """Yield the jobs, and return the last, which holds the finished tables."""
+        planning = requests.PlanColoc(
+            settings=self.config.only("coloc", *sources.CALL_KEYS), tables=tables, plan=plan
+        )
+        planned = add_job(
+            self.store, planning, needs=[tables], files=self._call_files, size=size, plans=["colocalise"]
+        )
+        yield planned
+        jobs = self._result(wait, planned, ColocPlan).jobs
+        joining = requests.JoinColoc(tables=tables, planned=planned)
+        joined = add_job(
+            self.store, joining, needs=[tables, planned, *jobs], size=replace(size, regions=len(jobs))
+        )
+        yield from (*jobs, joined)
+        return joined
 
     def _record(self, tables: str, plan: str, size: Size) -> str:
         settings = replace(self.config, report=replace(self.config.report, enabled=True))

@@ -18,7 +18,7 @@ from screenmr.pipeline.folders import Claim
 from screenmr.pipeline.interpreter import choose_python
 from screenmr.pipeline.jobs import SUFFIXES, job_of, rule_of
 from screenmr.pipeline.limits import Limits
-from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES, TABLES
+from screenmr.pipeline.results_folder import FINDINGS, MANIFEST, REPORT_TABLES, scan_tables
 from screenmr.pipeline.scan_jobs import ScanJobs
 from screenmr.pipeline.snakemake_internals import Engine, at_exit, recorded_as
 from screenmr.pipeline.terminal import Terminal
@@ -68,13 +68,13 @@ class Session:
 
         return inputs
 
-    def outputs_of(self, rule: str) -> InputFunction:
-        """Return an input function for the outputs of `rule` that a job reads."""
+    def outputs_of(self, *rules: str) -> InputFunction:
+        """Return an input function for the outputs of these rules that a job reads."""
 
         def inputs(wildcards: Any) -> list[str]:
             if wildcards.job.endswith(_SKETCH):
-                return self._sketch(rule)
-            return self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) == rule])
+                return [path for rule in rules for path in self._sketch(rule)]
+            return self._paths([need for need in self.job(wildcards.job).needs if rule_of(need) in rules])
 
         return inputs
 
@@ -102,7 +102,7 @@ class Session:
 
     def published_files(self) -> dict[str, str]:
         """Return the files of the results that can be targets, each by the name of its rule."""
-        names = [*TABLES, "changes.tsv", MANIFEST]
+        names = [*scan_tables(self.scan.config), *FINDINGS, "changes.tsv", MANIFEST]
         names += [*REPORT_TABLES, "report/index.html"] if self.scan.config.report.enabled else []
         paths = {re.sub(r"\W", "_", f"result {name}"): str(self.scan.output / name) for name in names}
         return {} if set(str(self.scan.output)) & set("{}") else paths
@@ -128,6 +128,10 @@ class Session:
         absent = {
             "ingest_diagnoses": not (config.diagnoses or config.survival),
             "read_genes": not (config.cis and config.cis.genes),
+            "fit_others": config.outcome_samples != "all",
+            "read_outcome_gwas": not config.outcome_gwas,
+            "pool_outcomes": config.outcome_samples != "all" and not config.outcome_gwas,
+            "join_coloc": not config.coloc,
             "write_report": not config.report.enabled,
         }
         return [] if absent.get(rule) else self._paths([f"{rule}/{_SKETCH}{SUFFIXES[rule]}"])

@@ -25,8 +25,16 @@ STAGES = {
         "ingest_genotypes",
         "ingest_diagnoses",
     ),
-    "Fitting": ("fit_nulls", "screen_pairs", "estimate_pairs", "assess_instruments"),
-    "Testing": ("join_external", "test_pairs", "record_scan"),
+    "Fitting": (
+        "fit_nulls",
+        "screen_pairs",
+        "estimate_pairs",
+        "fit_others",
+        "read_outcome_gwas",
+        "pool_outcomes",
+        "assess_instruments",
+    ),
+    "Testing": ("join_external", "test_pairs", "colocalise", "join_coloc", "record_scan"),
     "Reporting": ("assess_sensitivity", "write_report"),
     "Publishing": ("publish_results",),
 }

@@ -13,6 +13,7 @@ _LIMITS, _SADDLEPOINT_LIMITS = (256, 2**24), (512, 2**26)
 SCREENED_TOGETHER = 64  # at least, where the estimates do not build on the screen
 NULLS_TOGETHER = 256
 CHECKED_TOGETHER = 512
+COLOCALISED_TOGETHER = 32
 
 
 def blocks(names: Iterable[str], size: int) -> list[list[str]]:

@@ -12,7 +12,7 @@ from screenmr.contracts.reading import TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import read_json
-from screenmr.results.pair_table import TYPES
+from screenmr.results.fits import TYPES
 
 TRANSFORMS = {"standardise": "standardised", "log": "log-transformed", "inverse_normal": "rank-normalised"}
 

@@ -43,6 +43,7 @@ class Pair(Struct, kw_only=True):
     answer_tests: str | None
     decided_by: str | None
     adjusted_for: str | None
+    others_from: str | None
     n: int | None
     n_screen: int | None
     n_variants: int | None
@@ -85,6 +86,7 @@ class Pair(Struct, kw_only=True):
     z_mismatch: float | None
     p_mismatch: float | None
     relative_efficiency: float | None
+    n_others: int | None
     t: float  # the screen's statistic
     z: float  # the MR estimate's, with its robust error
     p_ignoring: float  # the normal p-value of z, ignoring the screen and given it
@@ -92,6 +94,11 @@ class Pair(Struct, kw_only=True):
     z_low: float  # the values of z that the conditional test accepts
     z_high: float
     studies: list[Study] = msgspec.field(default_factory=list)
+
+    @property
+    def n_outcomes(self) -> int | None:
+        """The people whose outcomes are behind the answer, if that is known."""
+        return self.n + self.n_others if self.n and self.n_others else None if self.others_from else self.n
 
     @property
     def ratio(self) -> str | None:

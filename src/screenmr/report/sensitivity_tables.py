@@ -13,7 +13,6 @@ from msgspec import Struct
 from msgspec.structs import asdict, astuple
 from scipy.special import chdtrc, stdtr, stdtrit
 
-from screenmr.contracts.columns import Column
 from screenmr.contracts.sensitivity_results import (
     ExposureAnalyses,
     MethodResult,
@@ -30,7 +29,7 @@ from screenmr.report.sensitivity_columns import (
     SENSITIVITY_COLUMNS,
     VALID_AFTER_SCREENING,
 )
-from screenmr.results.pair_table import TYPES
+from screenmr.results.fits import schema_of
 from screenmr.stats.normal import critical_value, two_sided_p
 
 _NOT_VALID = "Not valid after screening."
@@ -104,7 +103,7 @@ def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0
 
 def _sensitivity_frame(rows: list[MethodRow]) -> pl.DataFrame:
     columns = zip(MethodRow.__struct_fields__, zip(*map(astuple, rows), strict=True), strict=True)
-    return pl.DataFrame(dict(columns), schema=_schema(SENSITIVITY_COLUMNS))
+    return pl.DataFrame(dict(columns), schema=schema_of(SENSITIVITY_COLUMNS))
 
 
 def effects_frame(analyses: list[PairAnalysis]) -> pl.DataFrame:
@@ -126,7 +125,7 @@ def _harmonised_frame(
     scan: Scan, variants: list[NamedVariant], pairs: list[Pair], effects: pl.DataFrame
 ) -> pl.DataFrame:
     """Return the `effects_frame` of one exposure's pairs in TwoSampleMR's columns."""
-    schema = _schema(HARMONISED_COLUMNS)
+    schema = schema_of(HARMONISED_COLUMNS)
     if effects.is_empty():
         return pl.DataFrame(schema=schema)
     owner = effects["outcome"].cast(pl.Enum([pair.outcome for pair in pairs])).to_physical()
@@ -154,7 +153,9 @@ def _harmonised_frame(
             f"beta.{side}": _rounded(beta, 10),
             f"se.{side}": _rounded(se, 10),
             f"pval.{side}": _rounded(pl.Series(two_sided_p((beta / se).to_numpy()), nan_to_null=True), 4),
-            f"samplesize.{side}": of_pair([pair.n for pair in pairs]),
+            f"samplesize.{side}": of_pair(
+                [pair.n if side == "exposure" else pair.n_outcomes for pair in pairs]
+            ),
             f"units.{side}": of_pair(units),
         }
     frame = pl.DataFrame(columns).with_columns(mr_keep=pl.lit(True), ld_block=effects["block"])
@@ -181,8 +182,8 @@ class SensitivityTables:
             (folder / "sensitivity.tsv").open("wb") as methods,
             (folder / "harmonised.tsv").open("wb") as wide,
         ):
-            _append(methods, pl.DataFrame(schema=_schema(SENSITIVITY_COLUMNS)))
-            _append(wide, pl.DataFrame(schema=_schema(HARMONISED_COLUMNS)))
+            _append(methods, pl.DataFrame(schema=schema_of(SENSITIVITY_COLUMNS)))
+            _append(wide, pl.DataFrame(schema=schema_of(HARMONISED_COLUMNS)))
             for exposure, blocks in sorted(self.blocks.items()):
                 pairs, rows, effects = zip(*blocks, strict=True)
                 _append(methods, pl.concat(rows).sort("outcome", maintain_order=True))
@@ -214,7 +215,3 @@ def _complete(result: MethodResult) -> MethodResult:
 @cache
 def _quantile(df: int | None, alpha: float) -> float:
     return -float(stdtrit(df, alpha / 2)) if df else critical_value(alpha)
-
-
-def _schema(columns: dict[str, Column]) -> pl.Schema:
-    return pl.Schema({name: TYPES[column.kind] for name, column in columns.items()})

@@ -6,8 +6,9 @@ import polars as pl
 
 from screenmr.contracts.settings import Config
 from screenmr.results.fits import N_SCREEN, fit_columns
-from screenmr.results.pair_table import Context, Tested, tested_pairs
+from screenmr.results.pair_table import Tested, tested_pairs
 from screenmr.results.studies import as_studies, judged_studies
+from screenmr.results.testing import Context
 from screenmr.stats.estimates import PairEstimates
 
 
@@ -32,6 +33,7 @@ def answer_fit(
         estimator=pl.lit(estimator),
         model=pl.lit(model),
         n_screen=N_SCREEN,
+        n_outcome="n",
         sd_x=1.0,
         sd_y=1.0,
         case_share=pl.lit(None, pl.Float64),

@@ -9,8 +9,9 @@ import polars as pl
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.settings import Config
 from screenmr.results.described import Described
-from screenmr.results.fits import as_series
+from screenmr.results.fits import among, as_series
 from screenmr.results.pooling import Studies
+from screenmr.results.testing import Context
 from screenmr.stats.diagnostics import limits
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.assembly import Answers, GivenSelection
@@ -36,10 +37,12 @@ def pair_flags(
     test, screened, answered = settings.test, np.isfinite(pairs.beta_xy), np.isfinite(answers.p)
     smaller, larger = np.minimum(given.p_u2, given.p_conditional), np.maximum(given.p_u2, given.p_conditional)
     cases = np.where(described.by_cox, pairs.n_cases, np.minimum(pairs.n_cases, pairs.n - pairs.n_cases))
+    # Others' outcomes count for as many cases as their information is worth.
+    more = np.nan_to_num((pairs.se_package / pairs.se_all) ** 2, nan=1)
     few_cases = np.where(
         described.by_saddlepoint,
-        limits.few_saddlepoint_cases(cases=cases, skewness=pairs.skewness),
-        limits.few_cases(n_cases=pairs.n_cases, n=pairs.n, skewness=pairs.skewness),
+        limits.few_saddlepoint_cases(cases=cases * more, skewness=pairs.skewness),
+        limits.few_cases(n_cases=pairs.n_cases * more, n=pairs.n * more, skewness=pairs.skewness),
     )
     skewed = limits.skewed_traits(
         skew_product=pairs.skew_product, cases=cases, exposure_skewness=pairs.exposure_skewness
@@ -68,8 +71,23 @@ def pair_flags(
         "reverse_direction": pairs.z_direction < limits.REVERSED_Z,
         "cases_oversampled": screened & described.oversampled,
         "distorted_effect": limits.distorted(
-            beta=answers.beta, se=described.se_mr, distortion=pairs.distortion
+            beta=answers.beta, se=np.sqrt(pairs.sampling_variance), distortion=pairs.distortion
         ),
+    }
+
+
+def others_flags(
+    fits: pl.DataFrame, pairs: PairEstimates, given: GivenSelection, settings: Config, context: Context
+) -> dict[str, np.ndarray]:
+    """Return the flags about other people's outcomes that were asked for."""
+    estimated, alone = np.isfinite(pairs.beta_mr), np.isnan(pairs.beta_all)
+    adjusted = among(fits["exposure"], [name for name, traits in context.adjusted_for.items() if traits])
+    no_form = adjusted | among(fits["model"], ["logistic"]) | np.isfinite(pairs.control_weight)
+    wanted = (settings.outcome_samples == "all") & (fits["n_outcome"].to_numpy() - pairs.n >= settings.min_n)
+    return {
+        "complete_cases_only": estimated & wanted & no_form & alone,
+        "gwas_unused": estimated & among(fits["outcome"], context.gwas) & np.isnan(pairs.beta_gwas),
+        "gwas_mismatch": given.p_gwas_mismatch < settings.mismatch.alpha,
     }
 
 

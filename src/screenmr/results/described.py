@@ -28,6 +28,8 @@ class Described(PairArrays):
     ivw_bias: np.ndarray
     i2: np.ndarray
     p_heterogeneity: np.ndarray
+    beta_others: np.ndarray
+    se_others: np.ndarray
     t: np.ndarray
     unit: np.ndarray  # a slope of one SD of the outcome, or one log odds or hazard, per SD of the exposure
     by_saddlepoint: np.ndarray  # the saddlepoint and Cox models
@@ -54,16 +56,22 @@ def describe(
     by_saddlepoint, share = among(fits["model"], SADDLEPOINT_MODELS), fits["case_share"].to_numpy()
     excess, n = pairs.n_cases - share * pairs.n, pairs.n
     uneven = oversampled(total=excess, squares=pairs.n_cases * (1 - 2 * share) + n * share**2, n=n)
+    others, variance, alone = *pairs.others(), np.isnan(pairs.beta_all)
+    naive = np.where(
+        alone, (pairs.beta_mr - gamma0) / pairs.se_package, (pairs.beta_all - gamma0) / pairs.se_all
+    )
     return Described(
         se_xy=pairs.se_xy,
         p_xy=two_sided_p(t),
         se_mr=se_mr,
-        p_naive=two_sided_p((pairs.beta_mr - gamma0) / pairs.se_package),
+        p_naive=two_sided_p(naive),
         rho=pairs.rho,
         omega11_ratio=pairs.omega11 / pairs.omega11_classical,
         ivw_bias=np.where(classical, bias, np.nan),
         i2=i_squared(pairs.cochran_q, pairs.cochran_df),
         p_heterogeneity=cochran_p(pairs.cochran_q, pairs.cochran_df),
+        beta_others=others,
+        se_others=np.sqrt(variance + others**2 * pairs.var_first_stage),
         t=t,
         unit=np.where(among(fits["model"], RATIO_SCALES), 1, sd_y) / sd_x,
         by_saddlepoint=by_saddlepoint,

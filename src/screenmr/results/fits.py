@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from polars.selectors import by_name
 
-from screenmr.contracts.columns import STATUSES
+from screenmr.contracts.columns import FLAGS, STATUSES, Column
 from screenmr.contracts.reading import Trait
 from screenmr.errors import InputError
 from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
@@ -15,10 +15,32 @@ from screenmr.stats.pair_arrays import is_absent
 from screenmr.tiles.tile_file import BriefTile, TileFile
 
 PAIR = ["exposure", "outcome"]
+TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64, "boolean": pl.Boolean}
 # The scale, in an external table, of each model that gives ratios.
 RATIO_SCALES = {"logistic": "log_odds", "saddlepoint": "log_odds", "cox": "log_hazard"}
 # A model gives n_screen only where the screen has a sample of its own.
 N_SCREEN = pl.coalesce(by_name("n_screen", require_all=False), "n")
+
+
+def schema_of(columns: Mapping[str, Column]) -> pl.Schema:
+    return pl.Schema({name: TYPES[column.kind] for name, column in columns.items()})
+
+
+def words_at(index: np.ndarray, words: Sequence[str]) -> pl.Series:
+    return pl.Series(words, dtype=pl.String).gather(as_series(index).cast(pl.UInt32))
+
+
+def joined(names: Sequence[str], bits: int) -> str:
+    return ";".join(name for i, name in enumerate(names) if bits >> i & 1)
+
+
+def flag_words(raised: Mapping[str, np.ndarray]) -> pl.Series:
+    """Return each pair's flags in the order of FLAGS, from a mask for each."""
+    order = list(FLAGS)
+    sets, which = np.unique(
+        sum(mask << np.int64(order.index(flag)) for flag, mask in raised.items()), return_inverse=True
+    )
+    return words_at(which, [joined(order, one) for one in sets])
 
 
 def among(column: pl.Series, names: Collection[str]) -> np.ndarray:
@@ -32,7 +54,8 @@ def fit_frame(exposures: Sequence[str], outcomes: Sequence[str], pairs: PairEsti
         "exposure": pl.Series(exposures, dtype=pl.String).gather(exposure),
         "outcome": pl.Series(outcomes, dtype=pl.String).gather(outcome),
     }
-    return pl.DataFrame(columns | fit_columns(pairs)).filter(pl.col("exposure") != pl.col("outcome"))
+    wanted = (pl.col("exposure") != pl.col("outcome")) & (pl.col("status") != Status.NOT_LISTED)
+    return pl.DataFrame(columns | fit_columns(pairs)).filter(wanted)
 
 
 def tile_frame(tile: TileFile | BriefTile) -> pl.DataFrame:
@@ -108,6 +131,7 @@ def describe_pairs(
     return fits.sort(PAIR).with_columns(
         n_screen=N_SCREEN,
         case_share=of("outcome", shares, pl.Float64),
+        n_outcome=of("outcome", {name: one.n for name, one in facts.items()}, pl.Float64),
         x_binary=of("exposure", {name: one.binary for name, one in facts.items()}, pl.Boolean),
         estimator=of("exposure", estimators, pl.String),
         model=of("outcome", models, pl.String),

@@ -1,8 +1,7 @@
 """Select the pairs that pass the screen, test them, and assemble the table of all pairs."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -10,43 +9,38 @@ from msgspec.structs import replace
 
 from screenmr.contracts.analysis_settings import Inference, Screening
 from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
-from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.scan_summary import Agreement, FailedControl, SetAside
 from screenmr.contracts.settings import Config
-from screenmr.results.cautions import pair_flags, predicted_covariates
+from screenmr.results.cautions import others_flags, pair_flags, predicted_covariates
 from screenmr.results.described import Described, describe
-from screenmr.results.fits import PAIR, RATIO_SCALES, among, as_series, estimates_of
+from screenmr.results.fits import (
+    PAIR,
+    RATIO_SCALES,
+    among,
+    as_series,
+    estimates_of,
+    flag_words,
+    joined,
+    schema_of,
+    words_at,
+)
 from screenmr.results.pooling import Studies, pool_studies
-from screenmr.results.spread_priors import Scatter, spread_priors
+from screenmr.results.replication import of_these_people, with_replication
+from screenmr.results.testing import Context, Testing
 from screenmr.stats.estimates import STATUS_WORDS, PairEstimates, Status
-from screenmr.stats.inference.assembly import FORMS, Answers, GivenSelection, run_tests
+from screenmr.stats.inference.assembly import FORMS, Answers, GivenSelection
+from screenmr.stats.inference.differences import gwas_mismatch_p
 from screenmr.stats.inference.fdr import benjamini_hochberg
 from screenmr.stats.inference.mismatch import thinly_checked
-from screenmr.stats.inference.null_laws import NormalLaw, SaddlepointLaw
-from screenmr.stats.inference.pooled_spread import PooledSpread
-from screenmr.stats.inference.saddlepoint import Shapes
+from screenmr.stats.inference.null_laws import NormalLaw
 from screenmr.stats.normal import critical_value
 
-TYPES = {"text": pl.String, "integer": pl.Int64, "number": pl.Float64, "boolean": pl.Boolean}
+# The columns and the flag that replication, strata and colocalisation fill in.
+_LATER = {"beta_discovery", "same_sign", "replicated", "power", "p_difference", "pp_h4", "distinct_variants"}
 _RATIOS = {
     "log_odds": ("odds_ratio", "or_low", "or_high"),
     "log_hazard": ("hazard_ratio", "hr_low", "hr_high"),
 }
-# Pairs tested together, so that the many passes over their arrays stay in the processor's cache.
-_BATCH = 8192
-_THREADS = 2  # more would mostly wait for the interpreter
-
-
-@dataclass(kw_only=True)
-class Context:
-    """What the tests need to know of a scan, beside its fits."""
-
-    negative_controls: Collection[str] = ()
-    debiased: Collection[str] = ()  # the exposures that ask for it
-    adjusted_for: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    checks: Mapping[str, InstrumentChecks] = field(default_factory=dict)
-    shapes: Shapes = field(default_factory=Shapes)  # for the saddlepoint
-    scatter: Mapping[str, list[Scatter]] = field(default_factory=dict)  # by exposure, for the pooled spread
 
 
 @dataclass(kw_only=True)
@@ -61,24 +55,33 @@ class Tested:
     failed_controls: list[FailedControl]
     thinly_checked: int
     predicted: dict[str, list[str]]  # by exposure, the covariates that its instrument predicts
+    listed_here: bool = False  # whether `screen.pairs` was chosen in these same people
 
 
 def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, context: Context) -> Tested:
     """Return the tables of a scan, from `describe_pairs` and `judged_studies`.
 
-    Of `settings`, only `screen`, `test` and `mismatch` are read.
+    Of `settings`, only `screen`, `test`, `mismatch`, `outcome_samples` and `min_n` are read.
     """
     pairs, test = estimates_of(fits), settings.test
     described = describe(fits, pairs, debiased=context.debiased, gamma0=test.gamma0)
     estimated = pairs.status == Status.OK
     control = estimated & among(fits["outcome"], context.negative_controls)
-    threshold = critical_value(_screen_level(described.p_xy[estimated & ~control], settings.screen))
+    threshold = 0.0
+    if context.listed is None:
+        threshold = critical_value(_screen_level(described.p_xy[estimated & ~control], settings.screen))
+    else:
+        test = replace(test, method="conditional")
     selected = estimated & (np.abs(described.t) > threshold)
-
     pooled = pool_studies(pairs, described, judged, settings, threshold)
     studies = _for_tests(pooled.studies, pairs, described, selected)
-    scan = _Scan(fits, pairs, described, studies, context)
-    given, answers = scan.test(selected, control, threshold, test)
+    scan = Testing(fits, pairs, described, studies, context)
+    given, answers = scan.run(selected, threshold, test)
+    if control.any():  # No screen stands before a control.
+        unscreened = scan.run(control, 0, replace(test, method="conditional", gamma0=0, spread="separate"))[1]
+        answers.put(rows := np.flatnonzero(control), unscreened.take(rows))
+    if np.isfinite(pairs.beta_gwas).any():
+        given.p_gwas_mismatch = gwas_mismatch_p(pairs, threshold)
 
     # Bonferroni's rule: all the controls together raise a false alarm in at most test.alpha of scans.
     failed = np.flatnonzero(control & (answers.p * control.sum() <= test.alpha))
@@ -95,9 +98,11 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
     }
     raised = pair_flags(pairs, described, studies, given, answers, settings) | pooled.flags
     raised |= {flag: among(fits["exposure"], names) for flag, names in of_exposures.items()}
+    raised |= others_flags(fits, pairs, given, settings, context)
     thin = (answers.decorrelated == 1) & thinly_checked(rho=described.rho, pairs=studies.study_pairs)
+    table = _table(scan, given, answers, raised, selected=selected, control=control, test=test)
     return Tested(
-        pairs=scan.table(given, answers, raised, selected, control, test),
+        pairs=table if context.listed is None else with_replication(table, context.listed, test),
         external=pooled.fates,
         threshold=threshold,
         agreement=pooled.agreement,
@@ -105,6 +110,7 @@ def tested_pairs(fits: pl.DataFrame, judged: pl.DataFrame, settings: Config, con
         failed_controls=failed_controls,
         thinly_checked=int(thin.sum()),
         predicted=predicted,
+        listed_here=context.listed is not None and of_these_people(table, context.listed),
     )
 
 
@@ -134,116 +140,64 @@ def _for_tests(studies: Studies, pairs: PairEstimates, described: Described, sel
     return studies
 
 
-@dataclass
-class _Scan:
-    """All that is known of the pairs before they are tested."""
-
-    fits: pl.DataFrame
-    pairs: PairEstimates
-    described: Described
-    studies: Studies
-    context: Context
-
-    def test(
-        self, selected: np.ndarray, control: np.ndarray, threshold: float, test: Inference
-    ) -> tuple[GivenSelection, Answers]:
-        given = GivenSelection(p_conditional=np.full(len(selected), np.nan))
-        answers = Answers(p=np.full(len(selected), np.nan))
-        for rows, both, own in self._batches(selected, threshold, test):
-            given.put(rows, both)
-            answers.put(rows, own)
-        # No screen stands before a control, and with a threshold of 0 the conditional test is the usual one.
-        for rows, _, own in self._batches(
-            control, 0, replace(test, method="conditional", gamma0=0, spread="separate")
-        ):
-            answers.put(rows, own)
-        return given, answers
-
-    def _batches(
-        self, wanted: np.ndarray, threshold: float, test: Inference
-    ) -> Iterator[tuple[np.ndarray, GivenSelection, Answers]]:
-        scatter = self.context.scatter if test.spread == "pooled" else {}
-        priors, prior_of = spread_priors(self.fits, self.pairs, wanted & bool(scatter), scatter)
-
-        def run(rows: np.ndarray) -> tuple[np.ndarray, GivenSelection, Answers]:
-            pairs, studies = self.pairs.take(rows), self.studies.take(rows)
-            found = run_tests(
-                pairs,
-                self._law(rows, pairs, threshold),
-                studies,
-                test,
-                external_in_use=studies.in_use,
-                classical_ivw=self.described.classical_ivw[rows],
-                pooled=PooledSpread(pairs, priors, prior_of[rows]) if priors else None,
-            )
-            return rows, *found
-
-        kinds = (np.flatnonzero(wanted & (self.described.by_saddlepoint == kind)) for kind in (False, True))
-        batches = [own[start : start + _BATCH] for own in kinds for start in range(0, len(own), _BATCH)]
-        with ThreadPoolExecutor(min(pl.thread_pool_size(), _THREADS)) as pool:
-            yield from pool.map(run, batches) if batches[1:] else map(run, batches)
-
-    def _law(self, rows: np.ndarray, pairs: PairEstimates, threshold: float) -> NormalLaw:
-        """Return the null law of some `rows`, which are all by the saddlepoint or none is."""
-        if not self.described.by_saddlepoint[rows[0]]:
-            return NormalLaw(pairs, threshold)
-        exposures, outcomes = (self.fits[side].gather(rows).to_list() for side in PAIR)
-        return SaddlepointLaw(
-            pairs, threshold, self.context.shapes.cumulants(exposures, outcomes, pairs.null_share)
-        )
-
-    def table(
-        self,
-        given: GivenSelection,
-        answers: Answers,
-        raised: Mapping[str, np.ndarray],
-        selected: np.ndarray,
-        control: np.ndarray,
-        test: Inference,
-    ) -> pl.DataFrame:
-        """Return the pairs table. Each of PAIR_COLUMNS is made here, or is the field of that name."""
-        fits, answered = self.fits, np.isfinite(answers.p)
-        stages = {
-            "negative_control": control & answered,
-            "tested": answered,
-            "no_external": selected & ~self.studies.in_use & (test.method == "decorrelated"),
-            "degenerate_estimate": selected | control,
-            "screened_out": self.pairs.status == Status.OK,
+def _table(
+    scan: Testing,
+    given: GivenSelection,
+    answers: Answers,
+    raised: Mapping[str, np.ndarray],
+    *,
+    selected: np.ndarray,
+    control: np.ndarray,
+    test: Inference,
+) -> pl.DataFrame:
+    """Return the pairs table. Each of PAIR_COLUMNS is made here, is the field of that name, or comes later."""
+    fits, pairs, answered = scan.fits, scan.pairs, np.isfinite(answers.p)
+    if raised.keys() != FLAGS.keys() - _LATER:
+        raise KeyError(f"flags that are not both declared and computed: {raised.keys() ^ FLAGS.keys()}")
+    stages = {
+        "negative_control": control & answered,
+        "tested": answered,
+        "no_external": selected & ~scan.studies.in_use & (test.method == "decorrelated"),
+        "degenerate_estimate": selected | control,
+        "screened_out": pairs.status == Status.OK,
+    }
+    words = [*STATUS_WORDS, *stages]
+    stage = np.select(list(stages.values()), range(len(STATUS_WORDS), len(words)), pairs.status)
+    tests = {
+        "unconditional": control | (scan.context.listed is not None),
+        "decorrelated": answers.decorrelated == 1,
+        "carved": np.isfinite(pairs.beta_all),
+        "conditional": answered,
+    }
+    sources = np.isfinite(pairs.beta_rest) + 2.0 * np.isfinite(pairs.beta_gwas)
+    q = benjamini_hochberg(np.where(control, np.nan, answers.p))
+    q_naive = benjamini_hochberg(np.where(np.isfinite(q), scan.described.p_naive, np.nan))
+    adjusted = {name: ";".join(traits) for name, traits in scan.context.adjusted_for.items() if traits}
+    columns = {name: fits[name] for name in (*PAIR, "estimator", "model")} | {
+        "status": words_at(stage, words),
+        "flags": flag_words(raised),
+        "test": words_at(np.where(answered, np.argmax(list(tests.values()), axis=0), np.nan), list(tests)),
+        "adjusted_for": fits["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
+        "answer_tests": words_at(answers.forms, [joined(FORMS, bits) for bits in range(2 ** len(FORMS))]),
+        "decided_by": words_at(answers.deciding_form, FORMS),
+        "lost_to": _lost_to(answers, (q_naive <= test.alpha) & (q > test.alpha), control, test.alpha),
+        "others_from": words_at(np.where(sources, sources - 1, np.nan), ["cohort", "gwas", "cohort;gwas"]),
+    }
+    numbers = {"selected": selected, "q": q, "significant": q <= test.alpha, "q_naive": q_naive}
+    for scale, names in _RATIOS.items():
+        rows = among(fits["model"], [model for model, own in RATIO_SCALES.items() if own == scale])
+        with np.errstate(over="ignore"):
+            for name, logs in zip(names, (answers.beta, answers.ci_low, answers.ci_high), strict=True):
+                numbers[name] = np.exp(np.where(rows, logs, np.nan))
+    for found in (pairs, scan.described, scan.studies, given, answers):
+        numbers |= found.arrays()
+    columns |= dict.fromkeys(_LATER & PAIR_COLUMNS.keys(), pl.repeat(None, len(pairs), eager=True))
+    return pl.DataFrame(
+        {
+            name: (columns[name] if name in columns else as_series(numbers[name])).cast(kind)
+            for name, kind in schema_of(PAIR_COLUMNS).items()
         }
-        words = [*STATUS_WORDS, *stages]
-        stage = np.select(list(stages.values()), range(len(STATUS_WORDS), len(words)), self.pairs.status)
-        tests = np.where(control & answered, 2, np.where(answered, answers.decorrelated, np.nan))
-        q = benjamini_hochberg(np.where(control, np.nan, answers.p))
-        q_naive = benjamini_hochberg(np.where(np.isfinite(q), self.described.p_naive, np.nan))
-        adjusted = {name: ";".join(traits) for name, traits in self.context.adjusted_for.items() if traits}
-        columns = {name: fits[name] for name in (*PAIR, "estimator", "model")} | {
-            "status": _words(stage, words),
-            "flags": _flags(raised),
-            "test": _words(tests, ["conditional", "decorrelated", "unconditional"]),
-            "adjusted_for": fits["exposure"].replace_strict(adjusted, default=None, return_dtype=pl.String),
-            "answer_tests": _words(answers.forms, [_joined(FORMS, bits) for bits in range(2 ** len(FORMS))]),
-            "decided_by": _words(answers.deciding_form, FORMS),
-            "lost_to": _lost_to(answers, (q_naive <= test.alpha) & (q > test.alpha), control, test.alpha),
-        }
-        numbers = {
-            "selected": selected,
-            "q": q,
-            "significant": q <= test.alpha,
-            "q_naive": q_naive,
-        }
-        for scale, names in _RATIOS.items():
-            rows = among(fits["model"], [model for model, own in RATIO_SCALES.items() if own == scale])
-            with np.errstate(over="ignore"):
-                for name, logs in zip(names, (answers.beta, answers.ci_low, answers.ci_high), strict=True):
-                    numbers[name] = np.exp(np.where(rows, logs, np.nan))
-        for found in (self.pairs, self.described, self.studies, given, answers):
-            numbers |= found.arrays()
-        return pl.DataFrame(
-            {
-                name: columns[name] if name in columns else as_series(numbers[name]).cast(TYPES[column.kind])
-                for name, column in PAIR_COLUMNS.items()
-            }
-        )
+    )
 
 
 def _lost_to(answers: Answers, lost: np.ndarray, control: np.ndarray, alpha: float) -> pl.Series:
@@ -251,20 +205,4 @@ def _lost_to(answers: Answers, lost: np.ndarray, control: np.ndarray, alpha: flo
     further = benjamini_hochberg(np.where(control, np.nan, answers.p_fixed)) <= alpha
     by = [answers.deciding_form == FORMS.index(form) for form in ("conditional", "anderson_rubin")]
     cause = np.select([~lost, ~further | by[0], by[1]], [np.nan, 0, 1], 2)
-    return _words(cause, ["screen", "weak_instrument", "spread"])
-
-
-def _flags(raised: Mapping[str, np.ndarray]) -> pl.Series:
-    if raised.keys() != FLAGS.keys():
-        raise KeyError(f"flags that are not both declared and computed: {raised.keys() ^ FLAGS.keys()}")
-    bits = sum(raised[flag] << np.int64(i) for i, flag in enumerate(FLAGS))
-    sets, which = np.unique(bits, return_inverse=True)
-    return _words(which, [_joined(list(FLAGS), one) for one in sets])
-
-
-def _words(index: np.ndarray, words: Sequence[str]) -> pl.Series:
-    return pl.Series(words).gather(as_series(index).cast(pl.UInt32))
-
-
-def _joined(names: Sequence[str], bits: int) -> str:
-    return ";".join(name for i, name in enumerate(names) if bits >> i & 1)
+    return words_at(cause, ["screen", "weak_instrument", "spread"])

@@ -13,7 +13,7 @@ from screenmr.results.studies import STUDY_SCHEMA
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference import mismatch
 from screenmr.stats.inference.decorrelated import External, difference_variance
-from screenmr.stats.pair_arrays import ABSENT
+from screenmr.stats.pair_arrays import ABSENT, absent
 
 _ROW_FLAGS = ("external_units", "external_rescaled", "overlap_capped")
 _LABEL = pl.coalesce("study", "file", pl.lit("external"))
@@ -29,6 +29,15 @@ class Studies(External):
     p_mismatch: np.ndarray = ABSENT
     in_use: np.ndarray  # whether the answer may rest on beta_ext
     study_pairs: np.ndarray  # over how many pairs its studies were checked
+
+    @staticmethod
+    def none(pairs: int) -> "Studies":
+        return Studies(
+            beta_ext=absent(pairs),
+            n_studies=absent(pairs),
+            in_use=np.zeros(pairs, bool),
+            study_pairs=absent(pairs),
+        )
 
 
 class Pooled(NamedTuple):

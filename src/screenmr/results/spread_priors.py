@@ -21,7 +21,7 @@ def spread_priors(
     fits: pl.DataFrame, pairs: PairEstimates, tested: np.ndarray, scatter: Mapping[str, list[Scatter]]
 ) -> tuple[list[Prior], np.ndarray]:
     """Return the priors, and each pair's place among them: -1 where it keeps Student's tail."""
-    priors, prior_of, s2 = list[Prior](), np.full(len(pairs), -1), pairs.v_var / pairs.se_mr**2
+    priors, prior_of, s2 = list[Prior](), np.full(len(pairs), -1), pairs.v_var / pairs.sampling_variance
     wanted = tested & (pairs.df_random >= LEAST_DF) & (pairs.df_random <= MOST_DF) & np.isfinite(s2)
     own = fits.select("exposure", "outcome").with_row_index().filter(wanted)
     for exposure, rows, outcomes in (

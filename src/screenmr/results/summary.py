@@ -3,12 +3,16 @@
 from collections import Counter
 
 import polars as pl
+from msgspec.structs import replace
+from polars.selectors import by_name
 
 from screenmr.contracts.columns import FLAGS
-from screenmr.contracts.scan_summary import Summary, Truth
+from screenmr.contracts.scan_summary import ColocCounts, Summary, Truth
 from screenmr.names import examples, quoted
 from screenmr.results.fits import PAIR
 from screenmr.results.pair_table import Tested
+from screenmr.stats.diagnostics.colocalisation import SHARED
+from screenmr.stats.estimates import Status
 from screenmr.stats.normal import critical_value
 
 _NAMED = 3
@@ -29,6 +33,8 @@ def summarise(scan: Tested, *, alpha: float, truth: pl.DataFrame | None = None) 
         lost_to_weakness=(pl.col("lost_to") == "weak_instrument").sum(),
         decorrelated=(pl.col("test") == "decorrelated").sum(),
         conditional=(pl.col("test") == "conditional").sum(),
+        carved=(pl.col("test") == "carved").sum(),
+        replicated=pl.when(pl.col("replicated").count() > 0).then(pl.col("replicated").sum()),
         controls=(pl.col("status") == "negative_control").sum(),
     ).row(0, named=True)
     flags: Counter[str] = Counter()
@@ -60,9 +66,57 @@ def summarise(scan: Tested, *, alpha: float, truth: pl.DataFrame | None = None) 
     )
 
 
+def with_coloc_counts(summary: Summary, pairs: pl.DataFrame) -> Summary:
+    """Count the findings that colocalisation supports, and those that it denies."""
+    counts = ColocCounts(
+        pairs=pairs["pp_h4"].count(),
+        shared=int((pairs["pp_h4"] >= SHARED).sum()),
+        distinct=_flagged(pairs, "distinct_variants").height,
+    )
+    return replace(
+        summary,
+        coloc=counts,
+        flags=summary.flags | ({"distinct_variants": counts.distinct} if counts.distinct else {}),
+    )
+
+
+def unused_outcomes(fits: pl.DataFrame) -> dict[str, float]:
+    """Return for each exposure the share of the people with outcomes that its pairs leave out."""
+    alone = fits.filter(
+        pl.col("status") == Status.OK, pl.coalesce(by_name("beta_all", require_all=False), None).is_null()
+    )
+    return dict(alone.group_by("exposure").agg(1 - pl.col("n").sum() / pl.col("n_outcome").sum()).rows())
+
+
 def alerts(scan: Tested, controls: list[str]) -> list[str]:
     """Return the signs that the external table or the instruments cannot be trusted."""
-    return _set_aside(scan) + _external(scan) + _confounding(scan, controls)
+    circular = (
+        "The estimates in screen.pairs are this cohort's own, so the pairs were chosen in these people and their "
+        "p-values are not valid. Give another cohort's pairs, or remove screen.pairs."
+    )
+    return (
+        [circular] * scan.listed_here
+        + _set_aside(scan)
+        + _external(scan)
+        + _confounding(scan, controls)
+        + _gwas(scan)
+    )
+
+
+def collider_alert(exposures: list[str], column: str | None) -> list[str]:
+    text = (
+        f"The instrument of {examples(exposures)} predicts {column!r}. If the exposure affects that, it is a "
+        "collider, and the estimates within its strata are biased. Stratify by what comes before the exposure."
+    )
+    return [text] * bool(exposures)
+
+
+def _gwas(scan: Tested) -> list[str]:
+    """Among thousands of pairs some are flagged by chance, so an alert takes more."""
+    p = scan.pairs.select(*PAIR, "p_gwas_mismatch").drop_nulls()
+    far = p.filter(pl.col("p_gwas_mismatch") < 0.001 / max(p.height, 1)).sort("p_gwas_mismatch")
+    remedy = "Check the GWAS's effect allele, its units, and that it is of the same outcome."
+    return [f"The outcome's GWAS is far from the cohort for {_some(far)}. {remedy}"] if far.height else []
 
 
 def _set_aside(scan: Tested) -> list[str]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from screenmr.stats.ld import Linkage
-from screenmr.stats.linalg import unexplained
+from screenmr.stats.linalg import inverse_variance_mean, unexplained
 from screenmr.stats.pair_arrays import ABSENT, PairArrays, is_absent
 
 
@@ -32,6 +32,7 @@ class Status(IntEnum):
     DEGENERATE_ESTIMATE = 7
     SEPARATION = 8
     NOT_CONVERGED = 9
+    NOT_LISTED = 10  # in screen.pairs. Such a pair is not fitted, and has no row
 
 
 STATUS_WORDS = [status.name.lower() for status in Status]
@@ -128,6 +129,24 @@ class PairEstimates(PairArrays):
     null_f: np.ndarray = _of_estimate()  # T's own F statistic, allowing for relatives
     null_share: np.ndarray = _of_estimate()  # the pair's part of the disease's R'R
 
+    # The outcomes of other people: the cohort's `rest`, who lack the exposure, and those of a GWAS. Each
+    # estimate is their reduced form over the pair's own first stage, less any part that follows from the
+    # pair's people. Its variance takes that stage as known.
+    n_others: np.ndarray = ABSENT
+    n_cases_others: np.ndarray = ABSENT
+    beta_rest: np.ndarray = ABSENT
+    var_rest: np.ndarray = ABSENT
+    rest_unit: np.ndarray = ABSENT  # as null_unit and null_share
+    rest_share: np.ndarray = ABSENT
+    beta_gwas: np.ndarray = ABSENT
+    var_gwas: np.ndarray = ABSENT
+    var_first_stage: np.ndarray = ABSENT  # over its square: about 1 / F
+    # The ordinary estimate from everyone, its error with the first stage known, and its whole variance. The
+    # variants' spread and Tukey's estimate are then everyone's too.
+    beta_all: np.ndarray = ABSENT
+    se_all: np.ndarray = ABSENT
+    var_all: np.ndarray = ABSENT
+
     @property
     def se_xy(self) -> np.ndarray:
         return np.sqrt(self.omega11 / self.n)
@@ -145,6 +164,18 @@ class PairEstimates(PairArrays):
     def rho(self) -> np.ndarray:
         """The correlation of beta_xy and beta_mr."""
         return np.clip(self.omega12 / np.sqrt(self.omega11) / np.sqrt(self.omega22), -1, 1)
+
+    @property
+    def sampling_variance(self) -> np.ndarray:
+        """That of the estimate whose spread `v_var` measures."""
+        return np.where(np.isnan(self.var_all), self.omega22 / self.n, self.var_all)
+
+    def others(
+        self, rest: np.ndarray | None = None, rows: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the others' joint estimate and its variance. `rest` stands in for `beta_rest` at these rows."""
+        values = [self.beta_rest[rows] if rest is None else rest, self.beta_gwas[rows]]
+        return inverse_variance_mean(np.array(values), np.array([self.var_rest[rows], self.var_gwas[rows]]))
 
     def in_units(self, unit: np.ndarray | float, *, screened: np.ndarray) -> "PairEstimates":
         """Return a fit of scaled traits in the user's units, without the numbers of what failed.
@@ -239,6 +270,12 @@ class VariantSums(PairArrays):
             if len(used := np.flatnonzero(self.gg[rows[0]] > 0)):
                 yield np.array(rows), used
 
+    def weights(self, score: np.ndarray | None) -> np.ndarray:
+        """Return the variants' (B, K) weights in T, at any scale: those of an allele `score`, or else IVW's."""
+        if score is not None:
+            return np.broadcast_to(score, self.gg.shape)
+        return self.gx / self.gg / np.where(self.overfit_x[:, None] > 0, 1, self.gg * self.variance_y)
+
     def effects(self) -> Effects:
         """Return each variant's (B, K) first stage and reduced form, NaN where it is not used."""
         gg = np.where(self.gg > 0, self.gg, np.nan)
@@ -247,6 +284,28 @@ class VariantSums(PairArrays):
         )
         variance_y = np.where(self.gg > 0, self.variance_y * self.inflation_y[:, None], np.nan)
         return Effects(self.gx / gg, np.sqrt(variance_x), self.gy / gg, np.sqrt(variance_y))
+
+
+@dataclass(kw_only=True)
+class ReducedForms(PairArrays):
+    """The slopes of B outcomes on one exposure's K variants, in people other than the pairs' complete cases."""
+
+    slopes: np.ndarray  # (B, K), NaN where it is not known
+    variances: np.ndarray  # (B, K), in unrelated people
+    # The cohort's own people have the variants' (B, K) sums of squares, at any scale, and their LD.
+    squares: np.ndarray = ABSENT
+    linkage: Linkage = field(default_factory=lambda: Linkage(np.empty((0, 0)), np.empty(0), 0))
+    n: np.ndarray = ABSENT  # (B,), like all that follow
+    n_cases: np.ndarray = ABSENT
+    share: np.ndarray = ABSENT  # of the outcome's R'R
+    inflation: np.ndarray = ABSENT  # of the instrument's variance, by relatives
+    shared: np.ndarray = ABSENT  # the correlation with the pair's own estimate, by relatives in both
+    includes_cohort: np.ndarray = ABSENT  # 1 for a GWAS that does
+
+    @staticmethod
+    def unknown(pairs: int, variants: int) -> "ReducedForms":
+        slopes, variances = np.full((2, pairs, variants), np.nan)
+        return ReducedForms(slopes=slopes, variances=variances)
 
 
 @dataclass(kw_only=True)

@@ -30,6 +30,14 @@ def whitener(gram: np.ndarray, *, smallest: float) -> np.ndarray:
     return (vectors[:, kept] / np.sqrt(values[kept])).T
 
 
+def inverse_variance_mean(values: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weighted mean of independent (S, ...) estimates, and its variance. NaN ones are left out."""
+    known = np.isfinite(values) & (variances > 0)
+    weights = known / np.where(known, variances, 1)
+    total = np.where(known.any(axis=0), weights.sum(axis=0), np.nan)
+    return (weights * np.where(known, values, 0)).sum(axis=0) / total, 1 / total
+
+
 def unexplained(squares: np.ndarray, explained: np.ndarray) -> np.ndarray:
     """Return a residual sum of squares, which rounding may not take to zero or below."""
     return np.maximum(squares - explained, np.finfo(float).eps * squares)

@@ -15,4 +15,4 @@ def run(request: EstimatePairs, store: Store, out: Path) -> None:
     if request.screen_adjustment != request.adjustment:
         screen = Side(request.screen_adjustment, read_nulls(store, request.screen_nulls))
     screens = load_tile(store.verified(request.screen), TileFile).fits if request.screen else None
-    save_tile(out, fit_tile(store, screen, mr, request.exposures, request.outcomes, screens))
+    save_tile(out, fit_tile(store, screen, mr, request.exposures, request.outcomes, screens, request.listed))

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
 from pathlib import Path
 
 import msgspec
@@ -17,10 +16,8 @@ from screenmr.contracts.variant_settings import GenotypeFiles
 from screenmr.files import write_json
 from screenmr.io.cohort.ids import Ids
 from screenmr.io.findings import Findings, start_checksums
-from screenmr.io.genotypes.calls import Genotypes
-from screenmr.io.genotypes.filesets import read_samples
+from screenmr.io.genotypes.calls import open_genotypes
 from screenmr.io.genotypes.locate import Fileset, calls_pattern, find_filesets
-from screenmr.io.genotypes.variant_index import index_variants
 from screenmr.io.instruments.cis import cis_exposures, restrict_unplaced_to_cis
 from screenmr.io.instruments.clumping import clump, r2_limit
 from screenmr.io.instruments.extraction import extract
@@ -66,21 +63,9 @@ class GenotypeIngest:
     def catalogue(self, samples: str | None, instruments: InstrumentRows) -> GenotypeCatalogue:
         """Ingest for the samples stored under that name. With None, only look for problems."""
         settings, findings = self.settings, self.findings
-        filesets = find_filesets(settings.genotypes)
         rows, choice, sources = instruments
-        known = len(findings.problems)
-        with findings.attempt():
-            people = read_samples(filesets, settings=settings, findings=findings)
-        index = index_variants(filesets, wanted_variants(rows), settings=settings, findings=findings)
-        with ExitStack() as cleanup:
-            for bgen in index.bgens.values():
-                cleanup.callback(bgen.close)
-            if len(findings.problems) > known:
-                findings.stop_if_problems()
-            self._describe(filesets, index.counts)
-            genotypes = cleanup.enter_context(
-                closing(Genotypes(filesets, people, index, settings=settings, findings=findings))
-            )
+        with open_genotypes(settings, wanted_variants(rows), findings) as (index, genotypes):
+            self._describe(genotypes.filesets, index.counts)
             findings.stop_if_problems()
             if samples is None:
                 return GenotypeCatalogue(exposures={}, fates="")

@@ -31,6 +31,7 @@ from screenmr.io.cohort.people import (
 )
 from screenmr.io.cohort.spill import Spill
 from screenmr.io.cohort.stored_traits import store_traits
+from screenmr.io.cohort.strata import read_strata
 from screenmr.io.cohort.traits import UNORDERED
 from screenmr.io.cohort.treatment import Treatments
 from screenmr.io.cohort.unapplied import unapplied_settings
@@ -215,6 +216,10 @@ class PhenotypeIngest:
             clusters=clusters,
             sample_flow=group.flow,
         )
+        if self.tables.strata and group is self.groups[0]:
+            masks = read_strata(self.tables.strata, group, self.tables, self.findings)
+            cohort.strata = {name: self.store.put_array(mask) for name, mask in masks.items()}
+            cohort.strata_levels = self.store.put_array(np.column_stack(list(masks.values())).astype(float))
         if further:
             more = screen_design(further, len(group), who=group.who, findings=self.findings)
             if more.names:

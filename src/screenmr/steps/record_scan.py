@@ -20,7 +20,7 @@ from screenmr.files import file_sha256, holds, read_json, write_json
 from screenmr.io.id_checksums import with_keyed_lists
 from screenmr.pipeline.choice import all_traits
 from screenmr.pipeline.fingerprint import version
-from screenmr.pipeline.results_folder import MANIFEST, TABLES, kept_scans, read_manifest
+from screenmr.pipeline.results_folder import MANIFEST, kept_scans, read_manifest, scan_tables
 from screenmr.pipeline.succession import causes, succession_warnings
 from screenmr.store import Store, digest
 
@@ -31,7 +31,7 @@ _CHANGES = "changes.tsv"
 def run(request: RecordScan, store: Store, out: Path) -> None:
     tables, published = store.work / request.tables, Path(request.settings.output)
     out.mkdir()
-    for name in TABLES:
+    for name in scan_tables(request.settings):
         shutil.copyfile(tables / name, out / name)
     manifest = _manifest(request, store, read_json(tables / "verdict.json", Verdict))
     last = before = read_manifest(published)
@@ -48,7 +48,7 @@ def run(request: RecordScan, store: Store, out: Path) -> None:
         shutil.copyfile(published / _CHANGES, out / _CHANGES)
     else:
         _write_changes(before, manifest, out, published, store)
-    manifest.tables = {name: file_sha256(out / name) for name in (*TABLES, _CHANGES)}
+    manifest.tables = {name: file_sha256(out / name) for name in (*scan_tables(request.settings), _CHANGES)}
     write_json(out / MANIFEST, manifest)
 
 
@@ -86,7 +86,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
     diagnoses = store.result(plan.diagnoses, DiagnosisCatalogue) if plan.diagnoses else None
     genotypes = store.result(plan.genotypes, GenotypeCatalogue)
     steps: list[Reading] = [phenotypes, genotypes]
-    steps += [diagnoses or Reading(), Reading(warnings=plan.warnings), verdict]
+    steps += [diagnoses or Reading(), Reading(inputs=plan.inputs, warnings=plan.warnings), verdict]
     traits = all_traits(request.settings, phenotypes, diagnoses)
     inputs = {(one.role, one.path): one for step in steps for one in step.inputs}
     manifest = Manifest(
@@ -118,6 +118,7 @@ def _manifest(request: RecordScan, store: Store, verdict: Verdict) -> Manifest:
             if exposure.adjust_for
         },
         negative_controls=plan.negative_controls,
+        outcome_gwas=verdict.gwas,
         cache=Cache(plan=request.plan, content=request.content, follows=request.follows),
     )
     manifest.scan = digest(causes(manifest))[:12]

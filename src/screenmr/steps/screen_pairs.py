@@ -12,4 +12,4 @@ from screenmr.tiles.tile_file import save_tile
 def run(request: ScreenPairs, store: Store, out: Path) -> None:
     keep_freed_memory()
     side = Side(request.adjustment, read_nulls(store, request.nulls))
-    save_tile(out, fit_tile(store, side, side, request.exposures, request.outcomes))
+    save_tile(out, fit_tile(store, side, side, request.exposures, request.outcomes, listed=request.listed))

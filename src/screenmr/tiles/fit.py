@@ -4,8 +4,12 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+from msgspec.structs import replace
+
 from screenmr.contracts import fitting
-from screenmr.stats.estimates import Fitted
+from screenmr.contracts.requests import Listed
+from screenmr.stats.estimates import Fitted, Status
 from screenmr.stats.inference.pooled_spread import scatter_of
 from screenmr.stats.kernels.loops import loops
 from screenmr.stats.models.saddlepoint.fit import NullFits, fit_saddlepoint
@@ -15,6 +19,7 @@ from screenmr.stats.models.wald.outcomes import Outcome
 from screenmr.stats.sample import Samples
 from screenmr.store import Store
 from screenmr.tiles.inputs import load_diseases, load_exposure, load_sample
+from screenmr.tiles.listing import as_listed
 from screenmr.tiles.tile_file import TileFile, load_tile
 from screenmr.trait_store import load_values
 
@@ -44,6 +49,7 @@ def fit_tile(
     exposures: Sequence[fitting.StoredTrait | fitting.Exposure],
     outcomes: Sequence[fitting.Outcome],
     screens: Mapping[str, Fitted] | None = None,
+    listed: Listed = None,
 ) -> TileFile:
     """Screen each exposure against a block of outcomes, and estimate those that have instruments.
 
@@ -54,27 +60,40 @@ def fit_tile(
     samples = Samples(
         sample, sample if mr.adjustment == screen.adjustment else load_sample(store, mr.adjustment)
     )
-    loaders = [partial(load_exposure, store, one) for one in exposures]
     names = [(one.trait if isinstance(one, fitting.Exposure) else one).name for one in exposures]
     tile = TileFile(outcomes=[outcome.name for outcome in outcomes], fits={})
-    if outcomes[0].model in fitting.SADDLEPOINT_MODELS:
-        nulls = NullFits(*([side.nulls[name] for name in tile.outcomes] for side in (screen, mr)))
-        known = [screens[name] for name in names] if screens else None
-        fits = fit_saddlepoint(samples, loaders, load_diseases(store, outcomes), nulls, known)
-        tile.nodes = {name: mr.nulls[name].nodes for name in tile.outcomes}
-    else:
-        listed = [
-            Outcome(partial(load_values, store, one.values), one.binary, one.model == "logistic")
-            for one in outcomes
-        ]
-        fits = fit_wald(samples, loaders, listed)
-        tile.notes = [note] if (note := loops().note) else []
-    for exposure, fit in zip(exposures, fits, strict=True):
+    by_saddlepoint = outcomes[0].model in fitting.SADDLEPOINT_MODELS
+
+    def fit(members: list[int], index: np.ndarray) -> list[Fitted]:
+        loaders, some = (
+            [partial(load_exposure, store, exposures[e]) for e in members],
+            [outcomes[i] for i in index],
+        )
+        if not by_saddlepoint:
+            traits = [
+                Outcome(partial(load_values, store, one.values), one.binary, one.model == "logistic")
+                for one in some
+            ]
+            return fit_wald(samples, loaders, traits)
+        nulls = NullFits(*([side.nulls[one.name] for one in some] for side in (screen, mr)))
+        known = [screens[names[e]].take(index) for e in members] if screens else None
+        return fit_saddlepoint(samples, loaders, load_diseases(store, some), nulls, known)
+
+    for name, found, unlisted in as_listed(names, tile.outcomes, listed, fit):
+        found.pairs.status[unlisted], tile.fits[name] = Status.NOT_LISTED, found
+    for exposure, name in zip(exposures, names, strict=True):
         if isinstance(exposure, fitting.Exposure) and not exposure.instruments.genotypes:
             # Parts of the allele score stood in for its variants.
-            fit.pairs.n_variants[fit.pairs.n_variants > 0] = exposure.instruments.n_variants
-    tile.fits = dict(zip(names, fits, strict=True))
-    for name, fit in tile.fits.items():
-        if fit.variants and (scatter := scatter_of(fit.variants)) is not None:
-            tile.scatter[name] = scatter
-    return tile
+            counts = tile.fits[name].pairs.n_variants
+            counts[counts > 0] = exposure.instruments.n_variants
+    if by_saddlepoint:
+        tile.nodes = {name: mr.nulls[name].nodes for name in tile.outcomes}
+    elif note := loops().note:
+        tile.notes = [note]
+    return with_scatter(tile)
+
+
+def with_scatter(tile: TileFile) -> TileFile:
+    """Return the tile with what the pooled spread needs of its variants."""
+    found = {name: scatter_of(fit.variants) for name, fit in tile.fits.items() if fit.variants}
+    return replace(tile, scatter={name: rows for name, rows in found.items() if rows is not None})

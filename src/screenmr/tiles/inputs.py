@@ -21,6 +21,7 @@ def load_sample(store: Store, adjustment: fitting.Adjustment) -> Sample:
         len(covariates),
         covariates=covariates,
         clusters=store.array(adjustment.clusters) if adjustment.clusters else None,
+        among=store.array(adjustment.among) if adjustment.among else None,
         min_n=adjustment.min_n,
         min_cases=adjustment.min_cases,
     )

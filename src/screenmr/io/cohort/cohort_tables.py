@@ -113,16 +113,18 @@ class CohortTables:
         ]
         self.skipped |= {name: roles[name] for name in in_phenotypes if name in wanted and name in roles}
         self.treatment_columns = self._treatment_columns(everywhere)
+        self.strata = self._one_column("strata", settings.strata, everywhere) if settings.strata else None
 
     def _filter_columns(self, columns: Mapping[str, Source]) -> dict[str, Source]:
         """Return the column that each key of `keep_if` means."""
-        found = {name: self._find("keep_if", name, columns) for name in self.settings.keep_if}
-        self.findings.problems += [
-            f"keep_if: {name!r} fits {len(own)} columns. Name each in full."
-            for name, own in found.items()
-            if own[1:]
-        ]
-        return {name: own[0] for name, own in found.items() if len(own) == 1}
+        found = {name: self._one_column("keep_if", name, columns) for name in self.settings.keep_if}
+        return {name: source for name, source in found.items() if source}
+
+    def _one_column(self, key: str, name: str, columns: Mapping[str, Source]) -> Source | None:
+        found = self._find(key, name, columns)
+        if found[1:]:
+            self.findings.problems.append(f"{key}: {name!r} fits {len(found)} columns. Name each in full.")
+        return found[0] if len(found) == 1 else None
 
     def _treatment_columns(self, columns: Mapping[str, Source]) -> dict[str, list[Source]]:
         """Return, for each trait or covariate that is corrected, the columns that tell who is treated."""
@@ -232,7 +234,7 @@ class CohortTables:
         return []
 
     def parse(self) -> None:
-        texts = [*self.covariates, *([self.cluster] if self.cluster else []), *self.filter_columns.values()]
+        texts = [*self.covariates, *filter(None, (self.cluster, self.strata)), *self.filter_columns.values()]
         texts += {source.name: source for own in self.treatment_columns.values() for source in own}.values()
         # Of other traits only the first words are kept.
         rules = self.rules

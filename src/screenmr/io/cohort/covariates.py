@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screenmr.errors import InputError
-from screenmr.io.cohort.cells import Column, loosely
+from screenmr.io.cohort.cells import Column, Value, loosely
 from screenmr.io.cohort.numeric_columns import DATE, is_measured, is_numeric, require_numbers
 from screenmr.io.cohort.recoding import recode
 from screenmr.io.cohort.suspect_codes import check_numbers
@@ -25,6 +25,7 @@ class Covariate:
     name: str
     values: np.ndarray  # (rows,) the number, or the index of the level; NaN missing
     categorical: bool = False
+    levels: Sequence[Value] = ()  # people's own values, which only `strata` may publish
 
 
 class Design(NamedTuple):
@@ -63,7 +64,7 @@ def read_covariate(column: Column, rule: Rule, *, categorical: bool, findings: F
         index = {text: len(numbers) + i for i, text in enumerate(texts)}
         coded = np.array([*(index.get(canonical(word), np.nan) for word in column.words), np.nan])
         values = np.where(present, values, coded[column.codes])
-    return Covariate(column.name, values, categorical=True)
+    return Covariate(column.name, values, categorical=True, levels=[*numbers.tolist(), *texts])
 
 
 def design_matrix(covariates: Sequence[Covariate], n: int, *, who: str, findings: Findings) -> Design:

@@ -16,6 +16,7 @@ import polars as pl
 from screenmr.errors import InputError
 from screenmr.io.cohort.ids import Ids
 from screenmr.io.genotypes.locate import Fileset
+from screenmr.io.genotypes.windows import Windows
 from screenmr.progress import progress
 
 if TYPE_CHECKING:
@@ -26,11 +27,14 @@ Site = tuple[str, str, int, str, str | None, int]
 # A .pgen holds dosages in these steps. Rounding to them makes a result the same from either format.
 DOSAGE_STEPS = np.float32(2**14)
 BATCH_SITES = 100_000
-# bgenix indexes only the place, so all the IDs are sought in one pass.
-FIND = """
+_SELECT = """
     SELECT rsid, chromosome, position, allele1, allele2 || substr(',', 1, number_of_alleles > 2),
         file_start_position
     FROM Variant
+"""
+IN_WINDOW = f"{_SELECT} WHERE chromosome = ? AND position BETWEEN ? AND ?"
+# bgenix indexes only the place, so all the IDs are sought in one pass.
+FIND = f"""{_SELECT}
     WHERE position IN (SELECT value FROM json_each(?)) OR lower(rsid) IN (SELECT value FROM json_each(?))
         OR instr(rsid, ';') OR rsid LIKE '_%rs%' OR rsid GLOB '[rR][sS]*[^0-9]*'
 """
@@ -125,13 +129,15 @@ class Bgen:
     def first_id(self) -> str | None:
         return self.first[0].rsid if self.first else None
 
-    def find(self, ids: Iterable[str], positions: Iterable[int]) -> Iterator[Sequence[Site]]:
-        """Yield, in batches, the variants with one of these lower-case IDs or positions."""
-        sites = (self._from_index if self.indexed else self._from_file)(set(ids), set(positions))
+    def find(
+        self, ids: Iterable[str], positions: Iterable[int], windows: Windows
+    ) -> Iterator[Sequence[Site]]:
+        """Yield, in batches, the variants with one of these lower-case IDs or positions, or in a window."""
+        sites = (self._from_index if self.indexed else self._from_file)(set(ids), set(positions), windows)
         while batch := list(islice(sites, BATCH_SITES)):
             yield batch
 
-    def _from_file(self, ids: set[str], positions: set[int]) -> Iterator[Site]:
+    def _from_file(self, ids: set[str], positions: set[int], windows: Windows) -> Iterator[Site]:
         end = 0
         with _errors(self.path):
             for variant in progress(
@@ -140,7 +146,8 @@ class Bgen:
                 total=self.n_variants,
             ):
                 end = variant.next_variant_offset
-                if variant.pos in positions or _is_named(_name(variant), ids):
+                near = variant.pos in positions or windows.holds(variant.chrom, variant.pos)
+                if near or _is_named(_name(variant), ids):
                     ref, *alts = variant.alleles
                     yield (
                         _name(variant),
@@ -153,7 +160,7 @@ class Bgen:
         if end > self.size:
             raise InputError(f"{self.path} is cut short, in its last variant. Copy it again.")
 
-    def _from_index(self, ids: set[str], positions: set[int]) -> Iterator[Site]:
+    def _from_index(self, ids: set[str], positions: set[int], windows: Windows) -> Iterator[Site]:
         import sqlite3
 
         # Immutable, so that SQLite takes no lock and makes no journal in the user's folder.
@@ -168,11 +175,20 @@ class Bgen:
                         f"it lists {count:,} variants in {end or 0:,} bytes, and the BGEN has "
                         f"{self.n_variants:,} in {self.size:,}"
                     )
-                for site in index.execute(FIND, (json.dumps(list(positions)), json.dumps(list(ids)))):
-                    name, _, pos, _, _, offset = site
-                    if pos in positions or _is_named(name, ids):
-                        self.listed[offset] = pos
-                        yield site
+                named = (
+                    index.execute(FIND, (json.dumps(list(positions)), json.dumps(list(ids))))
+                    if ids or positions
+                    else ()
+                )
+                sites = [site for site in named if site[2] in positions or _is_named(site[0], ids)]
+                for (chrom,) in (
+                    index.execute("SELECT DISTINCT chromosome FROM Variant").fetchall() if windows else ()
+                ):
+                    for ends in windows.on(chrom):
+                        sites += index.execute(IN_WINDOW, (chrom, *ends))
+                for site in dict.fromkeys(sites):
+                    self.listed[site[5]] = site[2]
+                    yield site
         except sqlite3.Error as error:
             raise self._stale(str(error)) from None
 

@@ -1,6 +1,7 @@
 """The analysed samples' genotypes at chosen variants, from any mixture of filesets."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -17,10 +18,10 @@ from screenmr.io.findings import Findings
 from screenmr.io.genotypes import ploidy
 from screenmr.io.genotypes.bed import Bed, open_bed
 from screenmr.io.genotypes.bgen import Bgen
-from screenmr.io.genotypes.filesets import read_sexes
-from screenmr.io.genotypes.locate import Fileset
+from screenmr.io.genotypes.filesets import read_samples, read_sexes
+from screenmr.io.genotypes.locate import Fileset, find_filesets
 from screenmr.io.genotypes.pgen import Pgen
-from screenmr.io.genotypes.variant_index import VariantIndex
+from screenmr.io.genotypes.variant_index import VariantIndex, Wanted, index_variants
 from screenmr.io.prefetch import prefetch
 from screenmr.store import content_key
 
@@ -84,6 +85,25 @@ def _other_allele(values: np.ndarray) -> np.ndarray:
     if values.dtype == np.int8:
         other -= (other == 3).view(np.int8) * np.int8(4)  # missing stays -1
     return other
+
+
+@contextmanager
+def open_genotypes(
+    settings: Config, wanted: Wanted, findings: Findings
+) -> Iterator[tuple[VariantIndex, "Genotypes"]]:
+    """Yield the records of the `wanted` variants, and their reader. Any problem of the files is raised first."""
+    filesets, known = find_filesets(settings.genotypes), len(findings.problems)
+    with findings.attempt():
+        people = read_samples(filesets, settings=settings, findings=findings)
+    index = index_variants(filesets, wanted, settings=settings, findings=findings)
+    with ExitStack() as cleanup:
+        for bgen in index.bgens.values():
+            cleanup.callback(bgen.close)
+        if len(findings.problems) > known:
+            findings.stop_if_problems()
+        genotypes = Genotypes(filesets, people, index, settings=settings, findings=findings)
+        cleanup.callback(genotypes.close)
+        yield index, genotypes
 
 
 class Genotypes:

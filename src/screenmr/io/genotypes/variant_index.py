@@ -1,5 +1,6 @@
 """Pass once over the cohort's variant lists, and keep the records that an instrument may mean."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from screenmr.io.genotypes.filesets import chromosome, chromosome_code, upper_pa
 from screenmr.io.genotypes.locate import Fileset
 from screenmr.io.genotypes.pgen import has_true_refs
 from screenmr.io.genotypes.ploidy import PSEUDO_AUTOSOMAL_CODES
+from screenmr.io.genotypes.windows import NO_WINDOWS, Windows
 
 WRITTEN = pl.Schema(
     {
@@ -30,6 +32,13 @@ COMPOUND_ID = r"(?i);|.rs[0-9]|rs[0-9]+[^0-9]"
 class Wanted(NamedTuple):
     ids: pl.Series  # in lower case
     positions: pl.Series
+    windows: Windows = NO_WINDOWS  # all of whose variants are wanted too
+
+    @staticmethod
+    def within(windows: Windows, ids: Sequence[str] = ()) -> "Wanted":
+        return Wanted(
+            pl.Series([one.lower() for one in ids], dtype=pl.String), pl.Series(dtype=pl.Int64), windows
+        )
 
 
 @dataclass
@@ -77,7 +86,8 @@ def index_variants(
                 named = pl.col("id").str.to_lowercase().is_in(ids)
                 if frame["id"].str.contains(COMPOUND_ID).any():
                     named = id_keys("id").list.eval(pl.element().is_in(ids)).list.any()
-                hits.append(frame.filter(named | pl.col("pos").abs().is_in(positions)))
+                inside = pl.lit(wanted.windows.contain(frame))
+                hits.append(frame.filter(named | pl.col("pos").abs().is_in(positions) | inside))
                 if fileset.kind == "pgen":
                     several.append(frame.select("index", alleles=alleles).filter(pl.col("alleles") > 2))
         sure = fileset.kind == "pgen" and has_true_refs(fileset.calls)

@@ -86,7 +86,7 @@ class _Exposure:
         self.weighted, self.count, self.large = weighted, 0, at_most > MAX_HELD_VARIANTS
         self.held: np.ndarray = np.empty((min(at_most, MAX_HELD_VARIANTS), n), np.int8)
         self.variants: list[Variant] = []
-        self.score, self.term = np.zeros(n), np.empty(n)
+        self.score, self.term = np.zeros((2, n * (weighted and self.large)))
         self.before: dict[str, np.ndarray] = {}  # the score as it stood when each chromosome began
 
     def fill(self, own: Iterable[tuple[Row, Calls]], rules: VariantRules, seen: _Seen) -> None:

@@ -22,7 +22,7 @@ from screenmr.io.instruments.patterns import chromosome_of
 from screenmr.names import examples
 
 
-class _Recorded(Findings):
+class Recorded(Findings):
     """Keeps each message apart from its name, so that those of many files can be joined later."""
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ def read_group(
     group: FileGroup, settings: Config, scratch: Callable[[], Path]
 ) -> tuple[GroupReading, list[pl.DataFrame]]:
     """Return what was found, and each file's rows that may be instruments. `scratch` makes a new folder."""
-    findings, files, frames = _Recorded(), [], []
+    findings, files, frames = Recorded(), [], []
     origins: dict[str, str] = {}  # the archive, by the folder that its members are unpacked in
 
     def named(text: str) -> str:

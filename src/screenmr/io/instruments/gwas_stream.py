@@ -1,7 +1,7 @@
 """Stream one file, keeping only the rows that may be instruments. Whole results never fit in memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
@@ -50,6 +50,18 @@ def stream(file: InstrumentFile, options: Clumping, findings: Findings) -> Strea
         file.path,
     )
     return _thresholded(file, options.p, findings)
+
+
+def stream_wanted(
+    file: InstrumentFile, choose: Callable[[pl.DataFrame], pl.Series], findings: Findings
+) -> Streamed:
+    """Keep the rows that `choose` marks in each block of text, whatever their p-values."""
+    wanted, parts = RowFilter(file), []
+    for block in blocks(file, wanted):
+        frame = block.filter(choose(block)).with_columns(_tidied(pl.col(pl.String)) + "")
+        strength = given_significance(frame, file)
+        parts.append(frame.with_columns(neg_log10_p=strength, passes=True, outside=False))
+    return _finished(parts, wanted, findings, clump=False)
 
 
 def _has_p(file: InstrumentFile) -> bool:

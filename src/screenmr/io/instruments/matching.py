@@ -10,6 +10,7 @@ from screenmr.io.instruments.repeats import tell_once
 from screenmr.names import quoted
 
 OWN = ("row", "source", "chrom", "pos", "effect_allele", "other_allele", "written", "effect_is_ref", "digits")
+OTHER_ALLELES = "alleles differ from the cohort's"
 MIRROR = "the cohort has the opposite indel, a deletion for an insertion or the reverse"
 
 
@@ -61,7 +62,7 @@ def match_instruments(instruments: pl.DataFrame, index: VariantIndex, findings: 
         .when(among(fits))
         .then(pl.lit(MIRROR))
         .when(among(named, by_position))
-        .then(pl.lit("alleles differ from the cohort's"))
+        .then(pl.lit(OTHER_ALLELES))
         .when(among(by_id))
         .then(pl.lit("the ID is on another chromosome in the cohort"))
         .otherwise(pl.lit("not in the genotypes"))

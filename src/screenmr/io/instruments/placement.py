@@ -112,23 +112,31 @@ def lift(rows: pl.DataFrame, sources: list[Listed], findings: Findings) -> pl.Da
     return pl.concat(parts, rechunk=True)
 
 
+class Lifter:
+    """A chain file, which moves positions to the cohort's genome build."""
+
+    def __init__(self, chain: str) -> None:
+        try:
+            self._chain = _chain(chain, Path(chain).stat().st_mtime_ns)
+        except (ValueError, RuntimeError, IndexError, OSError) as error:
+            raise InputError(
+                f"{chain} is not a chain file, or is damaged ({str(error)[:200]}). Give one such as UCSC's "
+                "hg38ToHg19.over.chain.gz."
+            ) from None
+        contigs = pl.DataFrame({"name": list(self._chain.keys())}, {"name": pl.String})
+        self._names = dict(contigs.select(chromosome(pl.col("name")).alias("chrom"), "name").rows())
+
+    def place(self, chrom: str, pos: int) -> tuple[str, int, str] | None:
+        """Return the new chromosome, position and strand, if there is just one."""
+        found = self._chain[self._names[chrom]][pos] if chrom in self._names else []
+        return found[0] if len(found) == 1 else None
+
+
 def _lifted(rows: pl.DataFrame, chain: str) -> tuple[pl.DataFrame, int, int]:
     """Also count the positions with no one place there, whose rows keep only their IDs, and all positions."""
-    try:
-        lifter = _chain(chain, Path(chain).stat().st_mtime_ns)
-    except (ValueError, RuntimeError, IndexError, OSError) as error:
-        raise InputError(
-            f"{chain} is not a chain file, or is damaged ({str(error)[:200]}). Give one such as UCSC's "
-            "hg38ToHg19.over.chain.gz."
-        ) from None
-    contigs = pl.DataFrame({"name": list(lifter.keys())}, {"name": pl.String})
-    names = dict(contigs.select(chromosome(pl.col("name")).alias("chrom"), "name").rows())
+    lifter = Lifter(chain)
     wanted = rows.filter(pl.col("reason").is_null()).select("chrom", "pos").drop_nulls().unique()
-    moves = [
-        (chrom, pos, *found[0])
-        for chrom, pos in wanted.iter_rows()
-        if chrom in names and len(found := lifter[names[chrom]][pos]) == 1
-    ]
+    moves = [(chrom, pos, *found) for chrom, pos in wanted.iter_rows() if (found := lifter.place(chrom, pos))]
     schema = {
         "chrom": pl.String,
         "pos": pl.Int64,

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from screenmr.contracts.batches import batch_size
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.from_arrays import ESTIMATE_FIELDS, OPTIONAL_FIELDS, SCREEN_FIELDS, as_dict, fit_pairs
 from screenmr.stats.instrument import Genotypes
-from screenmr.stats.models.wald.fit import batch_size
 
 __all__ = [
     "ESTIMATE_FIELDS",

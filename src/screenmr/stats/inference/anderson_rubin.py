@@ -14,17 +14,23 @@ from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.conditional import conditional_log_p, reach
 from screenmr.stats.inference.decorrelated import External, difference_variance
 from screenmr.stats.inference.roots import crossing
-from screenmr.stats.inference.screened_estimate import Limits
+from screenmr.stats.inference.screened_estimate import Limits, ScreenedEstimate
 from screenmr.stats.normal import critical_value
 
 
-def null_omega(pairs: PairEstimates, gamma0: float) -> tuple[np.ndarray, np.ndarray]:
+def null_omega(pairs: PairEstimates, gamma0: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """Return omega12 and omega22 evaluated at `gamma0`, to be used in place of the estimated ones."""
     shift = pairs.beta_mr - gamma0
     return (
         pairs.omega12 + shift * pairs.omega13,
         pairs.omega22 + 2 * shift * pairs.omega23 + shift**2 * pairs.omega33,
     )
+
+
+def at_null(estimate: ScreenedEstimate, pairs: PairEstimates, gamma0: np.ndarray | float) -> ScreenedEstimate:
+    """Return the pairs' estimate with its variances evaluated at `gamma0`."""
+    omega12, omega22 = null_omega(pairs, gamma0)
+    return estimate._replace(variance=omega22 / pairs.n, covariance=omega12 / pairs.n)
 
 
 def decorrelated_interval(pairs: PairEstimates, external: External, alpha: float) -> Limits:

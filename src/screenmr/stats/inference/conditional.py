@@ -21,7 +21,7 @@ _PLAIN_Z = 30
 
 def conditional_log_p(*, z: ArrayLike, t: ArrayLike, rho: ArrayLike, threshold: float) -> np.ndarray:
     """Return log P(|Z| >= |z|) given selection; NaN where |t| is below the screen's `threshold`."""
-    sign, near, far = _gap(t, rho, threshold)
+    sign, near, far = gap(t, rho, threshold)
     with np.errstate(invalid="ignore"):
         return _log_p(sign * np.asarray(z, dtype=float), near, far)
 
@@ -33,7 +33,7 @@ def conditional_limits(
 
     The confidence interval runs from `beta_mr - se_mr * high` to `beta_mr - se_mr * low`.
     """
-    sign, near, far = _gap(t, rho, threshold)
+    sign, near, far = gap(t, rho, threshold)
     q = critical_value(alpha)
     low = np.where(np.isnan(near), np.nan, -q)
     high = np.array(-low)
@@ -62,7 +62,8 @@ def reach(alpha: float) -> float:
     return critical_value(alpha) + critical_value(alpha * 1e-15)
 
 
-def _gap(t: ArrayLike, rho: ArrayLike, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def gap(t: ArrayLike, rho: ArrayLike, threshold: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the sign that makes t and rho positive, `near` and `far`."""
     t, rho = np.broadcast_arrays(np.asarray(t, dtype=float), np.asarray(rho, dtype=float))
     sign = np.where((t < 0) == (rho < 0), 1.0, -1.0)
     size = np.where(np.abs(t) >= threshold, np.abs(t), np.nan)

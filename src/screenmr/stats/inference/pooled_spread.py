@@ -62,7 +62,7 @@ class PooledSpread:
         table[0] = 1
         for place, i in enumerate(used):
             table[:, place, : len(priors[i].shares)] = priors[i]
-        own, sampling = Prior(*table[:, which]), pairs.se_mr[rows] ** 2
+        own, sampling = Prior(*table[:, which]), pairs.sampling_variance[rows]
         posterior = own.shares * own.likelihood(pairs.v_var[rows] / sampling, pairs.df_random[rows])
         self._shares = posterior / posterior.sum(axis=1, keepdims=True)
         self._sds = np.sqrt(own.variances * sampling[:, None])

@@ -38,22 +38,15 @@ def random_log_p(estimate: ScreenedEstimate, spread: Spread, gamma0: float) -> n
     if pooled := spread.pooled:
         error = np.maximum(np.abs(estimate.value - gamma0), 1e-6 * np.sqrt(spread.v22))[pooled.rows]
         variance[pooled.rows] = (error / ndtri_exp(pooled.log_tail(error))) ** 2
-    return _widened(estimate, spread, variance).log_p(gamma0)
+    return estimate.widened(np.maximum(variance - spread.v22, 0), spread.kappa).log_p(gamma0)
 
 
-def widened_at_level(estimate: ScreenedEstimate, spread: Spread, alpha: float) -> ScreenedEstimate:
-    """Return the estimate with the inflation that holds at the level's own quantile: for an interval only."""
+def excess_at_level(spread: Spread, alpha: float) -> np.ndarray:
+    """Return the variance to add for the inflation that holds at the level's own quantile: for an interval."""
     variance = spread.v_var * (stdtrit(spread.df, alpha / 2) / critical_value(alpha)) ** 2
     if pooled := spread.pooled:
         variance[pooled.rows] = (pooled.quantile(alpha) / critical_value(alpha)) ** 2
-    return _widened(estimate, spread, variance)
-
-
-def _widened(estimate: ScreenedEstimate, spread: Spread, variance: np.ndarray) -> ScreenedEstimate:
-    excess = np.maximum(variance - spread.v22, 0)
-    return estimate._replace(
-        variance=estimate.variance + excess, covariance=estimate.covariance + spread.kappa * excess
-    )
+    return np.maximum(variance - spread.v22, 0)
 
 
 def _log_student_tail(u: np.ndarray, df: np.ndarray) -> np.ndarray:

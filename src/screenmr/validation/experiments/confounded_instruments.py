@@ -11,7 +11,7 @@ from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.settings import Config
 from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
-from screenmr.results.pair_table import Context
+from screenmr.results.testing import Context
 from screenmr.simulation.polygenic import GENOTYPE_SD, Polygenic
 from screenmr.simulation.populations import assorted, two_groups
 from screenmr.stats.diagnostics.structure import LEVEL

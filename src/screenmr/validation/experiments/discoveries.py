@@ -10,8 +10,8 @@ from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.settings import Config
 from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
-from screenmr.results.pair_table import Context
 from screenmr.results.spread_priors import Scatter
+from screenmr.results.testing import Context
 from screenmr.simulation.polygenic import Polygenic
 from screenmr.stats.estimates import Fitted
 from screenmr.stats.from_arrays import as_exposure, as_samples, fit_diseases, fit_outcomes

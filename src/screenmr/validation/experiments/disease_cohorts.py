@@ -15,7 +15,7 @@ from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.settings import Config
 from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
-from screenmr.results.pair_table import Context
+from screenmr.results.testing import Context
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.from_arrays import as_samples, fit_diseases
 from screenmr.stats.inference.saddlepoint import Shapes

@@ -16,7 +16,7 @@ from screenmr.contracts.analysis_settings import Inference
 from screenmr.contracts.settings import Config
 from screenmr.progress import progress
 from screenmr.results.bare_fit import answer_fit
-from screenmr.results.pair_table import Context
+from screenmr.results.testing import Context
 from screenmr.stats.diagnostics import limits
 from screenmr.stats.estimates import PairEstimates
 from screenmr.stats.inference.saddlepoint import Cumulants, Shapes, binned_law, residual_nodes

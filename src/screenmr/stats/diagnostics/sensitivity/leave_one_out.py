@@ -21,12 +21,8 @@ def leave_one_out(sums: VariantSums, n: np.ndarray, weights: np.ndarray | None) 
     The errors are those of equal variances, times the factor by which the pair's own sandwich exceeds them.
     """
     debiased = bool(sums.overfit_x.any())
-    if weights is not None:
-        estimator, weights = "score", np.broadcast_to(weights, sums.gg.shape)
-    elif debiased:
-        estimator, weights = "debiased IVW", sums.gx / sums.gg
-    else:
-        estimator, weights = "IVW", sums.gx / sums.gg**2 / sums.variance_y
+    estimator = "score" if weights is not None else "debiased IVW" if debiased else "IVW"
+    weights = sums.weights(weights)
 
     def without(terms: np.ndarray) -> np.ndarray:
         """Sum all but each term in turn, and last, all."""

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from screenmr.contracts.batches import batch_size
 from screenmr.progress import progress
 from screenmr.stats.diagnostics.direction import record_direction
 from screenmr.stats.estimates import Fitted, PairEstimates, Status, VariantSums, earlier, first_reason
@@ -22,16 +23,8 @@ from screenmr.stats.models.wald.outcomes import Outcome, Outcomes
 from screenmr.stats.residuals import EXPLAINED, VariantProducts
 from screenmr.stats.sample import Samples
 
-# Outcomes times people in a batch; and outcomes times covariates squared, of which it holds several arrays.
-_BATCH_CELLS, _COVARIATE_CELLS = 2**26, 2**22
 # Outcomes times people in a fit that holds several values of its own for each.
 _PERSONAL_CELLS = 2**23
-
-
-def batch_size(n: int, covariates: int = 0) -> int:
-    """Return how many outcomes of `n` people to hold at once."""
-    most = int(np.clip(_BATCH_CELLS // max(n, 1), 32, 512))
-    return min(most, max(_COVARIATE_CELLS // (covariates + 1) ** 2, 1))
 
 
 def fit_wald(
