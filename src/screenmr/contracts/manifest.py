@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Struct
 
 from screenmr.contracts.diagnosis_catalogue import RecordFacts
-from screenmr.contracts.disclosure import AS_IS, COUNT, NEVER, SENTENCE
+from screenmr.contracts.disclosure import AS_IS, COUNT, LABEL, NEVER, SENTENCE
 from screenmr.contracts.gwas_effects import GwasFacts
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.phenotype_catalogue import FlowStep
@@ -27,6 +27,17 @@ class Cache(Struct, kw_only=True):
     plan: str  # the output of plan_blocks, relative to the work folder
     content: str  # a key for all that the scan's files depend on
     follows: str | None  # the scan that changes.tsv compares with
+
+
+class PooledCohort(Struct, kw_only=True):
+    """One of the scans that `screenmr meta` pooled."""
+
+    name: Annotated[str, LABEL]
+    scan: Annotated[str, AS_IS] = ""
+    n: Annotated[int | None, COUNT] = None  # its analysed samples
+    pairs: Annotated[int, AS_IS] = 0  # to which it gave an estimate
+    covariates: Annotated[list[str], AS_IS] = []
+    clustered_by: Annotated[str | None, AS_IS] = None
 
 
 class Manifest(Struct, kw_only=True):
@@ -59,6 +70,7 @@ class Manifest(Struct, kw_only=True):
     adjusted_for: Annotated[dict[str, list[str]], AS_IS] = {}
     negative_controls: Annotated[list[str], AS_IS] = []
     outcome_gwas: Annotated[dict[str, GwasFacts], AS_IS] = {}
+    cohorts: Annotated[list[PooledCohort], AS_IS] = []  # only in what `screenmr meta` writes
     # Only in an export with --min-count: every count of people is a multiple of this.
     counts_rounded_to: Annotated[int | None, NEVER] = None
     cache: Annotated[Cache | None, NEVER] = None
