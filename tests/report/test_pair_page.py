@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from screenmr.contracts.columns import FLAGS
+from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
 from screenmr.report import formats
-from screenmr.report.cautions import SHORT_FLAGS, cautions
+from screenmr.report.cautions import SHORT_FLAGS, caution, cautions
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import prepare_pairs
 
@@ -47,14 +47,14 @@ def test_binary_outcomes_get_odds_ratios_or_risk_differences(built, extended):
 
 
 @pytest.mark.parametrize(
-    ("exposure", "outcome", "caution"),
+    ("exposure", "outcome", "words"),
     [
         ("urea", "sbp", "the instrument is weak"),
         ("bmi", "pleiotropic", "the variants give different estimates"),
     ],
 )
-def test_cautions_reach_the_sentence(built, exposure, outcome, caution):
-    assert caution in built.page(exposure, outcome).text("answer").partition("; caution: ")[2]
+def test_cautions_reach_the_sentence(built, exposure, outcome, words):
+    assert words in built.page(exposure, outcome).text("answer").partition("; caution: ")[2]
 
 
 def test_a_pairs_cautions_are_its_flags_and_every_flag_has_its_words(built):
@@ -67,6 +67,13 @@ def test_a_pairs_cautions_are_its_flags_and_every_flag_has_its_words(built):
     assert all(one.detail for one in cautions(scan, pair))
     pair.flags = ""
     assert pair.p_heterogeneity < 0.01 and cautions(scan, pair) == []
+
+
+@pytest.mark.parametrize("flag", FLAGS)
+def test_a_caution_speaks_of_the_estimate_and_names_no_column(flag):
+    detail = caution(flag).detail
+    assert re.search(r"\b(estimate|result)\b", detail)
+    assert not set(re.findall(r"\w+_\w+", detail)) & set(PAIR_COLUMNS)
 
 
 def test_a_caution_quotes_the_tables_own_test(built):
