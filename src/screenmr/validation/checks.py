@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
+from screenmr.validation.coloc_checks import COLOC_CHECKS
 from screenmr.validation.disease_checks import DISEASE_CHECKS
 from screenmr.validation.effect_checks import EFFECT_CHECKS
 from screenmr.validation.limits import ALL, NOMINAL, NOT_ABOVE, Below, Check, Mean, Rate, measure, rejects
@@ -129,6 +130,7 @@ CHECKS = [
     *REMEDY_CHECKS,
     *DISEASE_CHECKS,
     *EFFECT_CHECKS,
+    *COLOC_CHECKS,
 ]
 # fmt: on
 

@@ -123,6 +123,7 @@ EXPERIMENTS = {
         6,
         {kind: _BY_COHORT[kind] for kind in ("plain", "relatives")},
     ),
+    "colocalisation": Experiment("screenmr.validation.experiments.linked_variants", 60, 2, _WHOLE),
     "unprotected": Experiment("screenmr.validation.experiments.unprotected", 200, 4, _WHOLE),
 }
 
