@@ -34,6 +34,7 @@ class PooledCohort(Struct, kw_only=True):
 
     name: Annotated[str, LABEL]
     scan: Annotated[str, AS_IS] = ""
+    parts: Annotated[list[str], AS_IS] = []  # if it is itself pooled, the scans behind it
     n: Annotated[int | None, COUNT] = None  # its analysed samples
     pairs: Annotated[int, AS_IS] = 0  # to which it gave an estimate
     covariates: Annotated[list[str], AS_IS] = []

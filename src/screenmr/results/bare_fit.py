@@ -1,4 +1,4 @@
-"""The tables of a scan from its estimates alone, as simulations have them."""
+"""The tables of a scan from its estimates alone, as simulations and pooled cohorts have them."""
 
 from collections.abc import Sequence
 
@@ -27,11 +27,19 @@ def answer_fit(
 
     The names are by default "x" and each pair's position. `external` has the columns of an external table.
     """
-    pairs = pl.DataFrame(fit_columns(fit)).with_columns(
+    pairs = bare_frame(fit).with_columns(
         exposure=pl.lit("x") if exposures is None else pl.Series(exposures),
         outcome=pl.int_range(len(fit)).cast(pl.String) if outcomes is None else pl.Series(outcomes),
         estimator=pl.lit(estimator),
         model=pl.lit(model),
+    )
+    studies = as_studies(pl.DataFrame() if external is None else external)
+    return tested_pairs(pairs, judged_studies(pairs, studies), settings, context or Context())
+
+
+def bare_frame(fit: PairEstimates) -> pl.DataFrame:
+    """Return what `describe_pairs` would, less each pair's names, estimator and model."""
+    return pl.DataFrame(fit_columns(fit)).with_columns(
         n_screen=N_SCREEN,
         n_outcome="n",
         sd_x=1.0,
@@ -41,5 +49,3 @@ def answer_fit(
         x_in_sds=False,
         y_in_sds=False,
     )
-    studies = as_studies(pl.DataFrame() if external is None else external)
-    return tested_pairs(pairs, judged_studies(pairs, studies), settings, context or Context())

@@ -54,6 +54,8 @@ def describe(
         n_variants=pairs.n_variants,
     )
     by_saddlepoint, share = among(fits["model"], SADDLEPOINT_MODELS), fits["case_share"].to_numpy()
+    # The saddlepoint's shapes do not leave a cohort, so pooled estimates take the normal law.
+    by_saddlepoint = by_saddlepoint & ("pooled_cohorts" not in fits.columns)
     excess, n = pairs.n_cases - share * pairs.n, pairs.n
     uneven = oversampled(total=excess, squares=pairs.n_cases * (1 - 2 * share) + n * share**2, n=n)
     others, variance, alone = *pairs.others(), np.isnan(pairs.beta_all)
