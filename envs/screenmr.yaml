@@ -31,4 +31,5 @@ dependencies:
       - scipy==1.17.1
       - snakemake==9.27.2
       - threadpoolctl==3.8.0
+      - xlsxwriter==3.3.6
       - xxhash==4.1.0

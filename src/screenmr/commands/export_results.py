@@ -26,7 +26,8 @@ from screenmr.names import examples
 from screenmr.pipeline import results_folder
 from screenmr.pipeline.fingerprint import Signature
 from screenmr.pipeline.jobs import job_of
-from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES
+from screenmr.pipeline.results_folder import FINDINGS, MANIFEST, REPORT_TABLES
+from screenmr.report.findings import write_findings
 from screenmr.report.finished_scan import Scan
 from screenmr.report.whole_report import write_report
 from screenmr.results.write import write_parquet, write_tsv
@@ -38,6 +39,9 @@ _RULE = (
     "to multiples of {0.base}, and statistics to about three digits."
 )
 _STALE = "The inputs or the config changed after this scan. It may include people who have since withdrawn."
+# An export has no list of changes, and makes its own findings.
+_NOT_READ = ("changes.tsv", *FINDINGS)
+_TABLE_ENDINGS = (".tsv", ".parquet", ".xlsx")
 # What a missing or damaged work folder raises, or one that an earlier screenmr wrote.
 _UNUSABLE = (DamagedError, msgspec.DecodeError, OSError)
 T = TypeVar("T")
@@ -117,7 +121,7 @@ def _whole_scan(results: Path) -> Manifest:
     if manifest is None:
         raise InputError(f"{results} holds no finished scan. Make one with `screenmr run`.")
     for name, sha in manifest.tables.items():
-        if name != "changes.tsv" and not holds(results / name, sha):
+        if name not in _NOT_READ and not holds(results / name, sha):
             raise InputError(f"{results / name} is not as the scan wrote it. `screenmr run` restores it.")
     return manifest
 
@@ -160,7 +164,7 @@ def _write(
     names = [name for name in EXPORTED_TABLES if f"{name}.tsv" in manifest.tables and name != "pairs"]
     tables = {name: _read(results / f"{name}.tsv") for name in names} | {"pairs": Scan(results).pairs}
     copy = ScanCopy(manifest, tables, min_count)
-    known = {"pairs.parquet", "changes.tsv", *(f"{name}.tsv" for name in tables)}
+    known = {"pairs.parquet", *_NOT_READ, *(f"{name}.tsv" for name in tables)}
     for name in sorted(manifest.tables.keys() - known):
         copy.gate.keep_back("the results", name)
     published = copy.manifest()
@@ -174,12 +178,14 @@ def _write(
             "See the original results."
         )
 
-    # The report is made from these files alone, so its pages and their data hold nothing more.
+    # The findings and the report are made from these files alone, so they hold nothing more.
     tables = dict(copy.tables)
     write_parquet(tables["pairs"], out / "pairs.parquet")
     write_json(out / MANIFEST, published)
     for name, table in tables.items():
         write_tsv(table, out / f"{name}.tsv")
+    write_findings(out)
+    tables["findings"] = _read(out / "findings.tsv")
     if blocks is not None:
         write_report(out, copy.analyses(blocks), out)
         tables |= {Path(name).stem: _read(out / name) for name in REPORT_TABLES}
@@ -192,7 +198,7 @@ def _write(
 
     readme = (PACKAGE / "export" / "README.txt").read_text(encoding="utf-8")
     (out / "README.txt").write_text(readme.format(rule=_rule(copy) + f"\n\n{_STALE}" * stale), "utf-8")
-    listed = (path for path in files_in(out) if path.parent == out and path.suffix in (".tsv", ".parquet"))
+    listed = (path for path in files_in(out) if path.parent == out and path.suffix in _TABLE_ENDINGS)
     write_json(out / MANIFEST, published | {"tables": {path.name: file_sha256(path) for path in listed}})
     return copy
 

@@ -17,7 +17,7 @@ from screenmr.store import digest
 ENVIRONMENT = "SCREENMR_ENVIRONMENT"
 _IMPORT = re.compile(r"^ *(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 _LIBRARIES = {"numpy", "scipy", "polars", "pandas_plink", "pgenlib", "bgen", "liftover", "python_calamine"}
-_LIBRARIES |= {"jinja2", "matplotlib", "llvmlite"}
+_LIBRARIES |= {"jinja2", "matplotlib", "llvmlite", "xlsxwriter"}
 
 
 class Signature(NamedTuple):

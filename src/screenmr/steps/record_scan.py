@@ -1,10 +1,11 @@
-"""Give a scan its manifest, and say what changed since the last one that differed."""
+"""Give a scan its manifest and its findings, and say what changed since the last one that differed."""
 
 import platform
 import shutil
 from datetime import UTC, datetime
 from pathlib import Path
 
+import polars as pl
 from msgspec.structs import replace
 
 from screenmr import __version__
@@ -20,8 +21,11 @@ from screenmr.files import file_sha256, holds, read_json, write_json
 from screenmr.io.id_checksums import with_keyed_lists
 from screenmr.pipeline.choice import all_traits
 from screenmr.pipeline.fingerprint import version
-from screenmr.pipeline.results_folder import MANIFEST, kept_scans, read_manifest, scan_tables
+from screenmr.pipeline.results_folder import FINDINGS, MANIFEST, kept_scans, read_manifest, scan_tables
 from screenmr.pipeline.succession import causes, succession_warnings
+from screenmr.report.findings import write_findings
+from screenmr.results.changes import changes
+from screenmr.results.write import write_tsv
 from screenmr.store import Store, digest
 
 _PACKAGES = ["snakemake", "numpy", "scipy", "polars", "pandas-plink", "pgenlib", "pyyaml"]
@@ -48,7 +52,10 @@ def run(request: RecordScan, store: Store, out: Path) -> None:
         shutil.copyfile(published / _CHANGES, out / _CHANGES)
     else:
         _write_changes(before, manifest, out, published, store)
-    manifest.tables = {name: file_sha256(out / name) for name in (*scan_tables(request.settings), _CHANGES)}
+    write_json(out / MANIFEST, manifest)  # from which the findings take their labels and units
+    write_findings(out)
+    names = (*scan_tables(request.settings), *FINDINGS, _CHANGES)
+    manifest.tables = {name: file_sha256(out / name) for name in names}
     write_json(out / MANIFEST, manifest)
 
 
@@ -56,11 +63,6 @@ def _write_changes(before: Manifest | None, new: Manifest, out: Path, published:
     if before is None:
         (out / _CHANGES).write_text("change\texposure\toutcome\tinput\tprevious\tcurrent\n")
         return
-    import polars as pl  # a first scan does without
-
-    from screenmr.results.changes import changes
-    from screenmr.results.write import write_tsv
-
     folders = [
         published,
         *(store.work / "record_scan").iterdir(),
