@@ -1,6 +1,6 @@
 """The whole answer through the real workflow, with pleiotropy and a mismatched study at once.
 
-`pytest -s` prints the figures that docs/validation.md gives.
+`pytest -s` prints the figures that docs/validation-instruments.md gives.
 """
 
 import subprocess
