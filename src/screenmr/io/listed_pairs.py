@@ -33,8 +33,8 @@ def read_listed_pairs(path: str, settings: Config, findings: Findings) -> list[L
         mark = unless_missing("significant").str.to_lowercase()
         if (odd := rows.filter(~mark.is_in([*TRUE, *FALSE]))).height:
             raise InputError(
-                f"{table.place(odd['line'][0])}: significant is {odd['significant'][0]!r}. Write true or false, or "
-                "remove the column to test every row."
+                f"{table.place(odd['line'][0])}: significant is {odd['significant'][0]!r}. Write true or "
+                "false, or remove the column to test every row."
             )
         rows = rows.filter(mark.is_in(TRUE))
     if rows.is_empty():
@@ -61,7 +61,7 @@ def read_listed_pairs(path: str, settings: Config, findings: Findings) -> list[L
     rows = rows.unique([*_PAIR, "beta"], maintain_order=True)
     if (twice := rows.filter(pl.struct(_PAIR).is_duplicated())).height:
         raise InputError(
-            f"{table.place(twice['line'][0])}: {twice['exposure'][0]!r} on {twice['outcome'][0]!r} is listed again "
-            "with another effect. Keep one row for each pair."
+            f"{table.place(twice['line'][0])}: {twice['exposure'][0]!r} on {twice['outcome'][0]!r} is listed "
+            "again with another effect. Keep one row for each pair."
         )
     return [ListedPair(*row) for row in rows.select(ListedPair.__struct_fields__).iter_rows()]

@@ -16,7 +16,7 @@ from screenmr.io.findings import Findings
 from screenmr.io.genotypes.calls import Calls, Genotypes, open_genotypes
 from screenmr.io.genotypes.variant_index import Wanted
 from screenmr.io.genotypes.windows import Windows
-from screenmr.io.gwas.effects import oriented
+from screenmr.io.gwas.lookup import oriented
 from screenmr.io.gwas.wanted_rows import read_wanted
 from screenmr.io.instruments.site_rows import site_rows
 from screenmr.store import Store

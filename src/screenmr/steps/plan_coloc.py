@@ -56,10 +56,11 @@ def run(request: PlanColoc, store: Store, out: Path) -> None:
                     store, job, needs=job.nulls, files=read, size=size, about=[source] if source else names
                 )
             )
-    notes = [
-        f"Not colocalised, since their instruments lie in several regions or have no positions: {examples(sorted(scattered), 10)}."
-    ]
-    write_json(out, ColocPlan(jobs=jobs, warnings=notes * bool(scattered)))
+    warning = (
+        "Not colocalised, since their instruments lie in several regions or have no positions: "
+        f"{examples(sorted(scattered), 10)}."
+    )
+    write_json(out, ColocPlan(jobs=jobs, warnings=[warning] * bool(scattered)))
 
 
 def _in_one_region(exposure: Exposure, store: Store, is_cis: bool) -> bool:

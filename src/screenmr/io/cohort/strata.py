@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from screenmr.errors import InputError
-from screenmr.io.cohort.cells import spelled
+from screenmr.io.cohort.cells import loosely, spelled
 from screenmr.io.cohort.cohort_tables import CohortTables, Source
 from screenmr.io.cohort.covariates import read_covariate
 from screenmr.io.cohort.people import Group
@@ -28,8 +28,8 @@ def read_strata(
     if not 2 <= len(present) <= MAX_STRATA:
         remedy = "Group it into fewer in a column of its own" if present[1:].size else "Name another column"
         raise InputError(
-            f"strata: {source.name!r} has {len(present):,} level{'s' * (len(present) != 1)} among {group.who}, "
-            f"and needs 2 to {MAX_STRATA}. {remedy}, or remove strata."
+            f"strata: {source.name!r} has {len(present):,} level{'s' * (len(present) != 1)} among "
+            f"{group.who}, and needs 2 to {MAX_STRATA}. {remedy}, or remove strata."
         )
     if lacking := int(np.isnan(values).sum()):
         say = findings.warn if lacking > len(values) / 10 else findings.note
@@ -37,6 +37,12 @@ def read_strata(
     names = [rule.coding.get(column.levels[i], spelled(column.levels[i])) for i in present]
     if len(set(names)) < len(names):
         names = [spelled(column.levels[i]) for i in present]
+    if len(set(map(loosely, names))) < len(names) and any(isinstance(one, str) for one in column.levels):
+        findings.warn(
+            "Strata that differ only in case, spacing or a full stop were kept apart. If they are one, write "
+            "them alike in:",
+            source.name,
+        )
     masks = {name: values == i for name, i in zip(names, present, strict=True)}
     for name, mask in masks.items():
         findings.decide(f"Strata of {source.name}", f"{mask.sum():>9,}  {name}")

@@ -91,7 +91,7 @@ def _other_allele(values: np.ndarray) -> np.ndarray:
 def open_genotypes(
     settings: Config, wanted: Wanted, findings: Findings
 ) -> Iterator[tuple[VariantIndex, "Genotypes"]]:
-    """Yield the records of the `wanted` variants, and their reader. Any problem of the files is raised first."""
+    """Yield the records of the `wanted` variants, and their reader. The files' problems are raised first."""
     filesets, known = find_filesets(settings.genotypes), len(findings.problems)
     with findings.attempt():
         people = read_samples(filesets, settings=settings, findings=findings)

@@ -28,9 +28,8 @@ def gwas_files(settings: Config) -> list[str]:
     """Return every file that may be read, whatever the outcomes."""
     files = []
     for _, options in _entries(settings):
-        files += [path for file in as_list(options.file) for path in _candidates(file)] + as_list(
-            options.chain
-        )
+        files += [path for file in as_list(options.file) for path in _candidates(file)]
+        files += as_list(options.chain)
     return list(dict.fromkeys(files))
 
 
@@ -39,27 +38,26 @@ def listed_gwas(
 ) -> tuple[list[OutcomeGwas], list[str]]:
     """Return the GWAS of each outcome in `models` that has one among the `files`, and any warnings."""
     found, warnings, known = {}, list[str](), set(files)
-    # An outcome's own entry overrules a pattern.
-    for name, options in sorted(_entries(settings), key=lambda entry: entry[0] != ANY):
+    entries = dict(_entries(settings))
+    for name, options in entries.items():
+        if name != ANY and name not in traits:
+            raise InputError(
+                f"outcome_gwas names {name!r}, which is not an outcome of this scan: a pair is screened in "
+                f"the cohort, so it needs the outcome there too.{suggestion(name, models)} Correct or "
+                "remove it."
+            )
         paths: dict[str, list[str]] = {}
         for file in as_list(options.file):
             own = [path for path in _candidates(file) if path in known]
-            if name != ANY:
-                paths.setdefault(name, []).extend(own)
+            if OUTCOME not in file:
+                paths.setdefault(name, []).extend(_of_one_study(name, own, file))
                 continue
-            for match in _matches(file, own, list(traits), warnings):
-                paths.setdefault(match.trait, []).append(match.path)
-        if name != ANY and name not in traits:
-            raise InputError(
-                f"outcome_gwas names {name!r}, which is not an outcome of this scan: a pair is screened in the "
-                f"cohort, so it needs the outcome there too.{suggestion(name, models)} Correct or remove it."
-            )
-        for outcome, own in paths.items():
-            if name == ANY and len({patterns.chromosome_of(path)[1] for path in own}) > 1:
-                raise InputError(
-                    f"outcome_gwas gives {outcome!r} files that differ in more than their chromosome: "
-                    f"{examples(own, 3, width=160)}. Narrow the pattern, or give that outcome its own entry."
-                )
+            matches = _matches(file, own, *((list(traits), warnings) if name == ANY else ([name], [])))
+            # An outcome's own entry overrules a pattern.
+            for outcome in {one.trait for one in matches if name != ANY or one.trait not in entries}:
+                own = [one.path for one in matches if one.trait == outcome]
+                paths.setdefault(outcome, []).extend(_of_one_study(outcome, own, file))
+        for outcome, own in sorted(paths.items()):
             if outcome in models:
                 facts = traits[outcome].facts
                 found[outcome] = OutcomeGwas(
@@ -74,6 +72,18 @@ def listed_gwas(
             else:
                 warnings.append(f"The GWAS of {outcome!r} is not read, since no pair has that outcome.")
     return [found[name] for name in sorted(found)], warnings
+
+
+def _of_one_study(outcome: str, paths: list[str], pattern: str) -> list[str]:
+    """Return the files that a pattern gives one outcome, which must be one study's chromosomes."""
+    pattern = pattern.replace(OUTCOME, patterns.EXPOSURE)
+    if len({patterns.chromosome_of(path, pattern)[1] for path in paths}) > 1:
+        raise InputError(
+            f"outcome_gwas gives {outcome!r} files that differ in more than their chromosome: "
+            f"{examples(paths, 3, width=160)}. Narrow the pattern, write {{chrom}} in it, or list that "
+            "outcome's files in an entry of its own."
+        )
+    return paths
 
 
 def _entries(settings: Config) -> Iterator[tuple[str, GwasSource]]:

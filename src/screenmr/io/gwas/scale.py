@@ -1,7 +1,7 @@
 """On which scale a GWAS gives its effects, and whether that can serve an outcome of the scan.
 
-A variant's standard error tells how much information the study has: 1 / (2 p q se^2). For each person that is
-one over a quantity's variance, at most 1/4 for a log odds, and at least 4 for a linear model of a disease.
+A variant's standard error tells how much information the study has: 1 / (2 p q se^2). For each person that
+is one over a quantity's variance, at most 1/4 for a log odds, and at least 4 for a linear model of a disease.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from screenmr.io.instruments.instrument_file import InstrumentFile
 _LINEAR_TOOLS = ("bolt-lmm", "neale")
 # No study of a log odds has more information than this, which would take 500,000 cases.
 _MOST_INFORMATION = 5e5
+# A log odds implies an SD of 2 or more, or 1.4 if n is half the effective size. A linear model's is up to 1.
+_LEAST_LOGISTIC_SD = 1.2
 # The SDs that a study of a standardised trait implies, and by which factor one trait's may differ.
 _ONE_SD, _SD_FACTOR = (0.8, 1.15), 2
 RATIO_SCALES = ("log_odds", "log_hazard")
@@ -50,13 +52,13 @@ def judge_scale(gwas: OutcomeGwas, file: InstrumentFile, rows: pl.DataFrame, fin
         why = f"its errors imply an SD of {sd:.2g}, and the outcome's is {gwas.sd:.2g}"
     if why:
         findings.warn(
-            f"The GWAS of {gwas.outcome!r} is not used, since {why}. Give another, or if its scale was mistaken, "
-            f"set {key} to raw, standardised, log_odds or log_hazard."
+            f"The GWAS of {gwas.outcome!r} is not used, since {why}. Give another, or if its scale was "
+            f"mistaken, set {key} to raw, standardised, log_odds or log_hazard."
         )
-    elif gwas.options.scale == "auto" and not gwas.binary and not sd:
+    elif gwas.options.scale == "auto" and not gwas.binary and rows.height and _may_be_in_sds(sd, gwas.sd):
         findings.warn(
-            "A GWAS with no sample size was taken to be in the outcome's own units. Set outcome_gwas.NAME.scale to "
-            "raw to confirm that, or to standardised if it is in SDs, for:",
+            "A GWAS was taken to be in the outcome's own units, which its errors and sample size could not "
+            "confirm. Set outcome_gwas.NAME.scale to raw if it is, or to standardised if it is in SDs, for:",
             gwas.outcome,
         )
     findings.decide("GWAS of outcomes", f"{gwas.outcome}: effects on the scale {scale}")
@@ -68,8 +70,14 @@ def _scale(gwas: OutcomeGwas, file: InstrumentFile, variance: float | None, sd: 
         return gwas.options.scale
     if "hazard_ratio" in file.columns or "odds_ratio" in file.columns:
         return "log_odds" if "odds_ratio" in file.columns else "log_hazard"
-    informative = sd < 1.5 if sd else bool(variance and 1 / variance > _MOST_INFORMATION)
+    # A log odds has less information than it has cases.
+    most = 2 * gwas.options.n_cases if gwas.options.n_cases else _MOST_INFORMATION
+    informative = sd < _LEAST_LOGISTIC_SD if sd else bool(variance and 1 / variance > most)
     return "raw" if not gwas.binary or informative or file.format.key in _LINEAR_TOOLS else "log_odds"
+
+
+def _may_be_in_sds(theirs: float | None, ours: float | None) -> bool:
+    return not theirs or (_ONE_SD[0] < theirs < _ONE_SD[1] and abs((ours or 1) - 1) > 0.05)
 
 
 def _in_other_units(theirs: float, ours: float) -> bool:

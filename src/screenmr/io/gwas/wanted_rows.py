@@ -32,14 +32,15 @@ from screenmr.io.instruments.placement import Lifter, lift, places
 
 # With a chain, a stretch of this many bases is read if either end of it lifts to near a wanted variant.
 _CELL = 10_000
-# A file in whose first rows, at least so many, every |z| is above this holds only a study's hits.
-_ENOUGH_ROWS, _HIT_Z = 20, 3
+# A file holds only a study's hits if it has at least so many rows, and every |z| is above this.
+_HITS_ONLY = ((20, 3), (500, 1))
+_JUDGED_ROWS = 1000  # at either end of a block, since a whole GWAS may be sorted by p
 
 
 def read_wanted(
     gwas: OutcomeGwas, index: VariantIndex, settings: Config, findings: Findings
 ) -> tuple[pl.DataFrame, InstrumentFile]:
-    """Return the rows that may be those of the index's variants, as `match_instruments` does, and one file."""
+    """Return the rows that may be the index's variants', as `match_instruments` does, and one file."""
     shared = {
         key: value for key, value in asdict(gwas.options).items() if key in ResultsFile.__struct_fields__
     }
@@ -61,7 +62,9 @@ def read_wanted(
         wanted, parts = _Wanted(index.sites, gwas.options.chain), []
         for file in files:
             _require_effects(file)
-            parts.append(numeric_rows(stream_wanted(file, wanted.in_file(file), said).rows, file, said))
+            chooser = _Chooser(wanted, file)
+            parts.append(numeric_rows(stream_wanted(file, chooser, said).rows, file, said))
+            chooser.require_whole(said)
         rows = standardised(pl.concat(parts, how="diagonal").with_columns(source=pl.lit(0, pl.Int32)))
         lacking = pl.when(pl.col("beta").is_null() | pl.col("se").is_null()).then(
             pl.lit("no effect, or no error")
@@ -69,11 +72,8 @@ def read_wanted(
         rows = lift(rows.with_columns(reason=pl.coalesce("reason", lacking)), listed[:1], said)
         said.stop_if_problems()
         if gwas.options.chain:
-            rows = rows.filter(
-                pl.Series(
-                    wanted.named(rows["variant"]) | wanted.named(rows["alias"]) | wanted.at(rows["pos"])
-                )
-            )
+            named = wanted.named(rows["variant"]) | wanted.named(rows["alias"])
+            rows = rows.filter(pl.Series(named | wanted.at(rows["pos"])))
         rows = drop_unusable(match_instruments(rows, index, said), palindromic=settings.variants.palindromic)
     _require_our_build(rows, files[0])
     return rows.with_columns(name=variant_name()), files[0]
@@ -102,12 +102,18 @@ def _require_effects(file: InstrumentFile) -> None:
 
 
 def _require_our_build(rows: pl.DataFrame, file: InstrumentFile) -> None:
-    """On another build a dense GWAS shares some positions by chance, and a third of those share alleles too."""
-    other, same = (rows["reason"] == OTHER_ALLELES).sum(), rows["index"].count()
-    if other > max(same, 4):
+    """On another build a dense GWAS shares some positions by chance, and about half of those alleles too.
+
+    On ours, a position may have rows for other alleles beside the cohort's, which say nothing.
+    """
+    place, matched = pl.struct("chrom", "pos"), pl.col("index").is_not_null()
+    differs = (pl.col("reason") == OTHER_ALLELES) & ~place.is_in(place.filter(matched).implode())
+    other, same = rows.select(other=place.filter(differs).n_unique(), same=matched.sum()).row(0)
+    if other > max(same / 4, 2):
         raise InputError(
             f"{file.path} seems to be on another genome build than the genotypes: at {other:,} of the "
-            f"{other + same:,} positions that they share, the alleles differ. Set {file.listed.key('chain')}."
+            f"{other + same:,} positions that they share, the alleles differ. Set {file.listed.key('chain')} "
+            "to a chain file from its build to theirs."
         )
 
 
@@ -116,21 +122,17 @@ class _Wanted:
 
     def __init__(self, sites: pl.DataFrame, chain: str | None) -> None:
         # Searching sorted hashes spares building a set of a million names again for each block.
-        self._ids = np.unique(
-            sites.select(id_keys("id").explode()).to_series().drop_nulls().hash().to_numpy()
-        )
+        ids = sites.select(id_keys("id").explode()).to_series()
+        self._ids = np.unique(ids.filter(ids != ".").hash().to_numpy())
         self._positions = np.unique(sites["pos"].drop_nulls().to_numpy())
         self._cells = set(sites.select("chrom", pl.col("pos") // _CELL).drop_nulls().unique().rows())
         self._lifter = Lifter(chain) if chain else None
 
-    def in_file(self, file: InstrumentFile) -> "_Chooser":
-        return _Chooser(self, file)
-
     def named(self, ids: pl.Series) -> np.ndarray:
+        """An rsID may lie inside a longer name, and FinnGen lists several."""
         text = ids.str.strip_chars().str.to_lowercase()
-        return np.any(
-            [_among(one.hash().to_numpy(), self._ids) for one in (text, text.str.extract(RSID, 0))], axis=0
-        )
+        names = (text, text.str.extract(RSID, 0), text.str.extract(f",({RSID})"))
+        return np.any([_among(one.hash().to_numpy(), self._ids) for one in names], axis=0)
 
     def at(self, positions: pl.Series) -> np.ndarray:
         return _among(positions.fill_null(0).to_numpy(), self._positions)
@@ -160,26 +162,45 @@ class _Wanted:
 
 
 class _Chooser:
+    """Marks the wanted rows in each block of one file, and notes whether it has any weak effect."""
+
     def __init__(self, wanted: _Wanted, file: InstrumentFile) -> None:
-        self.wanted, self.file, self.first = wanted, file, True
+        self.wanted, self.file = wanted, file
+        self.judged, self.least_z = 0, np.inf
+        self.two_builds: bool | None = None  # whether its IDs hold positions on a second, as UKB-PPP's do
 
     def __call__(self, block: pl.DataFrame) -> pl.Series:
-        file = self.file
-        if self.first:
-            self.first, z = False, z_sizes(block.head(2000), file).drop_nulls()
-            if len(z) >= _ENOUGH_ROWS and (z > _HIT_Z).all():
-                raise InputError(
-                    f"{file.path} seems to list only the variants that its study found significant, which would "
-                    "make every pair look causal. Give the whole GWAS under outcome_gwas."
-                )
-        if {"chrom", "pos"} <= set(block.columns) and "pos" not in file.format.derived:
+        file, wanted = self.file, self.wanted
+        if self.least_z > _HITS_ONLY[-1][1]:
+            ends = pl.concat([block.head(_JUDGED_ROWS), block.slice(_JUDGED_ROWS).tail(_JUDGED_ROWS)])
+            z = z_sizes(ends, file).drop_nulls().to_numpy()
+            self.judged, self.least_z = self.judged + len(z), z.min(initial=self.least_z)
+        if self.two_builds is None and block.height:
+            first = places(block.head(_JUDGED_ROWS), file)
+            self.two_builds = bool(((first["id_pos"] - first["pos"]).abs() > 1).any())
+        marks = [wanted.named(block[key]) for key in ("variant", "alias") if key in block.columns]
+        if {"chrom", "pos"} <= set(block.columns) and not ("pos" in file.format.derived or self.two_builds):
             # Far quicker than `places`, which judges the rows that are kept.
             pos = pl.col("pos").str.strip_chars().cast(pl.Float64, strict=False).cast(pl.Int64, strict=False)
             where = block.select(chromosome(pl.col("chrom").str.strip_chars(), file.format.chromosomes), pos)
         else:
             where = places(block, file)
-        named = (self.wanted.named(block[key]) for key in ("variant", "alias") if key in block.columns)
-        return pl.Series(np.any([self.wanted.placed(where), *named], axis=0))
+            marks.append(wanted.at(where["id_pos"]))
+        return pl.Series(np.any([wanted.placed(where), *marks], axis=0))
+
+    def require_whole(self, findings: Findings) -> None:
+        """A few rows may have been cut from a whole GWAS for the instruments' variants, and all be strong."""
+        if any(self.judged >= rows and self.least_z > z for rows, z in _HITS_ONLY):
+            raise InputError(
+                f"{self.file.path} seems to list only the variants that its study found significant, which "
+                "would make every pair look causal. Give the whole GWAS under outcome_gwas."
+            )
+        if self.judged and self.least_z > _HITS_ONLY[0][1]:
+            findings.warn(
+                "Every row of a GWAS is significant. If its rows were chosen for that, pairs will look "
+                "causal that are not. Give the whole GWAS in place of:",
+                self.file.path,
+            )
 
 
 def _among(values: np.ndarray, ordered: np.ndarray) -> np.ndarray:

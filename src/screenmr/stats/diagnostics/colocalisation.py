@@ -1,8 +1,8 @@
 """Whether two traits share a causal variant in a region, or each has its own.
 
 The posteriors are those of coloc (Giambartolomei et al. 2014, PLoS Genetics 10:e1004383), from Wakefield's
-(2009, Genetic Epidemiology 33:79) approximate Bayes factors. They assume one causal variant a trait. So where
-they deny a shared one, the outcome's own lead variants are conditioned on in turn.
+(2009, Genetic Epidemiology 33:79) approximate Bayes factors. They assume one causal variant a trait. So
+where they deny a shared one, the outcome's own lead variants are conditioned on in turn.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -70,7 +70,7 @@ class Associations:
 
 
 class Residuals:
-    """A trait less its fit on the covariates: the (n,) `residuals` and their `weights`, 0 where it is missing.
+    """A trait less its fit on the covariates: (n,) `residuals` and `weights`, 0 where it is missing.
 
     A quantity has weights of 1, and its `sd`. A disease has the variances of its null fit.
     """
@@ -125,7 +125,7 @@ class Colocalised(NamedTuple):
 
 
 def posteriors(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return those of H0 to H4, from two traits' log Bayes factors. Variants that either lacks are left out."""
+    """Return those of H0 to H4, from two traits' log Bayes factors, over the variants that both have."""
     known = np.isfinite(first + second)
     if not known.any():
         return np.full(5, np.nan)
@@ -144,7 +144,7 @@ def colocalise(
     exposure: Residuals,
     outcomes: Sequence[Residuals | Associations],
 ) -> list[Colocalised]:
-    """Compare an exposure with each outcome: in the cohort, or in a GWAS, whose LD is taken to be the cohort's.
+    """Compare an exposure with each outcome: in the cohort, or in a GWAS that is taken to have its LD.
 
     `lead` (n,) holds the dosages of the instrument's strongest variant.
     """
