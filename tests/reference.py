@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
-from scipy.special import expit
+from scipy.special import expit, log_ndtr, logsumexp
 
 
 def fit_pair(x, y, genotypes, *, weights=None, covariates=None, clusters=None, gamma0=0.0):
@@ -251,3 +251,27 @@ def tukey(p, weights, y, screen):
         "tukey_df": 1 / (np.sum(q**2 * (1 - 2 * shares)) + np.sum(q * shares) ** 2),
         "tukey_kappa": total**2 / (p.x @ p.x * np.sum(w**2 * u)),
     }
+
+
+def carved_tail(z, w, r, t, rho, threshold, *, upper):
+    """Return log P(Z > z), or of Z < z, given that |t + rho (W - w)| exceeds the threshold."""
+    low, high = sorted(w + (edge - t) / rho for edge in (-threshold, threshold))
+    steps = np.r_[0, np.geomspace(1e-8, 70 + 2 * max(abs(low), abs(high)), 60_000)]
+    middles, widths = (steps[1:] + steps[:-1]) / 2, np.tile(np.diff(steps), 2)
+    u = np.r_[low - middles, high + middles]
+    beyond = log_ndtr((r * u - z) / np.sqrt(1 - r**2) * (1 if upper else -1))
+    return logsumexp(beyond - u**2 / 2, b=widths) - logsumexp(-(u**2) / 2, b=widths)
+
+
+def others_ratio(x, y, score, covariates):
+    """The slope of y on the score where x is missing, over the first stage where it is not, and its error."""
+
+    def slope(values, rows):
+        terms = np.column_stack([np.ones(len(y)), covariates])[rows]
+        g, v = (
+            one[rows] - terms @ np.linalg.lstsq(terms, one[rows], rcond=None)[0] for one in (score, values)
+        )
+        return g @ v / (g @ g), np.sqrt(np.mean((v - g * (g @ v) / (g @ g)) ** 2) / (g @ g))
+
+    (stage, _), (reduced, se) = slope(x, ~np.isnan(x + y)), slope(y, np.isnan(x) & ~np.isnan(y))
+    return reduced / stage, se / abs(stage)

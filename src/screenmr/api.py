@@ -71,7 +71,7 @@ def scan(
 def scan_tables(
     traits: Traits, *, external: pl.DataFrame | None = None, **arguments: Any
 ) -> dict[str, pl.DataFrame]:
-    """Take the arguments of `scan`, and return `pairs` with any of `strata`, `coloc` and `regions`, by name."""
+    """Take the arguments of `scan`. Return `pairs`, and any of `strata`, `coloc` and `regions`, by name."""
     found = _Scan(traits, **arguments)
     tables = found.tables(external)
     _warn(found.warnings)

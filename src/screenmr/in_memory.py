@@ -132,8 +132,8 @@ class MemoryCohort:
         levels = labels.drop_nulls().unique().sort().to_list()
         if len(labels) != self.n or not 2 <= len(levels) <= MAX_STRATA:
             raise InputError(
-                f"strata needs a label for each of the {self.n:,} samples, with 2 to {MAX_STRATA} levels. It has "
-                f"{len(labels):,} labels and {len(levels):,} levels."
+                f"strata needs a label for each of the {self.n:,} samples, with 2 to {MAX_STRATA} levels. "
+                f"It has {len(labels):,} labels and {len(levels):,} levels."
             )
         return {
             spelled(one) if isinstance(one, float) else str(one): (labels == one).fill_null(False).to_numpy()
@@ -188,7 +188,7 @@ class MemoryCohort:
 def gwas_of(
     rows: pl.DataFrame, instruments: Mapping[str, Instruments], outcomes: Collection[str]
 ) -> dict[str, GwasEffects]:
-    """Return each outcome's GWAS, from a row for each variant of an exposure in turn. A null effect is lacking."""
+    """Return each outcome's GWAS, from a row for each of an exposure's variants in turn."""
     if missing := {"exposure", "outcome", "beta", "se"} - set(rows.columns):
         raise InputError(f"outcome_gwas lacks the column {min(missing)!r}.")
     if rows.filter(pl.col("se") <= 0).height:
@@ -203,8 +203,8 @@ def gwas_of(
             )
         if own.height != instruments[exposure].n_variants:
             raise InputError(
-                f"outcome_gwas has {own.height} rows for {exposure!r} on {outcome!r}, and needs one for each of its "
-                f"{instruments[exposure].n_variants} variants."
+                f"outcome_gwas has {own.height} rows for {exposure!r} on {outcome!r}, and needs one for "
+                f"each of its {instruments[exposure].n_variants} variants."
             )
         first = own.row(0, named=True)
         facts = GwasFacts(scale="raw", includes_cohort=bool(first.get("includes_cohort")))

@@ -42,7 +42,7 @@ class Fitter:
     def estimates(
         self, adjustment: Adjustment, lacked: Sequence[Exposure], gwas: Mapping[str, GwasEffects]
     ) -> list[TileFile]:
-        """Return the tiles of estimates, with the others of the exposures that are `lacked`, and the `gwas`."""
+        """Return the tiles of estimates, with the others of the `lacked` exposures, and the `gwas`."""
         store, listed, tiles = self.store, self.choice.listed, []
         for block, screen in zip(self.blocks, self.screen_sides, strict=True):
             exposures = [

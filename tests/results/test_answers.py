@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 from screenmr.contracts.instrument_checks import InstrumentChecks
-from screenmr.results.testing import Context
 from screenmr.results.summary import alerts, summarise
+from screenmr.results.testing import Context
 from screenmr.stats.estimates import Status
 from tests.results.limit import N, answer, flagged, null_fit, size, study
 

@@ -31,7 +31,7 @@ class Screening(Section, kw_only=True):
     pairs: Annotated[
         str | None,
         doc(
-            "A table of `exposure` and `outcome`, such as another cohort's pairs.tsv: test these, with no screen."
+            "A table of pairs to test with no screen, such as another cohort's pairs.tsv."
         ),
     ] = None
 

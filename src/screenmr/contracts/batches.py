@@ -1,4 +1,4 @@
-"""How many outcomes the linear and logistic models hold at once, which a job's request for memory needs too."""
+"""How many outcomes the linear and logistic models hold at once, on which a job's memory depends."""
 
 # Outcomes times people in a batch; and outcomes times covariates squared, of which it holds several arrays.
 _BATCH_CELLS, _COVARIATE_CELLS = 2**26, 2**22

@@ -224,8 +224,8 @@ FLAGS = {
     "cases_oversampled": "Cases were measured at another rate. Only saddlepoint and cox allow for that.",
     "distorted_effect": "The ratio is likely to be off by over a third of its error. Its p-value holds.",
     "covariate_predicted": "The instrument predicts a covariate. Drop that if the exposure affects it.",
-    "complete_cases_only": "The cohort's other people are not used: under adjust_for, logistic or oversampling.",
-    "gwas_unused": "The outcome's GWAS is on another scale, or lacks half of the instrument, and is not used.",
+    "complete_cases_only": "The cohort's others are unused: under adjust_for, logistic or oversampling.",
+    "gwas_unused": "The outcome's GWAS is on another scale, or lacks half of the instrument.",
     "gwas_mismatch": "The GWAS and the cohort give different effects (p below mismatch.alpha).",
     "distinct_variants": "The two traits have different causal variants, so LD may explain the result.",
 }

@@ -42,7 +42,7 @@ class FailedControl(Struct, kw_only=True):
 
 
 class ColocCounts(Struct, kw_only=True):
-    """Of the significant pairs: those that were colocalised, and those with a shared variant or distinct ones."""
+    """The significant pairs that have a pp_h4, those with a shared variant, and those with distinct ones."""
 
     pairs: Annotated[int, AS_IS]
     shared: Annotated[int, AS_IS]

@@ -71,7 +71,8 @@ def only_listed(choice: Choice, pairs: Sequence[ListedPair]) -> Choice:
     strays = f"name no exposure and outcome of this scan: {examples(unknown, 10, width=120)}"
     if not listed:
         raise InputError(
-            f"All the pairs of screen.pairs {strays}. Give the traits the same names, and check exposures and outcomes."
+            f"All the pairs of screen.pairs {strays}. Give the traits the same names, and check exposures "
+            "and outcomes."
         )
     listed = {
         name: sorted({*own, *choice.negative_controls} - {name}) for name, own in sorted(listed.items())
@@ -91,7 +92,7 @@ def only_listed(choice: Choice, pairs: Sequence[ListedPair]) -> Choice:
 def with_others(
     exposures: Iterable[Exposure], traits: Mapping[str, Trait], *, samples: int, min_n: int
 ) -> list[Exposure]:
-    """Return the exposures that enough people lack for their outcomes to be added, and whose estimators allow it."""
+    """Return the exposures to which the outcomes of those who lack them can be added."""
     return [
         one
         for one in exposures

@@ -78,13 +78,13 @@ def fallbacks(planned: Collection[Analysis], *, models: Collection[str], config:
     everyone = config.outcome_samples == "all"
     if everyone and "logistic" in models:
         warnings.append(
-            "The logistic model cannot add the people who lack an exposure, so binary outcomes use their complete "
-            "cases, with the flag complete_cases_only. Set binary_model to saddlepoint."
+            "The logistic model cannot add the people who lack an exposure, so binary outcomes use "
+            "their complete cases, with the flag complete_cases_only. Set binary_model to saddlepoint."
         )
     if (everyone or config.outcome_gwas) and (names := [one.own.trait for one in planned if one.adjust_for]):
         warnings.append(
-            f"Multivariable MR cannot add other people's outcomes, so the pairs of {examples(names)} use their "
-            "complete cases, and are flagged where there were others."
+            f"Multivariable MR cannot add other people's outcomes, so the pairs of {examples(names)} use "
+            "their complete cases, and are flagged where there were others."
         )
     return warnings
 
@@ -95,8 +95,8 @@ def unused_outcomes_warning(shares: Mapping[str, float], config: Config) -> list
     if not names or config.outcome_samples == "all":
         return []
     return [
-        f"Up to {max(shares.values()):.0%} of the people with outcomes go unused, for want of {examples(names)}. "
-        "Set outcome_samples to all, which adds their outcomes and much power."
+        f"Up to {max(shares.values()):.0%} of the people with outcomes go unused, for want of "
+        f"{examples(names)}. Set outcome_samples to all, which adds their outcomes and much power."
     ]
 
 

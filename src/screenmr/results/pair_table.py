@@ -150,7 +150,7 @@ def _table(
     control: np.ndarray,
     test: Inference,
 ) -> pl.DataFrame:
-    """Return the pairs table. Each of PAIR_COLUMNS is made here, is the field of that name, or comes later."""
+    """Return the pairs table. Each of PAIR_COLUMNS is made here or later, or is the field of that name."""
     fits, pairs, answered = scan.fits, scan.pairs, np.isfinite(answers.p)
     if raised.keys() != FLAGS.keys() - _LATER:
         raise KeyError(f"flags that are not both declared and computed: {raised.keys() ^ FLAGS.keys()}")

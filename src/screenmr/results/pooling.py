@@ -33,7 +33,7 @@ class Studies(External):
     @staticmethod
     def none(pairs: int) -> "Studies":
         return Studies(
-            beta_ext=absent(pairs),
+            beta_ext=np.full(pairs, np.nan),
             n_studies=absent(pairs),
             in_use=np.zeros(pairs, bool),
             study_pairs=absent(pairs),

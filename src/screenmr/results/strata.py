@@ -27,7 +27,7 @@ class Stratum(NamedTuple):
 
 
 def predicted_strata(checks: Mapping[str, InstrumentChecks]) -> list[str]:
-    """Return the exposures whose instruments predict the stratum, from checks in which it is the covariate."""
+    """Return the exposures whose instruments predict the stratum, which is the checks' one covariate."""
     level = PREDICTED_LEVEL / max(len(checks), 1)
     return sorted(
         name

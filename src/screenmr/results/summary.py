@@ -91,8 +91,8 @@ def unused_outcomes(fits: pl.DataFrame) -> dict[str, float]:
 def alerts(scan: Tested, controls: list[str]) -> list[str]:
     """Return the signs that the external table or the instruments cannot be trusted."""
     circular = (
-        "The estimates in screen.pairs are this cohort's own, so the pairs were chosen in these people and their "
-        "p-values are not valid. Give another cohort's pairs, or remove screen.pairs."
+        "The estimates in screen.pairs are this cohort's own, so the pairs were chosen in these people and "
+        "their p-values are not valid. Give another cohort's pairs, or remove screen.pairs."
     )
     return (
         [circular] * scan.listed_here
@@ -106,7 +106,7 @@ def alerts(scan: Tested, controls: list[str]) -> list[str]:
 def collider_alert(exposures: list[str], column: str | None) -> list[str]:
     text = (
         f"The instrument of {examples(exposures)} predicts {column!r}. If the exposure affects that, it is a "
-        "collider, and the estimates within its strata are biased. Stratify by what comes before the exposure."
+        "collider, and the estimates within its strata are biased. Stratify by what precedes the exposure."
     )
     return [text] * bool(exposures)
 

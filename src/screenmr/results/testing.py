@@ -80,7 +80,7 @@ class Testing:
         return given, answers
 
     def estimates_at(self, wanted: np.ndarray, effects: np.ndarray) -> np.ndarray:
-        """Return (3, m) normal estimates under these effects, their variances, and their covariances with t."""
+        """Return (3, m) normal estimates under these effects, their variances, and covariances with t."""
         found = np.full((3, len(wanted)), np.nan)
         for rows in self._batches(wanted):
             pairs = self.pairs.take(rows)

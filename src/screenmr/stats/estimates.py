@@ -173,7 +173,7 @@ class PairEstimates(PairArrays):
     def others(
         self, rest: np.ndarray | None = None, rows: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the others' joint estimate and its variance. `rest` stands in for `beta_rest` at these rows."""
+        """Return the others' joint estimate and its variance. `rest` stands in for `beta_rest`."""
         values = [self.beta_rest[rows] if rest is None else rest, self.beta_gwas[rows]]
         return inverse_variance_mean(np.array(values), np.array([self.var_rest[rows], self.var_gwas[rows]]))
 
@@ -271,7 +271,7 @@ class VariantSums(PairArrays):
                 yield np.array(rows), used
 
     def weights(self, score: np.ndarray | None) -> np.ndarray:
-        """Return the variants' (B, K) weights in T, at any scale: those of an allele `score`, or else IVW's."""
+        """Return the variants' (B, K) weights in T, at any scale: an allele `score`'s, or else IVW's."""
         if score is not None:
             return np.broadcast_to(score, self.gg.shape)
         return self.gx / self.gg / np.where(self.overfit_x[:, None] > 0, 1, self.gg * self.variance_y)
@@ -288,7 +288,7 @@ class VariantSums(PairArrays):
 
 @dataclass(kw_only=True)
 class ReducedForms(PairArrays):
-    """The slopes of B outcomes on one exposure's K variants, in people other than the pairs' complete cases."""
+    """The slopes of B outcomes on one exposure's K variants, in people other than the complete cases."""
 
     slopes: np.ndarray  # (B, K), NaN where it is not known
     variances: np.ndarray  # (B, K), in unrelated people

@@ -96,7 +96,7 @@ class _Pooling:
         return _Ratio(value, _quadratic(coefficients * errors, correlations), coefficients, covered)
 
     def add_gwas(self, forms: ReducedForms) -> None:
-        """A GWAS that includes the pair's people is their inverse-variance mean with others, which is undone."""
+        """A GWAS that includes the pair's people is their weighted mean with others, which is undone."""
         known, pairs = self.used & np.isfinite(forms.slopes), self.pairs
         ratio, mine = self._ratio(forms, known), self._ratio(self.own, known)
         inside = np.where(forms.includes_cohort == 1, ratio.variance / mine.variance, 0)

@@ -60,7 +60,7 @@ def pool_tile(
     others: Others,
     gwas: Mapping[str, GwasEffects],
 ) -> TileFile:
-    """Return the tile with the `others` of its exposures, and the `gwas` of its outcomes, added to their pairs."""
+    """Return the tile with the `others` of its exposures, and the `gwas` of its outcomes, added."""
     fits = dict(tile.fits)
     for exposure in exposures:
         name, fit, shapes = exposure.trait.name, tile.fits[exposure.trait.name], Shapes(nodes=tile.nodes)

@@ -6,6 +6,7 @@ import polars as pl
 from polars import col
 
 from screenmr.validation.coloc_checks import COLOC_CHECKS
+from screenmr.validation.design_checks import DESIGN_CHECKS
 from screenmr.validation.disease_checks import DISEASE_CHECKS
 from screenmr.validation.effect_checks import EFFECT_CHECKS
 from screenmr.validation.limits import ALL, NOMINAL, NOT_ABOVE, Below, Check, Mean, Rate, measure, rejects
@@ -131,6 +132,7 @@ CHECKS = [
     *DISEASE_CHECKS,
     *EFFECT_CHECKS,
     *COLOC_CHECKS,
+    *DESIGN_CHECKS,
 ]
 # fmt: on
 

@@ -19,6 +19,8 @@ _DIRECT = "screenmr.validation.experiments.direct_effects"
 _WEAK = "screenmr.validation.experiments.weak_remedies"
 _CONFOUNDED = "screenmr.validation.experiments.confounded_instruments"
 _EFFECTS = "screenmr.validation.experiments.effect_sizes"
+_SUBGROUPS = "screenmr.validation.experiments.subgroups"
+_CARVED = ("plain", "relatives", "ivw", "pleiotropy", "external", "gwas", "gwas_overlap", "luck")
 _I2 = (0.0, 0.3, 0.6, 0.85)
 _BY_K = {"wald": {"k": 1}, "ivw": {"k": 10}}
 _FREQUENCIES = (0.01, 0.015, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2113, 0.3, 0.4, 0.5)
@@ -124,6 +126,16 @@ EXPERIMENTS = {
         {kind: _BY_COHORT[kind] for kind in ("plain", "relatives")},
     ),
     "colocalisation": Experiment("screenmr.validation.experiments.linked_variants", 60, 2, _WHOLE),
+    "carved": Experiment(
+        "screenmr.validation.experiments.other_people",
+        45,
+        1,
+        {design: {"design": design} for design in _CARVED},
+    ),
+    "strata": Experiment(
+        _SUBGROUPS, 45, 1, {design: {"design": design} for design in ("two", "three", "luck")}
+    ),
+    "replication": Experiment(_SUBGROUPS, 45, 1, _WHOLE),
     "unprotected": Experiment("screenmr.validation.experiments.unprotected", 200, 4, _WHOLE),
 }
 

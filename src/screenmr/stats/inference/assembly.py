@@ -127,7 +127,7 @@ def run_tests(
 
 
 def estimate_at(pairs: PairEstimates, law: NormalLaw, effects: np.ndarray) -> ScreenedEstimate:
-    """Return the normal estimates that the pairs' fixed-effect tests of these `effects` take, with no study."""
+    """Return the normal estimates behind the pairs' plainest tests of these `effects`."""
     if np.isnan(pairs.beta_all).all():
         return law.at_null(law.estimate, effects)
     return Carving(pairs, partial(_own_estimate, pairs, law, law.estimate), law.rest).at(effects)
@@ -282,7 +282,7 @@ class _CarvedTests(_Tests):
         return self._carving().interval(wanted & np.isfinite(self.estimate.value), self.test.alpha, excess)
 
     def _interval(self, carving: Carving, wanted: np.ndarray, *, at_null: bool) -> np.ndarray:
-        """With its variances `at_null`, a test rejects no large effect unless F exceeds its critical value."""
+        """With its variances `at_null`, a test rejects no large effect unless F exceeds its limit."""
         weak = at_null & (self.pairs.var_first_stage * critical_value(self.test.alpha) ** 2 >= 1)
         limits = carving.interval(wanted & ~weak, self.test.alpha)
         return np.where(wanted & weak, [[-np.inf], [np.inf]], limits)

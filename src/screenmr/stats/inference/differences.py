@@ -1,4 +1,4 @@
-"""Whether independent estimates of one pair, such as those of strata or of cohorts, differ by more than chance.
+"""Whether independent estimates of one pair, such as those of strata or of cohorts, differ beyond chance.
 
 Cochran's Q is the squared length of their standardised contrasts. Only one direction among those is
 correlated with the screen. That one takes the conditional test, and the rest are left as they are.

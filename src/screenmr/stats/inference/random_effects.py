@@ -42,7 +42,7 @@ def random_log_p(estimate: ScreenedEstimate, spread: Spread, gamma0: float) -> n
 
 
 def excess_at_level(spread: Spread, alpha: float) -> np.ndarray:
-    """Return the variance to add for the inflation that holds at the level's own quantile: for an interval."""
+    """Return the variance that the inflation adds at the level's own quantile: for an interval only."""
     variance = spread.v_var * (stdtrit(spread.df, alpha / 2) / critical_value(alpha)) ** 2
     if pooled := spread.pooled:
         variance[pooled.rows] = (pooled.quantile(alpha) / critical_value(alpha)) ** 2

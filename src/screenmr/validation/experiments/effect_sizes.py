@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit, logit
 
-from screenmr.api import scan, screen
+from screenmr.api import scan_tables, screen
 from screenmr.progress import progress
 from screenmr.simulation.polygenic import Polygenic
 from screenmr.validation import tally
@@ -27,13 +27,13 @@ NULL_DISEASES, LOG_RATIO = 8, 0.7
 
 
 class Cohort:
-    """People of a `kind`: plain, relatives, for ivw, adjusted for a second exposure, or with delayed entry.
+    """People of a `kind`: plain, relatives, ivw, polygenic, adjusted (for a second exposure) or delayed.
 
     The exposure `x` has variance 1, and a part `rest` that is not genetic.
     """
 
     def __init__(self, rng: np.random.Generator, kind: str, n: int, *, explained: float = 0.2) -> None:
-        k = {"ivw": 5, "adjusted": 2}.get(kind, 1)
+        k = {"ivw": 5, "adjusted": 2, "polygenic": 10}.get(kind, 1)
         self.model = Polygenic(n=n, k=k, explained=explained, siblings=3 if kind == "relatives" else 1)
         self.rng, self.kind, self.people, self.age = rng, kind, self.model.draw(rng), rng.uniform(-1, 1, n)
         self.x, self.rest = self.people.exposure, self.people.rest
@@ -63,6 +63,9 @@ class Cohort:
 
     def scan(self, x: np.ndarray, model: str | None = None, **more: Any) -> pl.DataFrame:
         """Return the pairs of the exposure with these values, under one model or all."""
+        return self.tables(x, model, **more)["pairs"]
+
+    def tables(self, x: np.ndarray, model: str | None = None, **more: Any) -> dict[str, pl.DataFrame]:
         traits, genotypes = self.traits | {"x": x}, {"x": self.people.genotypes}
         weights = {} if self.kind == "ivw" else {"x": self.model.effects}
         if self.kind == "adjusted":
@@ -75,7 +78,7 @@ class Cohort:
                 {"x": "second"},
             )
         with warnings.catch_warnings(action="ignore"):
-            return scan(
+            return scan_tables(
                 traits, genotypes=genotypes, weights=weights, exposures=["x"], **self._shared(model), **more
             )
 
