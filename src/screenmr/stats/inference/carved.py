@@ -50,16 +50,19 @@ def _log_orthant(z: np.ndarray, w: np.ndarray, r: np.ndarray) -> np.ndarray:
     s = np.sqrt(1 - r * r)
     steep, positive = np.abs(r) > s, r > 0
     # With O at `corner` and W at w, Z is z.
-    corner, turn = (z - r * w) / s, np.where(positive, 1.0, -1.0)
+    corner = (z - r * w) / s
+    # For a negative r, W lies between two bounds. Its chance is a difference of the two smaller tails.
+    turn = np.where(positive | (w < 0), 1.0, -1.0)
     integral = _log_integral(
-        np.where(steep, -turn * corner, w),
+        np.where(steep, np.where(positive, -corner, corner), w),
         np.where(steep, turn * z, z),
-        np.where(steep, -s, r),
+        np.where(steep, np.where(positive, -s, turn * s), r),
         np.where(steep, np.abs(r), s),
     )
-    both = log_ndtr(-w) + log_ndtr(-corner)
-    less = both + np.log(-np.expm1(np.minimum(integral - both, -1e-16)))
-    return np.where(steep, np.where(positive, np.logaddexp(both, integral), less), integral)
+    block = log_ndtr(np.where(positive, -w, turn * w)) + log_ndtr(-corner)
+    apart = np.maximum(np.abs(integral - block), 1e-16)
+    between = np.maximum(integral, block) + np.log(-np.expm1(-apart))
+    return np.where(steep, np.where(positive, np.logaddexp(block, integral), between), integral)
 
 
 def _log_integral(start: np.ndarray, z: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:
