@@ -1,5 +1,8 @@
 """Others' outcomes, strata and listed pairs as jobs: what each reruns, and that the API agrees."""
 
+import os
+from unittest import mock
+
 import numpy as np
 import polars as pl
 import pytest
@@ -19,7 +22,8 @@ def study(tmp_path, monkeypatch):
     study.traits = study.traits.with_columns(bmi=pl.when(pl.int_range(2400) % 3 == 0).then("bmi"))
     study.covariates = study.covariates.with_columns(sex=pl.Series(np.arange(2400) // 3 % 2))
     monkeypatch.chdir(tmp_path)
-    return study
+    with mock.patch.dict(os.environ):
+        yield study
 
 
 def run(study, **settings):
