@@ -83,7 +83,9 @@ def _write_proteins(
         bed.write(BED_MAGIC)
         for j in range(study.proteins):
             alleles = rng.integers(0, 256, (2, VARIANTS, study.people), dtype=np.uint8)
-            calls = (alleles < rng.integers(26, 128, (VARIANTS, 1), dtype=np.uint8)).sum(axis=0, dtype=np.int8)
+            calls = (alleles < rng.integers(26, 128, (VARIANTS, 1), dtype=np.uint8)).sum(
+                axis=0, dtype=np.int8
+            )
             bed.write(pack_genotypes(calls.T))
             causal = 5 * j < study.diseases
             own = calls if causal else calls[:, measured]

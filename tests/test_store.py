@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from screenmr.store import DamagedError, Store
-from screenmr.trait_store import load_values, put_values
+from screenmr.trait_store import load_present, load_values, put_values
 
 
 @pytest.fixture
@@ -38,3 +38,13 @@ def test_a_disease_is_stored_sparsely(store):
     stored = put_values(store, values, binary=True)
     np.testing.assert_array_equal(load_values(store, stored), values)
     assert sum(path.stat().st_size for path in store.folder.iterdir()) < len(values) / 4
+
+
+@pytest.mark.parametrize("share", [0, 0.1, 0.9])
+def test_a_trait_takes_bytes_for_those_who_have_it(tmp_path, share):
+    store, rng = Store(tmp_path).create(), np.random.default_rng(1)
+    values = np.where(rng.random(10_001) < share, rng.normal(size=10_001), np.nan)
+    stored = put_values(store, values, binary=False)
+    np.testing.assert_array_equal(load_values(store, stored), values)
+    np.testing.assert_array_equal(load_present(store, stored), ~np.isnan(values))
+    assert sum(path.stat().st_size for path in store.folder.iterdir()) < values.nbytes * (share + 0.15)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from screenmr.contracts.stored import Cases, Dense, Events, Values
+from screenmr.contracts.stored import Cases, Dense, Events, Subset, Values
 from screenmr.store import Store
 
 
@@ -10,7 +10,11 @@ def put_values(store: Store, values: np.ndarray, *, binary: bool) -> Values:
     """Store (n,) float64 values, NaN where missing."""
     if binary:
         return put_cases(store, np.flatnonzero(values == 1), np.isnan(values))
-    return Dense(store.put_array(values))
+    present = values == values
+    if 2 * np.count_nonzero(present) > len(values):
+        return Dense(store.put_array(values))
+    own = values.take(np.flatnonzero(present))
+    return Subset(n=len(values), present=store.put_array(np.packbits(present)), values=store.put_array(own))
 
 
 def put_cases(store: Store, cases: np.ndarray, missing: np.ndarray) -> Cases:
@@ -31,10 +35,23 @@ def load_values(store: Store, stored: Values) -> np.ndarray:
     """Return (n,) float64 values, NaN where missing. Those of a time to event are its indicator."""
     if isinstance(stored, Dense):
         return store.array(stored.values)
+    if isinstance(stored, Subset):
+        values = np.full(stored.n, np.nan)
+        values[np.flatnonzero(load_present(store, stored))] = store.array(stored.values)
+        return values
     cases, missing = load_cases(store, stored)
     values = np.zeros(stored.n)
     values[cases], values[missing] = 1, np.nan
     return values
+
+
+def load_present(store: Store, stored: Values) -> np.ndarray:
+    """Return the (n,) mask of those who have a trait."""
+    if isinstance(stored, Dense):
+        return ~np.isnan(store.array(stored.values))
+    if isinstance(stored, Subset):
+        return np.unpackbits(store.array(stored.present), count=stored.n).view(bool)
+    return ~load_cases(store, stored)[1]
 
 
 def load_times(store: Store, stored: Events) -> tuple[np.ndarray, np.ndarray]:

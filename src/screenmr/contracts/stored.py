@@ -9,6 +9,14 @@ class Dense(Struct, tag=True, frozen=True):
     values: str
 
 
+class Subset(Struct, tag=True, frozen=True, kw_only=True):
+    """A trait that most people lack, such as a protein."""
+
+    n: int
+    present: str  # the bits of an (n,) mask, packed
+    values: str  # float64, of those people
+
+
 class Cases(Struct, tag=True, frozen=True, kw_only=True):
     """A binary trait. Whoever is neither a case nor missing is a control."""
 
@@ -25,4 +33,4 @@ class Events(Cases, tag=True, frozen=True, kw_only=True):
     entry: str | None  # (n,) float64; None is 0
 
 
-Values = Dense | Cases | Events
+Values = Dense | Subset | Cases | Events

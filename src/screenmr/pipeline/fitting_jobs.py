@@ -178,10 +178,15 @@ class FittingJobs:
         outcomes, listed = self.blocks[block], self.choice.listed
         own = {one.name for one in outcomes}
         names = [name for name in self.choice.estimators if listed is None or own.intersection(listed[name])]
-        together = tiling.exposures_together(
-            len(names), self.cohort.n, by_saddlepoint=outcomes[0].model in SADDLEPOINT_MODELS
-        )
+        by_saddlepoint = outcomes[0].model in SADDLEPOINT_MODELS
+        # Those models work in the people who have a tile's exposures.
+        people = self._measured(names) if by_saddlepoint else self.cohort.n
+        together = tiling.exposures_together(len(names), people, by_saddlepoint=by_saddlepoint)
         return tiling.blocks(names, max(together, least))
+
+    def _measured(self, names: Iterable[str]) -> int:
+        """Return the most people who have one of these exposures."""
+        return max([1, *(self.traits[name].facts.n or self.cohort.n for name in names)])
 
     def _listed(self, group: list[str]) -> requests.Listed:
         return None if self.choice.listed is None else {name: self.choice.listed[name] for name in group}

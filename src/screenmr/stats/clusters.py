@@ -33,10 +33,13 @@ class Group(NamedTuple):
 class Clusters:
     """The clusters of n people, who are all unrelated unless there are (n,) `labels`.
 
-    `members` holds a (size, clusters) array of rows for each size above 1.
+    `members` holds a (size, clusters) array of rows for each size above 1. If the people are the `rows` of a
+    `whole`, their `sharing` is by the sizes that their clusters have there, so it can be set against its.
     """
 
-    def __init__(self, n: int, labels: np.ndarray | None = None) -> None:
+    def __init__(
+        self, n: int, labels: np.ndarray | None = None, whole: "tuple[Clusters, np.ndarray] | None" = None
+    ) -> None:
         self.n, self.given = n, labels is not None
         self.members: list[np.ndarray] = []
         if labels is not None:
@@ -45,11 +48,21 @@ class Clusters:
             distinct = np.unique(sizes[sizes > 1])
             self.members = [order[starts[sizes == size] + np.arange(size)[:, None]] for size in distinct]
             self._alone = np.sort(order[starts[sizes == 1]])
+        self._class: np.ndarray  # (n,) of the size of each person's cluster
+        self._partners: np.ndarray  # for each class, its ordered pairs of relatives over the number of people
+        if whole:
+            self._class, self._partners = whole[0]._class[whole[1]], whole[0]._partners
+            return
         # Sizes 2, 3 to 4, 5 to 8 and so on are alike.
         octaves = np.ceil(np.log2([len(rows) for rows in self.members]))
-        classes, self._class = np.unique(octaves, return_inverse=True)
+        classes, class_of = np.unique(octaves, return_inverse=True)
         pairs = [rows.size * (len(rows) - 1) for rows in self.members]
-        self._partners = np.bincount(self._class, pairs, len(classes)) / max(n, 1)
+        self._class, self._partners = (
+            np.zeros(n, np.int8),
+            np.bincount(class_of, pairs, len(classes)) / max(n, 1),
+        )
+        for rows, own in zip(self.members, class_of, strict=True):
+            self._class[rows] = own
 
     def groups(self, limit: int) -> Iterator[Group]:
         """Yield everyone, in groups of about `limit` people that split no cluster."""
@@ -84,13 +97,12 @@ class Clusters:
 
         v are (n,) `values`, and u the same unless `others` are given.
         """
-        others, products = values if others is None else others, []
+        others, products = values if others is None else others, np.zeros(len(self._partners))
         for rows in self.members:
             own, theirs = values[rows], others[rows]
-            products.append(own.sum(axis=0) @ theirs.sum(axis=0) - np.vdot(own, theirs))
-        if not products:
-            return np.empty(0)
-        return np.bincount(self._class, products, len(self._partners)) / (values @ others or 1)
+            pairs = own.sum(axis=0) * theirs.sum(axis=0) - np.einsum("sc,sc->c", own, theirs)
+            products += np.bincount(self._class[rows[0]], pairs, len(products))
+        return products / (values @ others or 1) if self.members else products
 
     def inflation(self, own: np.ndarray, others: np.ndarray) -> np.ndarray:
         """Return the factor on the variance of sum v R, from the `sharing` of v and of one or many R.

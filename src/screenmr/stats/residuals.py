@@ -83,15 +83,15 @@ class ResidualVariants:
     def __init__(
         self, exposure: Exposure, residual: ResidualExposure, known: VariantProducts | None = None
     ) -> None:
-        self.exposure, self._instruments = residual, exposure.instruments()
+        self.exposure, instruments = residual, exposure.instruments()
+        self._weights = [one.weights for one in instruments]
         self.genotypes = [
-            replace(one.genotypes, stored=residual.sample.take(one.genotypes.stored))
-            for one in self._instruments
+            replace(one.genotypes, stored=residual.sample.take(one.genotypes.stored)) for one in instruments
         ]
-        self.counts = [one.size for one in self._instruments]
+        self.counts = [one.size for one in instruments]
         self.own, self.k = self.counts[0], sum(self.counts)
-        self.is_score = self._instruments[0].weights is not None or len(self.counts) > 1
-        self.debiased = self._instruments[0].debiased and not self.is_score and self.k > 1
+        self.is_score = instruments[0].weights is not None or len(self.counts) > 1
+        self.debiased = instruments[0].debiased and not self.is_score and self.k > 1
 
         self.products = products = known or self._products()
         self._slopes = products.with_basis @ residual.inverse
@@ -102,7 +102,7 @@ class ResidualVariants:
         self.precision = 1 / np.where(self.usable, self.squares, np.inf)
         self.first_stages = products.with_traits[:, 0] * self.precision
         # The parts of a score lie on different chromosomes.
-        apart = [one.partial_scores for one in self._instruments] == [True]
+        apart = [one.partial_scores for one in instruments] == [True]
         self.linkage = (
             Linkage(gram, np.arange(self.k), residual.count) if apart else Linkage.of(gram, residual.count)
         )
@@ -114,7 +114,7 @@ class ResidualVariants:
         Under IVW the weights are the variants' first stages.
         """
         if self.is_score:
-            given = [np.ones(1) if one.weights is None else one.weights for one in self._instruments]
+            given = [np.ones(1) if one is None else one for one in self._weights]
             weights = np.eye(len(given)).repeat(self.counts, axis=0) * np.concatenate(given)[:, None]
         else:
             weights = self.first_stages[:, None]

@@ -1,8 +1,9 @@
 """The people that a regression is fitted to: their rows of the cohort, covariates and clusters."""
 
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Sample:
 
     `basis` has (r, n) orthogonal rows of unit mean square: the intercept, then each covariate less the
     earlier ones. Unlike eigenvectors these are the same on any machine, so jobs can exchange coefficients.
+    A `part` keeps the basis of its `whole`, so its rows alone are not orthogonal.
     """
 
     def __init__(
@@ -42,6 +44,31 @@ class Sample:
         self.clusters = Clusters(self.n, None if clusters is None else self.take(clusters))
         self.basis = _orthogonalised(self.take(self.covariates.T))
         self.rank = len(self.basis)
+        self._gram = self.n * np.eye(self.rank)
+        self._whole: Sample | None = None
+
+    @property
+    def whole(self) -> "Sample":
+        """The sample of which this is a `part`, or else itself."""
+        return self._whole or self
+
+    def part(self, measured: np.ndarray) -> Self:
+        """Return the sample without those outside the cohort's (size,) mask, if they are a third of it.
+
+        Whoever lacks an exposure adds nothing to its sums. So an exposure that nobody outside the mask has
+        gives the same numbers in the part as in the whole, under the whole's null fits, but sooner.
+        """
+        kept = np.flatnonzero(self.take(measured))
+        if not len(kept) or 3 * len(kept) > 2 * self.n:
+            return self
+        part = copy(self)
+        for cached in ("positions", "by_person"):
+            vars(part).pop(cached, None)
+        part.included, part.n, part._whole = self.included & measured, len(kept), self.whole
+        part.rows, part.basis = np.flatnonzero(part.included), self.basis.take(kept, axis=1)
+        labels = None if self.labels is None else part.take(self.labels)
+        part.clusters, part._gram = Clusters(part.n, labels, (self.clusters, kept)), part.basis @ part.basis.T
+        return part
 
     def take(self, values: np.ndarray) -> np.ndarray:
         """Return the sample's (..., n) part of the cohort's (..., size) values."""
@@ -69,7 +96,7 @@ class Sample:
         """Return the basis's (r, r) products over an (n,) mask, by way of its smaller side."""
         most = 2 * np.count_nonzero(present) > self.n
         part = self.by_person.take(np.flatnonzero(present != most), axis=0)
-        return self.n * np.eye(self.rank) - part.T @ part if most else part.T @ part
+        return self._gram - part.T @ part if most else part.T @ part
 
     def restricted(self, kept: np.ndarray) -> "Sample":
         """Return the sample of those in an (n,) mask, with a basis built afresh."""
@@ -92,6 +119,10 @@ class Samples(NamedTuple):
     @property
     def apart(self) -> bool:
         return self.screen is not self.mr
+
+    def part(self, measured: np.ndarray) -> "Samples":
+        screen = self.screen.part(measured)
+        return Samples(screen, self.mr.part(measured) if self.apart else screen)
 
 
 def centre(column: np.ndarray, present: np.ndarray, out: np.ndarray) -> float:

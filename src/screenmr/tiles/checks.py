@@ -11,7 +11,7 @@ from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.stats.diagnostics.balance import Background
 from screenmr.stats.diagnostics.instrument_checks import check_exposure, with_adjusting
 from screenmr.store import Store
-from screenmr.tiles.inputs import load_exposure
+from screenmr.tiles.inputs import load_exposure, load_measured
 
 
 def check_tile(
@@ -22,6 +22,8 @@ def check_tile(
     people = Background(
         len(covariates), covariates=covariates, covariate_names=covariate_names, clusters=clusters
     )
+    traits = (own.trait for one in exposures for own in (one, *one.adjust_for))
+    people = people.part(load_measured(store, traits, len(covariates)))
 
     @cache
     def check(exposure: Instrumented) -> InstrumentChecks:

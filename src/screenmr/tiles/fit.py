@@ -18,7 +18,7 @@ from screenmr.stats.models.wald.fit import fit_wald
 from screenmr.stats.models.wald.outcomes import Outcome
 from screenmr.stats.sample import Samples
 from screenmr.store import Store
-from screenmr.tiles.inputs import load_diseases, load_exposure, load_sample
+from screenmr.tiles.inputs import load_diseases, load_exposure, load_measured, load_sample
 from screenmr.tiles.listing import as_listed
 from screenmr.tiles.tile_file import TileFile, load_tile
 from screenmr.trait_store import load_values
@@ -60,9 +60,12 @@ def fit_tile(
     samples = Samples(
         sample, sample if mr.adjustment == screen.adjustment else load_sample(store, mr.adjustment)
     )
-    names = [(one.trait if isinstance(one, fitting.Exposure) else one).name for one in exposures]
+    stored = [one.trait if isinstance(one, fitting.Exposure) else one for one in exposures]
+    names = [one.name for one in stored]
     tile = TileFile(outcomes=[outcome.name for outcome in outcomes], fits={})
     by_saddlepoint = outcomes[0].model in fitting.SADDLEPOINT_MODELS
+    if by_saddlepoint:
+        samples = samples.part(load_measured(store, stored, len(sample.included)))
 
     def fit(members: list[int], index: np.ndarray) -> list[Fitted]:
         loaders, some = (

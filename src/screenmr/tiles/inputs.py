@@ -1,18 +1,18 @@
 """Load from the store what the models are given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
 
 from screenmr.contracts import fitting
 from screenmr.contracts.genotype_catalogue import Instruments, Variant
-from screenmr.contracts.stored import Dense, Events
+from screenmr.contracts.stored import Cases, Events
 from screenmr.stats.instrument import Exposure, Genotypes, Instrument
 from screenmr.stats.models.disease import Clock, Disease, Timing
 from screenmr.stats.sample import Sample
 from screenmr.store import Store
-from screenmr.trait_store import load_cases, load_values
+from screenmr.trait_store import load_cases, load_present, load_values
 
 
 def load_sample(store: Store, adjustment: fitting.Adjustment) -> Sample:
@@ -27,12 +27,22 @@ def load_sample(store: Store, adjustment: fitting.Adjustment) -> Sample:
     )
 
 
+def load_measured(store: Store, traits: Iterable[fitting.StoredTrait], size: int) -> np.ndarray:
+    """Return which of the cohort's people have any of the traits."""
+    measured = np.zeros(size, dtype=bool)
+    for trait in traits:
+        measured |= load_present(store, trait.values)
+        if measured.all():
+            break
+    return measured
+
+
 def load_diseases(store: Store, outcomes: Sequence[fitting.Outcome]) -> list[Disease]:
     clock = cache(lambda name: Clock(store.array(name)))
     diseases = []
     for stored in (outcome.values for outcome in outcomes):
-        if isinstance(stored, Dense):
-            diseases.append(Disease.binary(store.array(stored.values)))
+        if not isinstance(stored, Cases):
+            diseases.append(Disease.binary(load_values(store, stored)))
             continue
         cases, missing = load_cases(store, stored)
         if isinstance(stored, Events):

@@ -20,7 +20,7 @@ from screenmr.stats.residuals import EXPLAINED, ResidualExposure
 from screenmr.stats.sample import Sample, chunks, columns_at
 
 # What is held at once: bytes of outcomes and of genotypes, and variants.
-OUTCOME_BYTES, GENOTYPE_BYTES, _VARIANTS = 800_000_000, 800_000_000, 2048
+OUTCOME_BYTES, GENOTYPE_BYTES, _VARIANTS = 1_500_000_000, 900_000_000, 2048
 _CHUNK = 1024
 
 
@@ -38,6 +38,7 @@ class LinearNulls:
             if trait.exposed is not None:
                 self.binary[i], self.is_case[i] = True, trait.exposed
         self.sharing, (self.masks, self.mask_of) = np.array(sharing), distinct_masks(present)
+        self.total_w = 1.0 * present.sum(axis=1)
         self.total_rr = np.einsum("bi,bi->b", self._residuals, self._residuals)
 
     def at(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -144,32 +145,35 @@ def _groups(sample: Sample, exposures: Iterable[Exposure]) -> Iterator[_Variants
         yield _Variants(sample, held)
 
 
+def _totals(nulls: NullBatch | LinearNulls, masks: np.ndarray) -> np.ndarray:
+    """Return (4, B, M) within each of (M, n) masks: the people, the cases, and the sums of w and of R^2."""
+    # Where few people are measured, it is cheaper to take theirs from everyone's.
+    inverted = np.count_nonzero(~masks.all(axis=0)) < np.count_nonzero(masks.any(axis=0))
+    masks = ~masks if inverted else masks
+    totals = np.zeros((4, len(nulls.mask_of), len(masks)))
+    for rows in chunks(masks.any(axis=0), _CHUNK):
+        (residuals, weights, *_), own = nulls.at(rows), columns_at(masks, rows).astype(float)
+        present, is_case = columns_at(nulls.masks, rows)[nulls.mask_of], columns_at(nulls.is_case, rows)
+        for total, term in zip(totals, (present, is_case, weights, residuals * residuals), strict=True):
+            total += term.astype(float, copy=False) @ own.T
+    if not inverted:
+        return totals
+    people, cases = (np.array([np.count_nonzero(row) for row in one]) for one in (nulls.masks, nulls.is_case))
+    return np.array([people[nulls.mask_of], cases, nulls.total_w, nulls.total_rr])[:, :, None] - totals
+
+
 def _fit(variants: _Variants, nulls: NullBatch | LinearNulls) -> Iterator[ReducedForms]:
     linear, count = isinstance(nulls, LinearNulls), len(nulls.mask_of)
     gr, wgg, rrgg = np.zeros((3, count, variants.parts[-1].stop))
-    # For each exposure's others: the people, the cases, and the sums of w and of R^2.
-    masks, mask_of = distinct_masks(variants.lacking)
-    totals = np.zeros((4, count, len(masks)))
     for rows in variants.chunks():
         (residuals, weights, *_), g = nulls.at(rows), variants.residuals(rows)
         gr += residuals @ g.T
         g *= g
         wgg += weights @ g.T
-        squares = residuals * residuals
         if linear:
-            rrgg += squares @ g.T
-        terms = (
-            columns_at(nulls.masks, rows)[nulls.mask_of],
-            columns_at(nulls.is_case, rows),
-            weights,
-            squares,
-        )
-        # Where few people are measured, it is cheaper to take theirs from everyone's.
-        measured = ~columns_at(masks, rows)
-        some = np.flatnonzero(measured.any(axis=0))
-        measured = measured[:, some].astype(float)
-        for total, term in zip(totals, terms, strict=True):
-            total += term.sum(axis=1)[:, None] - term.take(some, axis=1).astype(float) @ measured.T
+            rrgg += (residuals * residuals) @ g.T
+    masks, mask_of = distinct_masks(variants.lacking)
+    totals = _totals(nulls, masks)
     for e, (part, linkage) in enumerate(zip(variants.parts, variants.linkages, strict=True)):
         n, cases, w, rr = totals[:, :, mask_of[e]]
         with np.errstate(divide="ignore", invalid="ignore"):

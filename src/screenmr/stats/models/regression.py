@@ -1,13 +1,14 @@
 """Logistic and Cox regressions of many diseases on one set of predictors, by Newton's method."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from screenmr.stats.linalg import pseudo_inverse
 from screenmr.stats.models.disease import Disease
-from screenmr.stats.models.risk_sets import RiskSets
+from screenmr.stats.models.risk_sets import RiskSets, weighted_products
 from screenmr.stats.sample import chunks, columns_at
 
 # The log-likelihoods, gradients and informations of the diseases at these positions, at these coefficients.
@@ -20,7 +21,7 @@ _CONVERGED = 1e-6
 _NO_INFORMATION = 1e-10
 # A coefficient on its way to infinity changes somebody's log odds by about 1 at each step.
 _SETTLED = 0.1
-_CHUNK_CELLS = 2**15
+_CHUNK_CELLS, _CHUNK = 2**15, 1024
 
 
 class Regression(NamedTuple):
@@ -47,7 +48,7 @@ def regress(
     """
     evaluate = (_cox if diseases[0].timing else _logistic)(predictors, diseases)
     count, reach = len(diseases), np.ptp(predictors[-tested:], axis=1)
-    floor = _NO_INFORMATION * np.array([len(disease.cases) for disease in diseases])
+    cases = np.array([len(disease.cases) for disease in diseases])
     square, (converged, bounded) = (*start.shape, len(predictors)), np.zeros((2, count), dtype=bool)
     fit = Regression(
         start.copy(), np.zeros(square), np.full((count, tested, len(predictors)), np.nan), converged, bounded
@@ -58,14 +59,16 @@ def regress(
         with np.errstate(all="ignore"):
             value, gradient, information = evaluate(active, fit.coefficients[active])
             better = np.isfinite(information).all(axis=(1, 2))
-            better &= value >= best[active] - 1e-10 * (1 + np.abs(best[active]))
+            # Under separation the likelihood is a difference of large sums, whose rounding is no descent.
+            rounding = 1e-14 * cases[active] * np.abs(fit.coefficients[active]).sum(axis=1)
+            better &= value >= best[active] - 1e-10 * (1 + np.abs(best[active])) - np.minimum(rounding, 1e-6)
         back, moving, gradient = active[~better], active[better], gradient[better]
         step[back] /= 2
         fit.coefficients[back] -= step[back]
 
         best[moving], fit.information[moving] = value[better], information[better]
         values, vectors = np.linalg.eigh(information[better])
-        kept = values > floor[moving, None]
+        kept = values > _NO_INFORMATION * cases[moving, None]
         inverse = pseudo_inverse(values, vectors, kept)
         step[moving] = np.einsum("bij,bj->bi", inverse, gradient)
         fit.covariance[moving] = inverse[:, -tested:]
@@ -96,9 +99,10 @@ def _cox(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood:
     by_person, sets = np.ascontiguousarray(predictors.T), [RiskSets(disease) for disease in diseases]
 
     def evaluate(which: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        found = [sets[i].likelihood(by_person, own) for i, own in zip(which, beta, strict=True)]
-        value, gradient, information = map(np.array, zip(*found, strict=True))
-        return value, gradient, information
+        expected = beta @ predictors
+        found = [sets[i].likelihood(by_person, own) for i, own in zip(which, expected, strict=True)]
+        value, gradient, between = map(np.array, zip(*found, strict=True))
+        return value, gradient, predictor_products(predictors, expected) - between
 
     return evaluate
 
@@ -107,11 +111,10 @@ def _logistic(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood
     present = np.array([disease.present for disease in diseases])
     observed = np.array([predictors.take(disease.cases, axis=1).sum(axis=1) for disease in diseases])
     anyone, complete, p = present.any(axis=0), present.all(), len(predictors)
-    upper = np.triu_indices(p)
 
     def evaluate(which: np.ndarray, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         value, gradient = np.einsum("bp,bp->b", beta, observed[which]), observed[which]
-        information, packed = np.zeros((len(which), p, p)), np.zeros((len(which), len(upper[0])))
+        information = np.zeros((len(which), p, p))
         for rows in chunks(anyone, _CHUNK_CELLS // max(len(which), 8) // 16 * 16):
             z = columns_at(predictors, rows)
             linear = beta @ z
@@ -120,16 +123,30 @@ def _logistic(predictors: np.ndarray, diseases: Sequence[Disease]) -> Likelihood
             logs, fitted, weights = _softplus(linear)
             value -= logs
             gradient -= fitted @ z.T
-            # One product for all the diseases pays once they number over half the predictors.
-            if len(which) > p // 2:
-                packed += weights @ _pair_products(z).T
-            else:
-                information += (z * weights[:, None]) @ z.T
-        if len(which) > p // 2:
-            information[:, upper[0], upper[1]] = information[:, upper[1], upper[0]] = packed
+            information += predictor_products(z, weights)
         return value, gradient, information
 
     return evaluate
+
+
+def predictor_products(predictors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the (B, p, p) products of (p, n) predictors under each of (B, n) weights."""
+    p, n = predictors.shape
+    # One product for all the weights pays once they number over half the predictors.
+    if len(weights) <= p // 2:
+        return np.array([weighted_products(predictors.T, own) for own in weights]).reshape(-1, p, p)
+    packed = np.zeros((len(weights), p * (p + 1) // 2))
+    for rows in (slice(start, start + _CHUNK) for start in range(0, n, _CHUNK)):
+        packed += weights[:, rows] @ _pair_products(predictors[:, rows]).T
+    return packed.take(_places(p), axis=1)
+
+
+@cache
+def _places(p: int) -> np.ndarray:
+    """Return (p, p) the row of `_pair_products` that has each product."""
+    places, (i, j) = np.empty((p, p), dtype=np.intp), np.triu_indices(p)
+    places[i, j] = places[j, i] = np.arange(len(i))
+    return places
 
 
 def _pair_products(z: np.ndarray) -> np.ndarray:

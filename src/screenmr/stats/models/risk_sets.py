@@ -8,6 +8,8 @@ import numpy as np
 from screenmr.stats.clusters import Rows
 from screenmr.stats.models.disease import Disease
 
+# The furthest that a log relative risk is taken.
+_BOUND = 200
 _CHUNK = 1024
 
 
@@ -21,14 +23,17 @@ def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 class RiskSets:
-    """Person i is at risk at the k-th distinct event time if `first[i] <= k < last[i]`."""
+    """Person i is at risk at the k-th distinct event time if `first[i] <= k < last[i]`.
 
-    def __init__(self, disease: Disease) -> None:
+    The event `times` are the disease's own, unless its people are some of a larger sample's.
+    """
+
+    def __init__(self, disease: Disease, times: np.ndarray | None = None) -> None:
         assert disease.timing
         timing, self.disease = disease.timing, disease
-        moments, at, self.events = np.unique(timing.times, return_inverse=True, return_counts=True)
+        moments, self.events = np.unique(timing.times if times is None else times, return_counts=True)
         self.last = timing.exit.passed(moments)
-        self.last[disease.cases] = at + 1
+        self.last[disease.cases] = np.searchsorted(moments, timing.times) + 1
         self.last *= disease.present
         self.first = timing.entry.passed(moments) * disease.present if timing.entry else None
 
@@ -47,7 +52,7 @@ class RiskSets:
 
     def hazards(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each person's relative risk, and the baseline's increment at each event time."""
-        risk = np.exp(np.clip(linear - linear[self.disease.cases].mean(), -200, 200))
+        risk = relative_risks(linear - linear[self.disease.cases].mean())
         risk *= self.disease.present
         if (weight := self.disease.control_weight) != 1:
             risk *= weight
@@ -62,19 +67,32 @@ class RiskSets:
         parts[cases] += values[cases] - means[self.last[cases] - 1]
         return parts
 
-    def likelihood(self, by_person: np.ndarray, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return the log-likelihood, its gradient and the information for (n, p) predictors."""
+    def likelihood(self, by_person: np.ndarray, linear: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return for (n, p) predictors the log-likelihood, its gradient, and the products of their means.
+
+        `linear` becomes the expected cases. The information is the predictors' products under those weights,
+        less those of their means in the risk sets.
+        """
         from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay
 
         cases, n = self.disease.cases, len(by_person)
-        risk, increments = self.hazards(by_person @ beta)
-        expected = risk * self.spread(increments)
+        risk, increments = self.hazards(linear)
+        np.multiply(risk, self.spread(increments), out=linear)
 
         def by_slot(slots: np.ndarray) -> np.ndarray:
-            return csc_matrix((risk, slots, np.arange(n + 1)), (len(increments) + 1, n)) @ by_person
+            columns = np.arange(n + 1, dtype=np.int32)
+            return csc_matrix((risk, slots.astype(np.int32), columns), (len(increments) + 1, n)) @ by_person
 
         sums = by_slot(self.last) if self.first is None else by_slot(self.last) - by_slot(self.first)
         means = sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
-        information = weighted_products(by_person, expected) - weighted_products(means, self.events)
         value = np.log(risk[cases]).sum() + self.events @ np.log(increments / self.events)
-        return value, by_person[cases].sum(axis=0) - self.events @ means, information
+        return (
+            value,
+            by_person[cases].sum(axis=0) - self.events @ means,
+            weighted_products(means, self.events),
+        )
+
+
+def relative_risks(linear: np.ndarray) -> np.ndarray:
+    """Turn log relative risks into relative risks, in place."""
+    return np.exp(np.clip(linear, -_BOUND, _BOUND, out=linear), out=linear)

@@ -21,17 +21,18 @@ def shared_covariances(
     With no effect the scores are independent of both residuals. So over the people of both samples, each is
     the mean of z x times the sum of the products of the two R.
     """
-    samples = (screen.sample, nulls.sample)
-    measured = np.array([samples[0].in_cohort(one.present) for one in screened]) & samples[1].included
+    first, second = screen.sample, nulls.sample
+    # The places of the people of both samples, in each.
+    in_first, in_second = (one.positions[first.included & second.included] for one in (first, second))
+    measured = np.array([one.present[in_first] for one in screened])
     people, products = np.flatnonzero(measured.any(axis=0)), np.zeros((len(terms), len(nulls.diseases)))
     for rows in (people[start : start + CHUNK] for start in range(0, len(people), CHUNK)):
-        first, second = (batch.at(batch.sample.positions[rows])[0] for batch in (screen, nulls))
-        products += measured[:, rows].astype(float) @ (first * second).T
+        residuals = screen.at(in_first[rows])[0] * nulls.at(in_second[rows])[0]
+        products += measured[:, rows].astype(float) @ residuals.T
 
     # A relative may be in the screen alone, so the clusters are that sample's.
-    clusters = samples[0].clusters
     for trait, own, both, total in zip(screened, terms, measured, products, strict=True):
-        x = samples[1].take(samples[0].in_cohort(trait.x))
-        sharing = clusters.sharing(samples[0].take(samples[1].in_cohort(own.combined)), trait.x)
-        means = own.columns[own.count :] @ x / max(np.count_nonzero(both), 1)
-        yield np.outer(total * clusters.inflation(sharing, screen.sharing), means)
+        x, combined = np.zeros(second.n), np.zeros(first.n)
+        x[in_second], combined[in_first] = trait.x[in_first], own.combined[in_second]
+        inflation = first.clusters.inflation(first.clusters.sharing(combined, trait.x), screen.sharing)
+        yield np.outer(total * inflation, own.columns[own.count :] @ x / max(np.count_nonzero(both), 1))

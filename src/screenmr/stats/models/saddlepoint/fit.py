@@ -51,11 +51,11 @@ def fit_saddlepoint(
         some = [diseases[i] for i in index]
         held = [NullBatch(sample, some, [fits[i] for i in index]) for sample, fits in distinct]
         found: list[Fitted] = []
-        for group in _groups(load() for load in progress(exposures, "Exposures fitted")):
+        for group in _groups(_prepare(samples, load()) for load in progress(exposures, "Exposures fitted")):
             known = {
                 i: screens[len(found) + i].take(index)
-                for i, exposure in enumerate(group)
-                if screens and not exposure.adjust_for
+                for i, one in enumerate(group)
+                if screens and not one.screened.adjusting
             }
             found += _fit_group(held, group, known)
         batches.append(found)
@@ -63,15 +63,31 @@ def fit_saddlepoint(
     return [Fitted.concatenate(parts) for parts in zip(*batches, strict=True)]
 
 
-def _groups(exposures: Iterable[Exposure]) -> Iterator[list[Exposure]]:
-    group: list[Exposure] = []
+class _Prepared(NamedTuple):
+    """What is kept of an exposure. Its arrays run over the samples' people, not over the whole cohort."""
+
+    screened: ResidualExposure
+    terms: InstrumentTerms | None = None
+    weights: np.ndarray | None = None  # of its own allele score
+
+
+def _prepare(samples: Samples, exposure: Exposure) -> _Prepared:
+    screened = ResidualExposure(samples.screen, exposure)
+    if not exposure.instrument:
+        return _Prepared(screened)
+    trait = ResidualExposure(samples.mr, exposure) if samples.apart else screened
+    return _Prepared(screened, InstrumentTerms(exposure, trait), exposure.instrument.weights)
+
+
+def _groups(exposures: Iterable[_Prepared]) -> Iterator[list[_Prepared]]:
+    group: list[_Prepared] = []
     held = variants = 0
-    for exposure in exposures:
-        group.append(exposure)
-        held += 3 * exposure.values.nbytes * (1 + len(exposure.adjust_for))
-        for instrument in exposure.instruments():
-            held += 2 * exposure.values.nbytes + instrument.genotypes.stored.nbytes
-            variants += instrument.size
+    for one in exposures:
+        group.append(one)
+        held += 2 * one.screened.traits.nbytes
+        if terms := one.terms:
+            held += 3 * terms.trait.traits.nbytes + sum(own.stored.nbytes for own in terms.variants.genotypes)
+            variants += terms.k
         if held > EXPOSURE_BYTES or variants > VARIANTS:
             yield group
             group.clear()
@@ -80,28 +96,26 @@ def _groups(exposures: Iterable[Exposure]) -> Iterator[list[Exposure]]:
         yield group
 
 
-def _fit_group(
-    held: Sequence[NullBatch], exposures: list[Exposure], known: dict[int, Fitted]
-) -> list[Fitted]:
+def _fit_group(held: Sequence[NullBatch], group: list[_Prepared], known: dict[int, Fitted]) -> list[Fitted]:
     """Fit diseases that are `held` for the screen's sample and, last, for the MR sample."""
-    screened = [ResidualExposure(held[0].sample, exposure) for exposure in exposures]
-    if rest := [i for i in range(len(exposures)) if i not in known]:
-        known = known | dict(zip(rest, screen(held[0], [screened[i] for i in rest]), strict=True))
-    found = [known[i] for i in range(len(exposures))]
-    if not (chosen := [i for i, exposure in enumerate(exposures) if exposure.instrument]):
+    if rest := [i for i in range(len(group)) if i not in known]:
+        known = known | dict(zip(rest, screen(held[0], [group[i].screened for i in rest]), strict=True))
+    found = [known[i] for i in range(len(group))]
+    if not (chosen := {i: one.terms for i, one in enumerate(group) if one.terms}):
         return found
 
-    nulls, apart, screened = held[-1], len(held) > 1, [screened[i] for i in chosen]
-    traits = [ResidualExposure(nulls.sample, exposures[i]) for i in chosen] if apart else screened
-    counted = screen(nulls, traits, slopes=False) if apart else [found[i] for i in chosen]
-    terms = [InstrumentTerms(exposures[i], trait) for i, trait in zip(chosen, traits, strict=True)]
+    nulls, apart = held[-1], len(held) > 1
+    screened, terms = [group[i].screened for i in chosen], list(chosen.values())
+    counted = (
+        screen(nulls, [one.trait for one in terms], slopes=False) if apart else [found[i] for i in chosen]
+    )
     covariances = shared_covariances(held[0], screened, nulls, terms) if apart else [None] * len(terms)
     each = zip(terms, instrument_sums(nulls, terms, counted), counted, covariances, strict=True)
     for i, trait, (own, sums, counts, shared) in zip(chosen, screened, each, strict=True):
         fit = estimate(nulls, own, sums, counted=counts, screen=found[i], covariances=shared)
         for some in in_groups(np.isfinite(found[i].pairs.control_weight)):
             fit.put(some, _oversampled(held, some, trait, own, counts.take(some), found[i].take(some)))
-        record_direction(fit, own.trait, exposures[i].instruments()[0].weights)
+        record_direction(fit, own.trait, group[i].weights)
         found[i] = fit
     return found
 

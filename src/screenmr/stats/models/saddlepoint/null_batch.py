@@ -8,18 +8,21 @@ from screenmr.stats.clusters import Rows
 from screenmr.stats.estimates import Status
 from screenmr.stats.models.disease import Disease
 from screenmr.stats.models.regression import risks
-from screenmr.stats.models.risk_sets import RiskSets
-from screenmr.stats.models.saddlepoint.null_fit import NullFit, expected_cases, time_terms
+from screenmr.stats.models.risk_sets import RiskSets, relative_risks
+from screenmr.stats.models.saddlepoint.null_fit import NullFit, time_terms
 from screenmr.stats.sample import Sample, columns_at
 
 _CACHED_CELLS = 2**14
 
 
 class NullBatch:
-    """B of the cohort's diseases in a sample, with their null fits. Only a Cox fit is held by person."""
+    """B of the cohort's diseases in a sample, with their null fits to its `whole`.
+
+    Only a Cox fit is held by person.
+    """
 
     def __init__(self, sample: Sample, diseases: Sequence[Disease], fits: Sequence[NullFit]) -> None:
-        diseases = [disease.of(sample) for disease in diseases]
+        self.in_cohort, diseases = diseases, [disease.of(sample) for disease in diseases]
         self.sample, self.diseases, self.fits = sample, diseases, fits
         self.status = np.array([fit.status for fit in fits], dtype=np.int8)
         self.sharing, self.nodes = (
@@ -31,21 +34,31 @@ class NullBatch:
         self.timed = np.array([disease.timing is not None for disease in diseases])
         # The typical risk. For a time to event, half the mean of the cumulative hazards, weighted by them.
         risk, roughness = np.transpose([(fit.risk, fit.roughness) for fit in fits])
-        self.risk = np.where(self.timed, np.minimum((roughness + self.total_w / sample.n) / 2, 0.5), risk)
+        self.risk = np.where(
+            self.timed, np.minimum((roughness + self.total_w / sample.whole.n) / 2, 0.5), risk
+        )
         self.masks, self.mask_of = distinct_masks(np.array([disease.present for disease in diseases]))
         self._complete = self.masks.all(axis=1)[self.mask_of]
         self.is_case = np.zeros((len(diseases), sample.n), dtype=bool)
-        self._hazards = {}
-        for i, (disease, fit) in enumerate(zip(diseases, fits, strict=True)):
-            self.is_case[i, disease.cases] = True
-            if disease.timing:
-                linear = fit.coefficients @ sample.basis
-                self._hazards[i] = expected_cases(disease, linear) if fit.status == Status.OK else 0 * linear
+        for is_case, disease in zip(self.is_case, diseases, strict=True):
+            is_case[disease.cases] = True
+        # Disease i has the row `_before[i]` of the cumulative hazards.
+        self._hazards = self._coefficients[self.timed] @ sample.basis
+        self._before = np.append(0, self.timed.cumsum())
+        for i, hazards in zip(np.flatnonzero(self.timed), self._hazards, strict=True):
+            relative_risks(hazards)
+            hazards *= self._risk_sets(i).spread(fits[i].increments) if fits[i].status == Status.OK else 0
+
+    def _risk_sets(self, i: int) -> RiskSets:
+        """Return at which of the whole sample's events each of this one's people is at risk."""
+        disease = self.in_cohort[i]
+        assert disease.timing
+        return RiskSets(self.diseases[i], disease.timing.times[self.sample.whole.included[disease.cases]])
 
     def expected(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
         """Return the i-th disease's fitted risks or cumulative hazards, 0 where it is missing."""
         if self.timed[i]:
-            return self._hazards[i][rows]
+            return self._hazards[self._before[i]][rows]
         linear = self.sample.by_person[rows] @ self.fits[i].coefficients
         return risks(linear, self.diseases[i].present[rows])
 
@@ -55,15 +68,18 @@ class NullBatch:
         found, step = np.empty((3, *is_case.shape)), _CACHED_CELLS // z.shape[1] + 1
         for start in range(0, len(is_case), step):
             some = slice(start, start + step)
-            (residuals, weights, squares), timed = found[:, some], np.flatnonzero(self.timed[some])
-            expected = self._coefficients[some] @ z
-            if len(timed) < len(expected):
-                risks(expected, None if self._complete[some].all() else masks[self.mask_of[some]])
-            for i in timed:
-                expected[i] = self._hazards[start + i][rows]
+            (residuals, weights, squares), timed = found[:, some], self.timed[some]
+            first = self._before[start]
+            expected = hazards = columns_at(self._hazards[first : first + np.count_nonzero(timed)], rows)
+            if len(hazards) < len(timed):
+                present = None if self._complete[some].all() else masks[self.mask_of[some]]
+                expected = risks(self._coefficients[some] @ z, present)
+                expected[timed] = hazards
+                np.multiply(expected, 1 - expected, out=weights)
+                weights[timed] = hazards
+            else:
+                weights[:] = hazards
             np.multiply(expected, expected, out=squares)
-            np.subtract(expected, squares, out=weights)
-            weights[timed] = expected[timed]
             np.subtract(is_case[some].astype(float), expected, out=residuals)
         return found
 
@@ -74,11 +90,14 @@ class NullBatch:
         """
         if not self.timed[i]:
             return np.empty((2, 0, len(self.is_case[i, rows])))
-        sets = RiskSets(self.diseases[i])
-        risk, increments = sets.hazards(self.fits[i].coefficients @ self.sample.basis)
-        terms = time_terms(sets)
-        lived = risk[rows] * sets.spread(terms * increments, rows)
-        return np.array([lived, terms.take(sets.last[rows] - 1, axis=1) * self.is_case[i, rows] - lived])
+        sets, fit = self._risk_sets(i), self.fits[i]
+        terms, cases = time_terms(sets), np.flatnonzero(self.is_case[i, rows])
+        found = np.empty((2, len(terms), len(sets.last[rows])))
+        risk = relative_risks(fit.coefficients @ columns_at(self.sample.basis, rows))
+        np.multiply(risk, sets.spread(terms * fit.increments, rows), out=found[0])
+        np.negative(found[0], out=found[1])
+        found[1][:, cases] += terms[:, sets.last[rows][cases] - 1]
+        return found
 
 
 def distinct_masks(masks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@
 A score test (Rao 1948) needs no other fit, so all exposures and instruments share this one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ import numpy as np
 from screenmr.stats.estimates import Status
 from screenmr.stats.inference.saddlepoint import NODES, martingale_nodes, residual_nodes
 from screenmr.stats.models.disease import Disease
-from screenmr.stats.models.regression import regress, risks
-from screenmr.stats.models.risk_sets import RiskSets, weighted_products
+from screenmr.stats.models.regression import Regression, regress, risks, predictor_products
+from screenmr.stats.models.risk_sets import RiskSets
 from screenmr.stats.sample import Sample
 
 _TOGETHER = 64
@@ -27,6 +27,7 @@ class NullFit(NamedTuple):
 
     status: int  # the Status: OK, or why the disease has no pairs
     coefficients: np.ndarray  # (r,) on the sample's basis
+    increments: np.ndarray  # of the baseline hazard, at each distinct event time. A binary outcome has none
     nodes: np.ndarray  # (2, NODES) of R, for the saddlepoint
     totals: np.ndarray  # the sums of w and of R^2
     sharing: np.ndarray  # of R among relatives
@@ -46,18 +47,15 @@ def fit_null_models(sample: Sample, diseases: Sequence[Disease]) -> list[NullFit
         chosen = [
             i for i, one in enumerate(diseases) if bool(one.timing) == timed and fits[i].status == Status.OK
         ]
-        size = 1 if timed else int(np.clip(2**23 // sample.n, 16, _TOGETHER))
+        size = int(np.clip(2**23 // sample.n, 16, _TOGETHER))
         for some in (chosen[start : start + size] for start in range(0, len(chosen), size)):
             batch = [diseases[i] for i in some]
-            found = regress(
-                sample.by_person.T if timed else basis,
-                batch,
-                np.array([_start(sample, one, reach) for one in batch]),
-            )
-            linear = found.coefficients @ basis
-            for j, i in enumerate(some):
-                fit = (found.coefficients[j], linear[j], found.information[j])
-                fits[i] = _describe(sample, batch[j], *fit) if found.converged[j] else _unfitted(sample)
+            found = regress(basis, batch, _starts(sample, batch, reach))
+            done = np.flatnonzero(found.converged)
+            describe = _describe_timed if timed else _describe_binary
+            each = describe(sample, [batch[j] for j in done], Regression(*(one[done] for one in found)))
+            for i, converged in zip(some, found.converged, strict=True):
+                fits[i] = next(each) if converged else _unfitted(sample)
     return fits
 
 
@@ -74,19 +72,33 @@ def _too_few(sample: Sample, disease: Disease) -> Status:
 def _unfitted(sample: Sample, status: Status = Status.NOT_CONVERGED) -> NullFit:
     r, sharing = sample.rank, sample.clusters.sharing(np.zeros(sample.n))
     return NullFit(
-        status, np.zeros(r), np.zeros((2, NODES)), np.zeros(2), sharing, np.zeros((0, r)), 0, 0, 0, 0
+        status,
+        np.zeros(r),
+        np.zeros(0),
+        np.zeros((2, NODES)),
+        np.zeros(2),
+        sharing,
+        np.zeros((0, r)),
+        0,
+        0,
+        0,
+        0,
     )
 
 
-def _start(sample: Sample, disease: Disease, reach: np.ndarray) -> np.ndarray:
-    """Return the discriminant's coefficients, which are the regression's if the covariates are normal."""
-    n, cases = np.count_nonzero(disease.present), len(disease.cases)
-    risk = cases / (n + 1)
-    mean = sample.basis @ disease.present / n if n < sample.n else np.eye(len(reach))[0]
-    beta = (sample.by_person[disease.cases].mean(axis=0) - mean) / (1 - risk)
-    beta *= LONGEST_START / max(np.abs(beta) @ reach, LONGEST_START)
-    beta[0] = np.log(risk / (1 - risk)) - beta @ mean - (0.5 - risk) * (beta @ beta)
-    return beta
+def _starts(sample: Sample, diseases: Sequence[Disease], reach: np.ndarray) -> np.ndarray:
+    """Return the discriminants' coefficients, which are the regressions' if the covariates are normal."""
+    starts = []
+    for disease in diseases:
+        n, cases = np.count_nonzero(disease.present), len(disease.cases)
+        risk = cases / (n + 1)
+        # The basis has mean 0 in everyone, but for the intercept.
+        mean = (sample.n * np.eye(len(reach))[0] - sample.by_person[~disease.present].sum(axis=0)) / n
+        beta = (sample.by_person[disease.cases].mean(axis=0) - mean) / (1 - risk)
+        beta *= LONGEST_START / max(np.abs(beta) @ reach, LONGEST_START)
+        beta[0] = np.log(risk / (1 - risk)) - beta @ mean - (0.5 - risk) * (beta @ beta)
+        starts.append(beta)
+    return np.array(starts)
 
 
 def expected_cases(disease: Disease, linear: np.ndarray) -> np.ndarray:
@@ -98,39 +110,58 @@ def expected_cases(disease: Disease, linear: np.ndarray) -> np.ndarray:
     return risks(linear, disease.present)
 
 
+def _describe_binary(sample: Sample, diseases: Sequence[Disease], found: Regression) -> Iterator[NullFit]:
+    for i, linear in enumerate(found.coefficients @ sample.basis):
+        expected = risks(linear, diseases[i].present)
+        yield _describe(sample, diseases[i], found.coefficients[i], expected, found.information[i])
+
+
+def _describe_timed(sample: Sample, diseases: Sequence[Disease], found: Regression) -> Iterator[NullFit]:
+    """The baseline hazard is that of the cases' mean covariates, which is what the intercept is set for."""
+    coefficients, expected, baselines = found.coefficients.copy(), found.coefficients @ sample.basis, []
+    for disease, beta, own in zip(diseases, coefficients, expected, strict=True):
+        sets = RiskSets(disease)
+        beta[0] -= own[disease.cases].mean()
+        (relative, increments), terms = sets.hazards(own), time_terms(sets)
+        np.multiply(relative, sets.spread(increments), out=own)
+        lived = sets.spread(terms * increments)
+        lived *= relative
+        thinness = (increments**2 / sets.events) @ sets.total(relative**2) / own.sum()
+        baselines.append((increments, lived @ sample.by_person, (terms * sets.events) @ terms.T, thinness))
+    for i, gram in enumerate(predictor_products(sample.basis, expected)):
+        increments, across, in_time, thinness = baselines[i]
+        fit = _describe(
+            sample, diseases[i], coefficients[i], expected[i], np.block([[gram, across.T], [across, in_time]])
+        )
+        yield (
+            fit._replace(increments=increments, thinness=float(thinness)) if fit.status == Status.OK else fit
+        )
+
+
 def _describe(
-    sample: Sample, disease: Disease, beta: np.ndarray, linear: np.ndarray, gram: np.ndarray
+    sample: Sample, disease: Disease, beta: np.ndarray, expected: np.ndarray, gram: np.ndarray
 ) -> NullFit:
-    """`gram` is the information, which for a binary outcome is the basis's products under the weights."""
-    expected = expected_cases(disease, linear.copy())
+    """`gram` has the products, under the weights, of the basis and any terms in time."""
     residuals = -expected
     residuals[disease.cases] += 1
     if (squares := residuals @ residuals) < 1e-4:
         return _unfitted(sample, Status.CONSTANT_TRAIT)
     weights = expected if disease.timing else expected * (1 - expected)
     total, tilted = weights.sum(), weights * expected
-    risk, second, thinness = tilted.sum() / total, tilted @ expected / total, 0.0
-    variance = second - risk**2
-    if disease.timing:
-        sets = RiskSets(disease)
-        relative, increments = sets.hazards(linear)
-        terms = time_terms(sets)
-        across = (relative * sets.spread(terms * increments)) @ sample.by_person
-        gram = weighted_products(sample.by_person, weights)
-        gram = np.block([[gram, across.T], [across, (terms * sets.events) @ terms.T]])
-        risk, variance = 1e-9, second / 3
-        thinness = (increments**2 / sets.events) @ sets.total(relative**2) / total
+    risk, second = tilted.sum() / total, tilted @ expected / total
+    risk, variance = (1e-9, second / 3) if disease.timing else (risk, second - risk**2)
     centring = np.eye(len(gram)) - np.outer(gram[0] / gram[0, 0], np.eye(len(gram))[0])
     values, vectors = np.linalg.eigh(centring @ gram @ centring.T)
     kept = values > 1e-6 * total
     return NullFit(
         Status.OK,
         beta,
+        np.zeros(0),
         martingale_nodes(residuals, weights) if disease.timing else residual_nodes(residuals),
         np.array([total, squares]),
         sample.clusters.sharing(residuals),
         (vectors[:, kept] / np.sqrt(values[kept])).T @ centring,
-        *map(float, (risk, variance, max(weights @ weights / total - total / sample.n, 0), thinness)),
+        *map(float, (risk, variance, max(weights @ weights / total - total / sample.n, 0), 0)),
     )
 
 

@@ -30,8 +30,7 @@ class Recentred(NullBatch):
         self.sample, self.trait, clusters = nulls.sample, trait, nulls.sample.clusters
         self.diseases, self.fits = [nulls.diseases[i] for i in chosen], [nulls.fits[i] for i in chosen]
         self.is_case, self.risk = nulls.is_case[chosen], nulls.risk[chosen]
-        everyone = nulls.masks[nulls.mask_of[chosen]]
-        self.masks, self.mask_of = everyone & trait.present, np.arange(len(chosen))
+        self.masks, self.mask_of = nulls.masks[nulls.mask_of[chosen]] & trait.present, np.arange(len(chosen))
         self._residuals = np.zeros(self.masks.shape)
         for j, i in enumerate(chosen):
             rows = np.flatnonzero(self.masks[j])
@@ -39,15 +38,16 @@ class Recentred(NullBatch):
             self._residuals[j, rows] = own - z @ np.linalg.lstsq(z.T @ z, z.T @ own, rcond=1e-10)[0]
         self.nodes = np.array([residual_nodes(one) for one in self._residuals])
         self.total_rr = np.einsum("bi,bi->b", self._residuals, self._residuals)
-        cases, others = (
-            (self.masks & kind).sum(axis=1) / (everyone & kind).sum(axis=1)
-            for kind in (self.is_case, ~self.is_case)
-        )
-        self.control_weight = cases / others
+        whole = self.sample.whole
+        everyone = [nulls.in_cohort[i].of(whole) for i in chosen]
+        all_cases, all_people = np.transpose([(len(one.cases), one.present.sum()) for one in everyone])
+        cases, people = (self.masks & self.is_case).sum(axis=1), self.masks.sum(axis=1)
+        self.control_weight = (cases / all_cases) / ((people - cases) / (all_people - all_cases))
         # A measured person has fewer measured relatives than the cohort's, to whom `inflation` refers.
-        partners = np.array([clusters.sharing(1.0 * mask) for mask in (everyone.any(axis=0), *self.masks)])
+        in_cohort = whole.clusters.sharing(1.0 * np.any([one.present for one in everyone], axis=0))
+        partners = np.array([clusters.sharing(1.0 * mask) for mask in self.masks])
         sharing = np.array([clusters.sharing(one) for one in self._residuals])
-        self.sharing = sharing * partners[0] / np.where(partners[1:] > 0, partners[1:], np.inf)
+        self.sharing = sharing * in_cohort / np.where(partners > 0, partners, np.inf)
 
     def at(self, rows: Rows) -> np.ndarray:
         masks = columns_at(self.masks, rows)

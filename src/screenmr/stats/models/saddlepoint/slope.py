@@ -22,7 +22,7 @@ from screenmr.stats.instrument import Exposure
 from screenmr.stats.models.disease import Disease
 from screenmr.stats.models.regression import regress
 from screenmr.stats.models.risk_sets import RiskSets
-from screenmr.stats.models.saddlepoint.null_batch import NullBatch
+from screenmr.stats.models.saddlepoint.null_batch import NullBatch, distinct_masks
 from screenmr.stats.models.saddlepoint.null_fit import LONGEST_START, expected_cases
 from screenmr.stats.residuals import ResidualExposure
 from screenmr.stats.sample import chunks, columns_at
@@ -32,6 +32,8 @@ _PEOPLE, TOLERANCES = (15_000, 50_000), (0.03, 0.1)
 # The most by which a shortcut's slope may move anybody's log odds. Beyond it a few people decide the fit.
 _FURTHEST = 3
 _SAMPLE, _STEPS, _TOGETHER, _BINS = 4096, 3, 16, 32
+# Diseases times people that are projected at once, and the people of each of their products.
+_PROJECTED_CELLS, _CHUNK = 2**20, 1024
 # The squared length, in standard errors, of a full regression's last step.
 _NEAR = 1e-3
 
@@ -105,31 +107,60 @@ def _project(
     error = share * np.maximum(np.abs(gradient) / np.sqrt(information), 4)
     error += np.sqrt(share * np.maximum(1 - all_held, 0))
     doubtful = wanted & ~(error < tolerance[:, None])
-    for i in np.flatnonzero(doubtful.any(axis=0)):
-        chosen, held = np.flatnonzero(doubtful[:, i]), all_held[:, i]
-        along, pull = _along_covariates(nulls, i, [traits[e] for e in chosen])
-        explained = (along**2).sum(axis=1) / held[chosen]
-        dependence[chosen, i] = explained / information[chosen, i]
-        information[chosen, i] -= explained
-        gradient[chosen, i] -= (along * pull).sum(axis=1) / held[chosen]
+    for some in _alike(doubtful, int(np.clip(_PROJECTED_CELLS // nulls.sample.n, 1, 2 * _TOGETHER))):
+        anyone = np.flatnonzero(doubtful[:, some].any(axis=1))
+        for i, found in zip(some, _along_covariates(nulls, some, [traits[e] for e in anyone]), strict=True):
+            chosen, held = np.flatnonzero(doubtful[:, i]), all_held[:, i]
+            along, pull = found[:, doubtful[anyone, i]]
+            explained = (along**2).sum(axis=1) / held[chosen]
+            dependence[chosen, i] = explained / information[chosen, i]
+            information[chosen, i] -= explained
+            gradient[chosen, i] -= (along * pull).sum(axis=1) / held[chosen]
     return replace(sums, xr=gradient, wxx=information), dependence
 
 
-def _along_covariates(nulls: NullBatch, i: int, traits: Sequence[ResidualExposure]) -> np.ndarray:
-    """Return (2, E, q): the sums of w x, and of R, along each of a disease's whitened directions."""
-    basis, expected, in_time = nulls.sample.basis, nulls.expected(i), nulls.time_terms(i)
-    weights = expected if nulls.timed[i] else expected * (1 - expected)
-    residuals, whitening = nulls.is_case[i] - expected, nulls.fits[i].whitening
-    found = np.zeros((2, len(traits), whitening.shape[1]))
-    anyone = np.any([trait.present for trait in traits], axis=0)
-    for rows in chunks(anyone, max(2**16 // len(traits), 2048)):
+def _alike(doubtful: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Yield the diseases with any of the (E, B) pairs: `size` at once if they have many, or else singly.
+
+    Exposures that were measured in a small part of the cohort have nearly all their pairs here.
+    """
+    counts = doubtful.sum(axis=0)
+    many = 3 * counts > np.count_nonzero(doubtful.any(axis=1))
+    yield from np.flatnonzero(~many & (counts > 0))[:, None]
+    together = np.flatnonzero(many)
+    yield from (together[start : start + size] for start in range(0, len(together), size))
+
+
+def _along_covariates(
+    nulls: NullBatch, some: np.ndarray, traits: Sequence[ResidualExposure]
+) -> Iterator[np.ndarray]:
+    """Yield for each disease (2, E, q): the sums of w x, and of R, along each of its whitened directions."""
+    sample, (masks, mask_of) = nulls.sample, distinct_masks(np.array([trait.present for trait in traits]))
+    expected, in_time = np.array([nulls.expected(i) for i in some]), [nulls.time_terms(i) for i in some]
+    weights = expected * (1 - expected * ~nulls.timed[some, None])
+    lived, edges = np.vstack([one[0] for one in in_time]), np.cumsum([0, *(one.shape[1] for one in in_time)])
+
+    along, along_time = np.zeros((len(traits), len(some) * sample.rank)), np.zeros((len(traits), len(lived)))
+    for rows in chunks(masks.any(axis=0), max(2**16 // len(traits) // len(some), _CHUNK)):
         x = np.array([trait.x[rows] for trait in traits])
-        present = np.array([trait.present[rows] for trait in traits]).astype(float)
-        for side, (left, factor) in enumerate(((x, weights), (present, residuals))):
-            found[side, :, len(basis) :] += left @ columns_at(in_time[side], rows).T
-            left *= factor[rows]
-            found[side, :, : len(basis)] += left @ columns_at(basis, rows).T
-    return found @ whitening.T
+        weighted = columns_at(weights, rows)[:, None] * columns_at(sample.basis, rows)
+        along += x @ weighted.reshape(-1, x.shape[1]).T
+        along_time += x @ columns_at(lived, rows).T
+
+    # The sums of R depend only on who has the exposure, and are taken by way of the smaller side.
+    residuals = np.vstack([nulls.is_case[some] - expected, *(one[1] for one in in_time)]).T.copy()
+    everyone, pulls = sample.basis @ residuals, []
+    for mask in masks:
+        most = 2 * np.count_nonzero(mask) > sample.n
+        rows = np.flatnonzero(mask != most)
+        own = sample.by_person.take(rows, axis=0).T @ residuals.take(rows, axis=0)
+        pulls.append(everyone - own if most else own)
+    pull = np.array(pulls)[mask_of]  # (E, r, diseases and terms). The basis starts with the intercept
+    for j, i in enumerate(some):
+        terms = slice(edges[j], edges[j + 1])
+        by_basis = along[:, j * sample.rank : (j + 1) * sample.rank], pull[:, :, j]
+        by_time = along_time[:, terms], pull[:, 0, len(some) :][:, terms]
+        yield np.concatenate([by_basis, by_time], axis=2) @ nulls.fits[i].whitening.T
 
 
 def _sampled_dependence(nulls: NullBatch, traits: Sequence[ResidualExposure]) -> np.ndarray:
@@ -137,10 +168,14 @@ def _sampled_dependence(nulls: NullBatch, traits: Sequence[ResidualExposure]) ->
 
     They come from a few of the people. Chance adds to them, so they err towards the dearer route.
     """
-    n = nulls.sample.n
+    sample, n = nulls.sample, nulls.sample.whole.n
     # Steps of the golden ratio spread evenly, and fall in with no period that the rows may have.
     spread = (np.arange(_SAMPLE) * (np.sqrt(5) - 1) / 2 % 1 * n).astype(np.intp)
-    some_people = np.unique(spread) if n > _SAMPLE else np.arange(n)
+    # They are drawn from the whole sample, so that an exposure's do not depend on the others of its tile.
+    drawn = np.flatnonzero(sample.whole.included)[np.unique(spread) if n > _SAMPLE else slice(None)]
+    some_people = sample.positions[drawn[sample.included[drawn]]]
+    if not len(some_people):
+        return np.full((len(traits), len(nulls.fits)), np.nan)
     x, z = np.array([trait.x[some_people] for trait in traits]), columns_at(nulls.sample.basis, some_people)
     weights = nulls.at(some_people)[1]
     squares = np.zeros((len(traits), len(nulls.fits)))
