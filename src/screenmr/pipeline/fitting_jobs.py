@@ -19,7 +19,7 @@ from screenmr.store import Store
 
 
 class FittingJobs:
-    """For the analysed samples, or those that serve as the external study. `added` holds the jobs in order."""
+    """For the analysed samples, or those that serve as the external study. `added` has the jobs in order."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class FittingJobs:
     def estimates(
         self, screens: list[Tile], *, among: str | None = None, gwas: Mapping[str, str] | None = None
     ) -> list[Tile]:
-        """Return the tiles of everyone, or of the stratum `among`. `gwas` has the jobs that read some outcomes'."""
+        """Return the tiles of everyone, or of the stratum `among`. `gwas` has each outcome's reading job."""
         screen_of = {(name, tile.block): tile.path for tile in screens for name in tile.exposures}
         adjustment, exposures, tiles = replace(self.adjustment, among=among), self.choice.exposures, []
         for i, both in enumerate(

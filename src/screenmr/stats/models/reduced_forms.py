@@ -51,7 +51,7 @@ def reduced_forms(
     exposures: Sequence[Callable[[], Exposure]],
     batches: Sequence[Callable[[], NullBatch | LinearNulls]],
 ) -> list[ReducedForms]:
-    """Return each exposure's slopes on the outcomes of all the `batches`. Both are loaded as they are wanted."""
+    """Return each exposure's slopes on the outcomes of all the `batches`. Both are loaded when wanted."""
     found: list[ReducedForms] = []
     for group in _groups(sample, (load() for load in exposures)):
         parts = [list(_fit(group, load())) for load in progress(batches, "Batches of outcomes")]

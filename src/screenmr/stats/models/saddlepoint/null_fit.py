@@ -11,7 +11,7 @@ import numpy as np
 from screenmr.stats.estimates import Status
 from screenmr.stats.inference.saddlepoint import NODES, martingale_nodes, residual_nodes
 from screenmr.stats.models.disease import Disease
-from screenmr.stats.models.regression import Regression, regress, risks, predictor_products
+from screenmr.stats.models.regression import Regression, predictor_products, regress, risks
 from screenmr.stats.models.risk_sets import RiskSets
 from screenmr.stats.sample import Sample
 
