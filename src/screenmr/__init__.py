@@ -10,6 +10,8 @@ _PUBLIC = {
     "scan": "screenmr.api",
     "scan_tables": "screenmr.api",
     "screen": "screenmr.api",
+    "meta": "screenmr.api",
+    "meta_tables": "screenmr.api",
     "fit_pairs": "screenmr.stats.from_arrays",
     "decorrelate": "screenmr.stats.inference.decorrelated",
     "conditional_log_p": "screenmr.stats.inference.conditional",

@@ -18,6 +18,7 @@ from screenmr.errors import InputError
 from screenmr.in_memory import MemoryCohort, Traits, gwas_of, listed_pairs
 from screenmr.pipeline.choice import Choice, choose_named, only_listed, with_others
 from screenmr.pipeline.combinations import analyses, fallbacks
+from screenmr.results.cohorts.from_frames import Frames, pool_frames
 from screenmr.results.colocalised import coloc_table, region_table, sparse_regions, with_coloc
 from screenmr.results.fits import associations, combine_fits, describe_pairs, require_estimates, tile_frame
 from screenmr.results.pair_table import Tested, tested_pairs
@@ -219,6 +220,24 @@ def screen(
     screens = Fitter(cohort.store, choice, cohort.traits, cohort.screen_adjustment).screens()
     _warn(cohort.warnings)
     return associations(_described(combine_fits([*map(tile_frame, screens)], []), cohort, choice))
+
+
+def meta(frames: Frames, **settings: Any) -> pl.DataFrame:
+    """Pool the whole pairs tables of cohorts that share nobody, then screen and test the pooled pairs.
+
+    `frames` is a list, or a mapping by cohort. `settings` are `preset`, `screen`, `test`, `independent_list`
+    and `separate_gwas`: docs/meta.md. A table does not say its traits' units, which must be the same.
+    """
+    tables, doubts = pool_frames(frames, **{key: _plain(value) for key, value in settings.items()})
+    _warn(doubts)
+    return tables["pairs"]
+
+
+def meta_tables(frames: Frames, **settings: Any) -> dict[str, pl.DataFrame]:
+    """Take the arguments of `meta`, and return `pairs`, `cohorts` and `left_out`, by name."""
+    tables, doubts = pool_frames(frames, **{key: _plain(value) for key, value in settings.items()})
+    _warn(doubts)
+    return tables
 
 
 def _config(settings: Mapping[str, object]) -> Config:

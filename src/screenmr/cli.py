@@ -74,6 +74,21 @@ def _dispatch(args: argparse.Namespace, flags: list[str]) -> int:
             print(
                 *export_results(settings, args.folder, min_count=args.min_count, force=args.force), sep="\n"
             )
+        case "meta":
+            from screenmr.commands.pool_cohorts import run_meta
+
+            lines = run_meta(
+                args.folders,
+                args.out,
+                names=None if args.names is None else args.names.split(","),
+                settings={
+                    key: value for key, value in vars(args).items() if "." in key and value is not None
+                },
+                report=not args.no_report,
+                independent_list=args.independent_list,
+                separate_gwas=args.separate_gwas,
+            )
+            print(*lines, sep="\n")
         case "power":
             return run_power(args)
     return 0
@@ -120,6 +135,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     export.add_argument("--force", action="store_true", help="even if the inputs have changed since the scan")
 
+    _add_meta_arguments(command("meta", "Pool the results or exports of cohorts that share nobody."))
+
     add_power_arguments(command("power", "Print the size and power of the tests for a planned study."))
 
     reproduce = command(
@@ -129,3 +146,27 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--quick", action="store_true", help="fewer replications")
     reproduce.add_argument("--seed", type=int, help="draw other random numbers")
     return parser
+
+
+def _add_meta_arguments(meta: argparse.ArgumentParser) -> None:
+    meta.add_argument("folders", type=Path, nargs="+", metavar="COHORT", help="a results folder or an export")
+    meta.add_argument("--out", type=Path, required=True, metavar="DIR", help="new or empty")
+    meta.add_argument("--names", metavar="A,B", help="of the cohorts; default: their folders'")
+    meta.add_argument("--no-report", action="store_true", help="stop at the tables")
+    meta.add_argument(
+        "--independent-list",
+        action="store_true",
+        help="a cohort's screen.pairs owes nothing to these cohorts",
+    )
+    meta.add_argument(
+        "--separate-gwas", action="store_true", help="the cohorts' GWAS of an outcome share nobody"
+    )
+    keys = meta.add_argument_group("The config's keys", "By default, the most cautious of the cohorts' own.")
+    keys.add_argument("--screen-alpha", dest="screen.alpha", type=float, metavar="P")
+    keys.add_argument("--screen-correction", dest="screen.correction", choices=["none", "bonferroni", "fdr"])
+    keys.add_argument("--test-alpha", dest="test.alpha", type=float, metavar="P")
+    keys.add_argument("--test-gamma0", dest="test.gamma0", type=float, metavar="EFFECT")
+    keys.add_argument("--test-pleiotropy", dest="test.pleiotropy", choices=["none", "auto", "random"])
+    keys.add_argument(
+        "--test-anderson-rubin", dest="test.anderson_rubin", action=argparse.BooleanOptionalAction
+    )

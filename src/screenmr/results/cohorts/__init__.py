@@ -1,0 +1,1 @@
+"""Pool the finished scans of several cohorts: `screenmr meta`."""
