@@ -13,6 +13,7 @@ from screenmr.errors import InputError
 from screenmr.export.delivery import MARKER, deliver
 from screenmr.files import file_sha256, files_in, holds, write_json
 from screenmr.pipeline.results_folder import MANIFEST, REPORT_TABLES, read_manifest
+from screenmr.report.findings import write_findings
 from screenmr.report.selection import paged_pairs
 from screenmr.report.whole_report import write_report
 from screenmr.results.cohorts.cohort import Cohort, as_cohort
@@ -114,6 +115,7 @@ def _write(pooled: PooledScan, manifest: Manifest, out: Path) -> None:
         write_tsv(table, out / f"{name}.tsv")
     manifest.tables = {path.name: file_sha256(path) for path in files_in(out)}
     write_json(out / MANIFEST, manifest)
+    write_findings(out)
     if manifest.config.report.enabled:
         write_report(out, _no_analyses(paged_pairs(pairs, manifest.config.report)), out)
         for name in REPORT_TABLES:  # They are of variants, and so empty.
