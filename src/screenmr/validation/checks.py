@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 from polars import col
 
+from screenmr.validation.cohort_checks import COHORT_CHECKS
 from screenmr.validation.coloc_checks import COLOC_CHECKS
 from screenmr.validation.design_checks import DESIGN_CHECKS
 from screenmr.validation.disease_checks import DISEASE_CHECKS
@@ -131,6 +132,7 @@ CHECKS = [
     *REMEDY_CHECKS,
     *DISEASE_CHECKS,
     *EFFECT_CHECKS,
+    *COHORT_CHECKS,
     *COLOC_CHECKS,
     *DESIGN_CHECKS,
 ]

@@ -118,6 +118,16 @@ EXPERIMENTS = {
         3,
         {str(k): {"variants": k} for k in (2, 7, 20, 100)},
     ),
+    "pooled_cohorts": Experiment(
+        "screenmr.validation.experiments.several_cohorts",
+        3_250,
+        8,
+        {
+            f"{name}{'_others' * others}": {"others": others} | design
+            for name, design in (("plain", {}), ("pleiotropy", {"variants": 20, "i2": 0.5}))
+            for others in (False, True)
+        },
+    ),
     "selected_study": Experiment("screenmr.validation.experiments.set_aside", 6_000, 300, _WHOLE),
     "own_screen": Experiment(
         "screenmr.validation.experiments.screen_designs",
