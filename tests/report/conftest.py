@@ -1,5 +1,6 @@
 import pytest
 
+from tests.report.designs import protein_config, replication_config
 from tests.report.scans import Built, disease_config
 
 
@@ -11,6 +12,16 @@ def built(tmp_path_factory):
 @pytest.fixture(scope="session")
 def diseased(tmp_path_factory):
     return Built(tmp_path_factory.mktemp("diseased"), disease_config)
+
+
+@pytest.fixture(scope="session")
+def protein(tmp_path_factory):
+    return Built(tmp_path_factory.mktemp("protein"), protein_config)
+
+
+@pytest.fixture(scope="session")
+def replication(tmp_path_factory):
+    return Built(tmp_path_factory.mktemp("replication"), replication_config)
 
 
 @pytest.fixture(scope="session")

@@ -183,8 +183,11 @@ class Built:
         edit(manifest)
         (self.results / "manifest.json").write_text(json.dumps(manifest), encoding="utf-8")
 
-    def altered(self, folder, *, manifest=None, pairs=None, analyses=None):
-        """Return a copy with its report written again, after `manifest` has edited that in place."""
+    def altered(self, folder, *, manifest=None, pairs=None, analyses=None, tables=None):
+        """Return a copy with its report written again, after `manifest` has edited that in place.
+
+        `tables` gives by file a function that changes it, as text.
+        """
         other = Built.__new__(Built)
         vars(other).update(vars(self), results=folder / "results", out=folder / "out")
         shutil.copytree(self.results, other.results)
@@ -192,6 +195,9 @@ class Built:
         other.pairs = self.pairs if pairs is None else pairs
         other.pairs.write_parquet(other.results / "pairs.parquet")
         other._edit_manifest(manifest or dict)
+        for name, change in (tables or {}).items():
+            table = pl.read_csv(other.results / name, separator="\t", infer_schema=False)
+            change(table).write_csv(other.results / name, separator="\t")
         write_report(other.results, analyses or self.analyses, other.out)
         return other
 

@@ -43,13 +43,14 @@ def test_each_disease_is_defined_under_its_category(diseased):
     assert "I21" in sentence and listing.index(category) < listing.index(sentence) < listing.index("Joints")
 
 
-def test_the_tests_behind_the_answer_are_named(diseased):
+def test_the_tests_behind_the_result_are_named(diseased):
     page, pair = diseased.page("ldl", "gout"), diseased.row("ldl", "gout")
     assert pair["decided_by"] == "random" and "with random effects (p" in page.text("answer")
-    assert f"{formats.p_value(pair['p_random'])}Gives its p" in page.text("tests")
-    assert f"{formats.p_value(pair['p_conditional'])}Yes" in page.text("tests")
-    assert f"Odds ratio {math.exp(pair['beta_tukey']):.2f}.{formats.p_value(pair['p_tukey'])}No" in page.text(
-        "tests"
+    assert f"{formats.p_value(pair['p_random'])}Reported" in page.text("tests")
+    assert f"{formats.p_value(pair['p_conditional'])}Must also pass" in page.text("tests")
+    assert (
+        f"Odds ratio {math.exp(pair['beta_tukey']):.2f}.{formats.p_value(pair['p_tukey'])}For comparison"
+        in page.text("tests")
     )
 
 

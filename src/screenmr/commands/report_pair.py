@@ -78,6 +78,11 @@ def _estimated_pair(scan: Scan, exposure: str, outcome: str) -> pl.DataFrame:
     if problems:
         raise InputError(*problems)
     row = scan.pairs.filter(pl.col("exposure") == exposure, pl.col("outcome") == outcome)
+    if row.is_empty() and exposure != outcome:
+        raise InputError(
+            f"The scan in {scan.folder} did not fit {exposure!r} on {outcome!r}. "
+            "Add the pair to the table of screen.pairs, and run it again."
+        )
     if row.is_empty():
         raise InputError(
             f"The scan in {scan.folder} has no pair of {exposure!r} with itself. Name two traits."

@@ -43,6 +43,7 @@ class Scan:
         self.manifest = read_json(folder / "manifest.json", Manifest)
         self.config, self.summary = self.manifest.config, self.manifest.summary
         self.alpha, self.gamma0 = self.config.test.alpha, self.config.test.gamma0
+        self.screened = self.config.screen.pairs is None  # or else its pairs were listed in advance
         self.traits = {name: _trait(name, facts, self.config) for name, facts in self.manifest.traits.items()}
         self._warnings: dict[str, list[str]] = {}
 

@@ -11,6 +11,7 @@ import polars as pl
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.contracts.sensitivity_results import PairAnalysis
 from screenmr.contracts.variant_settings import InstrumentSource
+from screenmr.report.design_facts import DesignFacts, design_facts
 from screenmr.report.finished_scan import TRANSFORMS, Scan
 from screenmr.report.sensitivity_tables import MethodRow
 from screenmr.stats.diagnostics.limits import WEAK_F
@@ -21,7 +22,7 @@ _OWN_STUDY = "external_samples"
 _COLUMNS = (
     *("exposure", "outcome", "status", "flags", "estimator", "model", "test", "answer_tests"),
     *("n", "n_cases", "n_variants", "n_studies", "overlap", "beta_mr", "f_stat", "strength"),
-    *("p_ar_conditional", "p_tukey"),
+    *("p_ar_conditional", "p_tukey", "n_others", "others_from"),
 )
 
 
@@ -68,7 +69,9 @@ class InstrumentFacts:
 class MethodsFacts:
     samples: Spread | None
     cases: Spread | None
+    others: Spread | None  # people whose outcomes were added
     variants: Spread | None
+    design: DesignFacts
     covariates: list[str]
     transforms: dict[str, int]
     instruments: InstrumentFacts
@@ -112,6 +115,8 @@ def methods_facts(scan: Scan, sensitivity: SensitivityCounts) -> MethodsFacts:
     return MethodsFacts(
         samples=_spread(estimated["n"]),
         cases=_spread(estimated["n_cases"].filter(estimated["outcome"].is_in(binary))),
+        others=_spread(estimated["n_others"].filter(estimated["others_from"].is_not_null())),
+        design=design_facts(scan),
         variants=_spread(estimated["n_variants"]),
         # Format 1 could list a categorical covariate once for each of its levels, as name=level.
         covariates=list(dict.fromkeys(name.partition("=")[0] or name for name in scan.manifest.covariates)),
@@ -143,6 +148,7 @@ def _counts(estimated: pl.DataFrame) -> dict:
     ivw, debiased = pl.col("estimator") == "ivw", pl.col("strength").is_not_null()
     tested, decorrelated = pl.col("status") == "tested", pl.col("test") == "decorrelated"
     in_answer = names("answer_tests", "anderson_rubin")
+    beside = pl.col("p_ar_conditional").is_not_null() & pl.col("others_from").is_null()
     return estimated.select(
         median_f=pl.col("f_stat").median(),
         single=exposures(~several),
@@ -153,7 +159,7 @@ def _counts(estimated: pl.DataFrame) -> dict:
         overlap=(decorrelated & (pl.col("overlap") > 0)).sum(),
         random=(tested & names("answer_tests", "random")).sum(),
         anderson_rubin=(tested & in_answer).sum(),
-        anderson_rubin_beside=(tested & ~in_answer & pl.col("p_ar_conditional").is_not_null()).sum(),
+        anderson_rubin_beside=(tested & ~in_answer & beside).sum(),
         marked=(tested & names("answer_tests", "conditional")).sum(),
         reweighted=(pl.col("model").is_in(SADDLEPOINT_MODELS) & names("flags", "cases_oversampled")).sum(),
         tukey=(tested & pl.col("p_tukey").is_not_null()).sum(),

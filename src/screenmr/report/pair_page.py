@@ -1,36 +1,27 @@
 """The pages of one exposure's pairs."""
 
-import math
-
 import polars as pl
 from markupsafe import Markup
 from msgspec import Struct
 
 from screenmr.contracts.sensitivity_results import ExposureAnalyses, PairAnalysis
-from screenmr.report import formats, wording
+from screenmr.report import wording
 from screenmr.report.cautions import cautions
 from screenmr.report.finished_scan import Scan
+from screenmr.report.forest_lines import Line, estimate_lines, group_lines, line_of
 from screenmr.report.methods_facts import SensitivityCounts, methods_facts
+from screenmr.report.outcome_gwas import shown_gwas
 from screenmr.report.pair_row import Pair
+from screenmr.report.region_plot import PlottedRegion, plotted_region
 from screenmr.report.sensitivity_columns import EFFECT_METHODS, METHODS
 from screenmr.report.sensitivity_tables import MethodRow
 from screenmr.report.site import PAIR_ASSETS, templates
+from screenmr.results.colocalised import ENOUGH_VARIANTS
+from screenmr.stats.diagnostics.colocalisation import SHARED
 from screenmr.stats.diagnostics.limits import WEAK_F
-from screenmr.stats.normal import critical_value, two_sided_p
+from screenmr.stats.normal import critical_value
 
 _NUMBERS = ("beta_x", "se_x", "beta_y", "se_y", "loo_beta", "loo_se")
-
-
-class Line(Struct):
-    """A line of a forest plot. An infinite limit reaches the page's scripts as null."""
-
-    kind: str
-    label: str
-    beta: float
-    low: float
-    high: float
-    text: str
-    p: str
 
 
 class Geometry(Struct):
@@ -71,7 +62,9 @@ class PageData(Struct, kw_only=True, rename="camel"):
     answer: str
     checks: list[Line]
     egger_intercept: float | None
-    geometry: Geometry
+    geometry: Geometry | None  # None if no screen chose the pair
+    groups: list[Line]
+    region: PlottedRegion | None
     all: tuple[float | None, float | None]
     variants: PlottedVariants
 
@@ -105,11 +98,14 @@ class PairPages:
         """Return a pair's page, given its entry from the sensitivity step and that entry's rows."""
         scan, effects, methods = self.scan, analysis.effects, {row.method: row for row in rows}
         exposure, outcome = scan.traits[pair.exposure], scan.traits[pair.outcome]
-        estimates = self._estimates(pair)
+        estimates = estimate_lines(scan, pair, self.critical)
         answer = estimates.get("valid") or estimates["ordinary"]
-        raised = cautions(scan, pair)
+        raised, groups = cautions(scan, pair), group_lines(pair, pair.groups)
+        screened, region = scan.screened and not pair.control, None
+        if pair.coloc and pair.region is not None:
+            region = plotted_region(pair.coloc, pair.region, (exposure.label, outcome.label))
         checks = {
-            name: _line(pair, name, METHODS[name], row.estimate, row.ci_low, row.ci_high, row.p)
+            name: line_of(pair, name, METHODS[name], row.estimate, row.ci_low, row.ci_high, row.p)
             for name in EFFECT_METHODS
             if (row := methods[name]).estimate is not None
             and row.ci_low is not None
@@ -127,7 +123,9 @@ class PairPages:
             answer=answer.kind,
             checks=list(checks.values()),
             egger_intercept=methods["egger_intercept"].estimate,
-            geometry=self._geometry(pair),
+            geometry=self._geometry(pair) if screened else None,
+            groups=[one.line for one in groups],
+            region=region,
             all=analysis.whole,
             variants=PlottedVariants(
                 id=[self.ids[k] for k in effects.used],
@@ -161,6 +159,13 @@ class PairPages:
                 if pair.answered
                 else None,
                 detectable=wording.detectable(scan, pair),
+                not_significant=wording.why_not_significant(scan, pair),
+                replication=wording.replication(pair),
+                screened=screened,
+                groups=groups,
+                gwas=shown_gwas(scan, pair),
+                shared=SHARED,
+                enough_variants=ENOUGH_VARIANTS,
                 cautions=raised,
                 warnings=list(warnings),
                 estimates=estimates,
@@ -173,31 +178,6 @@ class PairPages:
             )
         )
 
-    def _estimates(self, pair: Pair) -> dict[str, Line]:
-        """Return the forest plot's lines by kind, from the least to the most trustworthy."""
-        lines = []
-
-        def normal(kind: str, label: str, beta: float, se: float, p: float | None) -> None:
-            margin = self.critical * se
-            lines.append(_line(pair, kind, label, beta, beta - margin, beta + margin, p))
-
-        normal("observational", "Observational, this cohort", pair.beta_xy, pair.se_xy, pair.p_xy)
-        if pair.beta_ext is not None and pair.se_ext:
-            label = "Observational, external" + " (set aside)" * pair.set_aside
-            normal(
-                "external", label, pair.beta_ext, pair.se_ext, float(two_sided_p(pair.beta_ext / pair.se_ext))
-            )
-        normal("ordinary", "Ordinary MR, uncorrected", pair.beta_mr, pair.se_package, pair.p_naive)
-        if pair.p_conditional is not None and not math.isnan(pair.z_low) and not pair.control:
-            low, high = (pair.beta_mr - pair.se_mr * z for z in (pair.z_high, pair.z_low))
-            label = "MR, conditional test" + ", fixed effect" * ("random" in pair.made_of)
-            lines.append(_line(pair, "conditional", label, pair.beta_mr, low, high, pair.p_conditional))
-        if pair.beta is not None and pair.ci_low is not None and pair.ci_high is not None:
-            label = "Valid estimate, no screen" if pair.control else f"Valid estimate, {pair.test} test"
-            lines.append(_line(pair, "valid", label, pair.beta, pair.ci_low, pair.ci_high, pair.p))
-            lines[-1].p = formats.p_value(pair.p, pair.neg_log10_p)
-        return {line.kind: line for line in lines}
-
     def _geometry(self, pair: Pair) -> Geometry:
         external, centre = (
             pair.test == "decorrelated" and pair.beta_ext is not None,
@@ -206,8 +186,3 @@ class PairPages:
         if external and pair.beta_ext is not None:
             centre = pair.t + (pair.beta_ext - pair.beta_xy) / pair.se_xy
         return Geometry(pair.t, pair.z, pair.rho, centre, external, self.scan.summary.screen_threshold)
-
-
-def _line(pair: Pair, kind: str, label: str, beta: float, low: float, high: float, p: float | None) -> Line:
-    value, limits = formats.estimate(beta, low, high, odds=bool(pair.ratio))
-    return Line(kind, label, beta, low, high, f"{value} ({limits})", formats.p_value(p))

@@ -1,6 +1,4 @@
-"""A row of the pairs table as a page needs it, with its external studies and its place in the screen."""
-
-from collections import defaultdict
+"""A row of the pairs table as a page needs it, with its other tables' rows and its place in the screen."""
 
 import msgspec
 import numpy as np
@@ -10,6 +8,17 @@ from scipy.special import ndtri
 
 from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.report.finished_scan import Scan
+from screenmr.report.pair_tables import (
+    Coloc,
+    Group,
+    GwasVariant,
+    Key,
+    RegionVariant,
+    Study,
+    read_rows,
+    records,
+    slices,
+)
 from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
 from screenmr.stats.normal import two_sided_p
 
@@ -17,15 +26,7 @@ from screenmr.stats.normal import two_sided_p
 RATIOS = {"logistic": "odds", "saddlepoint": "odds", "cox": "hazard"}
 # A pair is shown only if none of these has been withheld.
 ESSENTIAL = ("beta_xy", "se_xy", "beta_mr", "se_mr", "se_package", "rho")
-
-
-class Study(Struct):
-    study: str | None
-    fate: str | None
-    reason: str | None
-    n: float | None
-    beta_used: float | None
-    se_used: float | None
+_FROM_OTHER_TABLES = ("studies", "groups", "coloc", "gwas", "region")
 
 
 class Pair(Struct, kw_only=True):
@@ -42,6 +43,7 @@ class Pair(Struct, kw_only=True):
     test: str | None
     answer_tests: str | None
     decided_by: str | None
+    lost_to: str | None
     adjusted_for: str | None
     others_from: str | None
     n: int | None
@@ -87,6 +89,18 @@ class Pair(Struct, kw_only=True):
     p_mismatch: float | None
     relative_efficiency: float | None
     n_others: int | None
+    n_cases_others: int | None
+    beta_others: float | None
+    se_others: float | None
+    beta_all: float | None
+    se_all: float | None
+    p_gwas_mismatch: float | None
+    pp_h4: float | None
+    p_difference: float | None
+    beta_discovery: float | None
+    same_sign: bool | None
+    replicated: bool | None
+    power: float | None
     t: float  # the screen's statistic
     z: float  # the MR estimate's, with its robust error
     p_ignoring: float  # the normal p-value of z, ignoring the screen and given it
@@ -94,6 +108,28 @@ class Pair(Struct, kw_only=True):
     z_low: float  # the values of z that the conditional test accepts
     z_high: float
     studies: list[Study] = msgspec.field(default_factory=list)
+    groups: list[Group] = msgspec.field(default_factory=list)  # the strata, or the pooled cohorts
+    coloc: Coloc | None = None
+    gwas: pl.DataFrame | None = None  # with the fields of GwasVariant
+    region: pl.DataFrame | None = None  # with those of RegionVariant
+
+    @property
+    def others(self) -> list[str]:
+        """Whose outcomes were added to those of the complete cases: cohort, gwas, both or neither."""
+        return _split(self.others_from)
+
+    def p_of(self, form: str) -> float | None:
+        """Return the p-value of one form of the pair's test, if the table has it."""
+        if form == (self.decided_by or "fixed"):
+            return self.p
+        if form == "random":
+            return self.p_random
+        # The other columns are of the complete cases alone, and of a pair that passed the screen.
+        if self.others_from or self.control:
+            return None
+        if form == "anderson_rubin":
+            return self.p_ar_u2 if self.test == "decorrelated" else self.p_ar_conditional
+        return self.p_u2 if form == "fixed" and self.test == "decorrelated" else self.p_conditional
 
     @property
     def n_outcomes(self) -> int | None:
@@ -140,24 +176,30 @@ class Pair(Struct, kw_only=True):
         return "external_set_aside" in self.raised and self.test != "decorrelated" and "used" not in fates
 
 
-def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], Pair]:
+def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[Key, Pair]:
     """Return these rows of the pairs table by (exposure, outcome)."""
     t, rho, threshold = screen_statistic(pairs), pairs["rho"].to_numpy(), scan.summary.screen_threshold
     # An export's rounding can put a selected pair just short of the threshold.
     t = np.where(pairs["selected"].to_numpy(), np.copysign(np.maximum(np.abs(t), threshold), t), t)
     null = np.where((pairs["status"] == "negative_control").to_numpy(), 0, scan.gamma0)
     z = (pairs["beta_mr"].to_numpy() - null) / pairs["se_mr"].to_numpy()
-    # The conditional interval gets a line of its own only where it is not the answer's.
-    apart = (pairs["test"] != "conditional").fill_null(True).to_numpy()
+    # The conditional interval gets a line of its own only beside the decorrelated one, or none.
+    apart = (pairs["test"] == "decorrelated").fill_null(True).to_numpy()
     low, high = conditional_limits(
         t=np.where(apart, t, np.nan), rho=rho, threshold=threshold, alpha=scan.alpha
     )
     given = np.exp(conditional_log_p(z=z, t=t, rho=rho, threshold=threshold))
     pairs = pairs.with_columns(t=t, z=z, p_ignoring=two_sided_p(z), p_given=given, z_low=low, z_high=high)
-    rows = pairs.select(name for name in Pair.__struct_fields__ if name != "studies").to_dicts()
+    rows = pairs.select(name for name in Pair.__struct_fields__ if name not in _FROM_OTHER_TABLES).to_dicts()
     found = {(pair.exposure, pair.outcome): pair for pair in msgspec.convert(rows, list[Pair])}
-    for key, studies in _studies(scan, pairs).items():
-        found[key].studies = studies
+    studies = records(read_rows(scan, "external.tsv", Study, pairs), Study)
+    colocs = records(read_rows(scan, "coloc.tsv", Coloc, pairs), Coloc)
+    gwas = slices(read_rows(scan, "outcome_gwas.tsv", GwasVariant, pairs))
+    regions = slices(read_rows(scan, "regions.tsv", RegionVariant, pairs))
+    groups = _groups(scan, pairs)
+    for key, pair in found.items():
+        pair.studies, pair.groups = studies.get(key, []), groups.get(key, [])
+        pair.coloc, pair.gwas, pair.region = colocs.get(key, [None])[0], gwas.get(key), regions.get(key)
     return found
 
 
@@ -168,19 +210,25 @@ def screen_statistic(pairs: pl.DataFrame) -> np.ndarray:
     return np.where(by_saddlepoint, np.copysign(ndtri(p / 2), wald), wald)
 
 
-def _studies(scan: Scan, pairs: pl.DataFrame) -> dict[tuple[str, str], list[Study]]:
-    studies: dict[tuple[str, str], list[Study]] = defaultdict(list)
-    if (external := scan.table("external.tsv")) is not None:
-        keys, have = ["exposure", "outcome"], external.collect_schema().names()
-        wanted = external.join(pairs.lazy().select(keys), on=keys, how="semi", maintain_order="left")
-        cells = [
-            pl.col(name) if name in have else pl.lit("NA").alias(name) for name in Study.__struct_fields__
-        ]
-        texts = [cell.replace("NA", None) for cell in cells[:3]]
-        numbers = [cell.cast(pl.Float64, strict=False) for cell in cells[3:]]
-        for exposure, outcome, *values in wanted.select(*keys, *texts, *numbers).collect().iter_rows():
-            studies[exposure, outcome].append(Study(*values))
-    return studies
+def _groups(scan: Scan, pairs: pl.DataFrame) -> dict[Key, list[Group]]:
+    """Return every stratum or cohort of each pair that should have them, even where its row is missing."""
+    if cohorts := scan.manifest.cohorts:
+        rows, status = read_rows(scan, "cohorts.tsv", Group, pairs, name="cohort"), None
+        names = [one.name for one in cohorts]
+    elif (table := scan.table("strata.tsv")) is not None:
+        rows, status = read_rows(scan, "strata.tsv", Group, pairs, name="stratum"), "withheld"
+        names = strata_names(table)
+    else:
+        return {}
+    found, groups = records(rows, Group), {}
+    for key in pairs.filter(status="tested").select("exposure", "outcome").iter_rows():
+        own = {one.name: one for one in found.get(key, [])}
+        groups[key] = [own.get(name) or Group(name, status) for name in names]
+    return groups
+
+
+def strata_names(table: pl.LazyFrame) -> list[str]:
+    return table.select(pl.col("stratum").unique(maintain_order=True)).collect()["stratum"].to_list()
 
 
 def _split(text: str | None) -> list[str]:

@@ -78,8 +78,9 @@ def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0
         rows.append(row)
         if row.note:
             continue
-        # No screen chose a negative control, and its null is always no effect.
-        row.valid_after_screening = method in VALID_AFTER_SCREENING or pair.control
+        # No screen chose a negative control or a listed pair. A control's null is always no effect.
+        unscreened = pair.control or pair.test == "unconditional"
+        row.valid_after_screening = method in VALID_AFTER_SCREENING or unscreened
         caveats = (
             not row.valid_after_screening and _NOT_VALID,
             row.caveat,

@@ -24,7 +24,7 @@ _HERE = Path(__file__).parent
 LISTED = 200
 PAIR_DATA = "pair-data.js"
 _DRAWING = ("plotly.js", "common.js", "view.js", "plots.js", "forest.js")
-PAIR_ASSETS = ("report.css", *_DRAWING, "pair.js")
+PAIR_ASSETS = ("report.css", *_DRAWING, "pair.js", "region.js")
 INDEX_ASSETS = (
     "datatables.css",
     "report.css",

@@ -1,4 +1,4 @@
-"""A pair's answer in one sentence, and what it means in absolute terms."""
+"""A pair's result in one sentence, what decided it, and what it means in absolute terms."""
 
 from functools import cache
 
@@ -18,6 +18,18 @@ ANSWER_TESTS = {
     "conditional": "Conditional, for a strong marker",
 }
 _FORMS = {"random": " with random effects", "anderson_rubin": " in its Anderson\N{EN DASH}Rubin form"}
+_UNSCREENED_TESTS = {
+    "fixed": "fixed-effect",
+    "random": "random-effects",
+    "anderson_rubin": ANSWER_TESTS["anderson_rubin"],
+}
+# By the words of the column `lost_to`.
+_CAUSES = {
+    "screen": "the screen",
+    "spread": "the spread between the variants' estimates",
+    "weak_instrument": "the instrument's weakness",
+}
+_CAUSE_OF_FORM = {"random": "spread", "anderson_rubin": "weak_instrument"}
 
 
 def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) -> str:
@@ -48,28 +60,99 @@ def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) ->
             null = formats.exp(scan.gamma0) if pair.ratio else scan.gamma0
             numbers += f", against a null of {formats.number(null)}"
         name = "conditional" if pair.decided_by == "conditional" else pair.test
-        test = f"by the {name} test{_FORMS.get(pair.decided_by or '', '')} ({numbers})"
+        if scan.screened:
+            test = f"by the {name} test{_FORMS.get(pair.decided_by or '', '')} ({numbers})"
+        else:
+            test = f"by the {_UNSCREENED_TESTS[pair.decided_by or 'fixed']} test ({numbers})"
         text = f"The evidence is inconclusive: {claim}, which is not significant {test}"
         text = f"{claim[0].upper()}{claim[1:]}, which is significant {test}" if pair.significant else text
     else:
         why = "it has no usable external slope" if pair.selected else "it did not pass the screen"
-        fate = (
-            "This pair's answer is withheld"
+        opening = (
+            "This pair's result is withheld"
             if pair.status == "tested"
             else f"This pair was not tested, because {why}"
         )
-        text = f"{fate}; by ordinary MR, with no correction, {claim}"
+        text = f"{opening}; by ordinary MR, with no correction, {claim}"
     if cautions:
         text += f"; caution: {listed(cautions)}"
     return text + "."
 
 
-def absolute_risk(exposure: ShownTrait, outcome: ShownTrait, pair: Pair, interval: Interval) -> str | None:
-    """Return what a ratio means at the cohort's own risk or rate."""
-    total = pair.person_years if pair.ratio == "hazard" else pair.n
-    if not pair.ratio or not total or not pair.n_cases:
+def why_not_significant(scan: Scan, pair: Pair) -> str | None:
+    """Return which of the screen, the variants' spread and the false discovery rate decided a tested pair."""
+    if pair.status != "tested" or pair.significant or pair.p is None or pair.p_naive is None:
         return None
-    base = pair.n_cases / total
+    alpha, fixed = scan.alpha, pair.p_of("fixed")
+    ordinary, by_form = f"p {formats.p_equals(pair.p_naive)}", _CAUSE_OF_FORM.get(pair.decided_by or "")
+    rate = (
+        f"p is below {alpha:g}, but not by enough for a false discovery rate of {formats.percent(alpha)} "
+        f"over {formats.plural(scan.summary.tested, 'tested pair')}."
+    )
+    # Without a screen, only its standard error sets the fixed-effect test apart from the ordinary one.
+    causes = _CAUSES if scan.screened else _CAUSES | {"screen": "a robust standard error"}
+    if pair.lost_to:
+        cause = causes[pair.lost_to]
+    elif by_form and fixed is None:
+        cause = f"{causes['screen']} and {causes[by_form]}"
+    else:
+        cause = causes[by_form if by_form and fixed is not None and fixed <= alpha else "screen"]
+
+    if pair.q_naive is not None and pair.q_naive <= alpha:
+        text = f"Allowing for {cause} decided this. The ordinary MR test would have called this pair "
+        return f"{text}significant ({ordinary})." + f" The corrected {rate}" * (pair.p <= alpha)
+    if pair.p <= alpha:
+        return f"The false discovery rate decided this: {rate}"
+    if by_form and fixed is not None and fixed <= alpha:
+        return f"Allowing for {cause} took p above {alpha:g}. Without that, p {formats.p_equals(fixed)}."
+    if pair.p_naive <= alpha:
+        return (
+            f"Allowing for {cause} took p above {alpha:g}. The ordinary MR test ({ordinary}) would not have "
+            "met the false discovery rate either."
+        )
+    return f"No correction decided this: even the ordinary MR test finds no clear effect ({ordinary})."
+
+
+def replication(pair: Pair) -> str | None:
+    """Return how a listed pair compares with the estimate that the list gives."""
+    if pair.beta_discovery is None or pair.same_sign is None:
+        return None
+    # The scan gives no power where the two are on different scales.
+    if pair.power is None:
+        theirs = f"{formats.number(pair.beta_discovery)}, on its own scale"
+    elif pair.ratio:
+        theirs = f"a ratio of {formats.number(formats.exp(pair.beta_discovery))}"
+    else:
+        theirs = formats.number(pair.beta_discovery)
+    if pair.replicated:
+        verdict, here = "Replicated", "has the same direction, and is significant"
+    elif pair.same_sign:
+        verdict, here = "Not replicated", "has the same direction, but is not significant"
+    else:
+        verdict = "Not replicated"
+        here = f"has the opposite direction, and is {'' if pair.significant else 'not '}significant"
+    text = f"{verdict}. The discovery estimate was {theirs}; the estimate here {here}."
+    if pair.power is not None:
+        power = "over 99%" if pair.power > 0.99 else formats.share(pair.power)
+        text += (
+            f" The power to replicate an effect of that size was {power}, and is less if the discovery "
+            "overstated it."
+        )
+    return text
+
+
+def absolute_risk(exposure: ShownTrait, outcome: ShownTrait, pair: Pair, interval: Interval) -> str | None:
+    """Return what a ratio means at the cohort's own risk or rate.
+
+    That is the whole cohort's where the estimate is not of the complete cases alone, or cases are oversampled
+    among those. A GWAS's share of cases is no risk.
+    """
+    whole = bool(pair.others_from) or "cases_oversampled" in pair.raised
+    people = outcome.facts if whole else pair
+    total = people.person_years if pair.ratio == "hazard" else people.n
+    if not pair.ratio or not total or not people.n_cases:
+        return None
+    base = people.n_cases / total
     ratios = [formats.exp(value) for value in interval]
     if pair.ratio == "odds":
         what, values = (
@@ -81,8 +164,8 @@ def absolute_risk(exposure: ShownTrait, outcome: ShownTrait, pair: Pair, interva
         what, values = f"events in 1,000 {time}", [base * ratio for ratio in ratios]
     now, then, low, high = (formats.number(1000 * value, 3) for value in (base, *values))
     return (
-        f"In absolute terms, there are {now} {what} here. From that level, {_cause(exposure)} would "
-        f"give {then} ({low} to {high}), if the estimate is causal."
+        f"In absolute terms, there are {now} {what} {'in the whole cohort' if whole else 'here'}. From that "
+        f"level, {_cause(exposure)} would give {then} ({low} to {high}), if the estimate is causal."
     )
 
 
@@ -94,9 +177,10 @@ def detectable_errors(alpha: float) -> float:
 
 def detectable(scan: Scan, pair: Pair) -> str | None:
     """Return the smallest effect found with 80% power. A weak instrument's error says little about that."""
-    if (pair.f_stat or 0) < WEAK_F:
+    se = pair.se_all if pair.others_from else pair.se_mr
+    if (pair.f_stat or 0) < WEAK_F or se is None:
         return None
-    least = detectable_errors(scan.alpha) * pair.se_mr
+    least = detectable_errors(scan.alpha) * se
     return formats.number(formats.exp(least)) if pair.ratio else f"±{formats.number(least, 2)}"
 
 

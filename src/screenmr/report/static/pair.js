@@ -5,6 +5,9 @@ const STYLES = {
   observational: { colour: COLOURS.grey, symbol: "square" },
   external: { colour: COLOURS.grey, symbol: "square-open" },
   ordinary: { colour: COLOURS.ordinary, symbol: "x", dash: "dash" },
+  complete: { colour: COLOURS.ordinary, symbol: "circle-open" },
+  others: { colour: COLOURS.ordinary, symbol: "circle" },
+  group: { colour: COLOURS.valid, symbol: "square" },
   conditional: { colour: COLOURS.valid, symbol: "diamond-open" },
   valid: { colour: COLOURS.valid, symbol: "diamond", dash: "solid" },
   egger_slope: { colour: COLOURS.purple, dash: "dashdot" },
@@ -19,20 +22,26 @@ const numbers = unpack({ type: "float32", data: variants.numbers });
 const indices = variants.id.map((_, k) => k);
 
 // JSON has no infinity.
-for (const line of DATA.estimates) Object.assign(line, { low: line.low ?? -Infinity, high: line.high ?? Infinity });
+const estimated = (line) => line.beta !== null;
+for (const line of [...DATA.estimates, ...DATA.groups].filter(estimated)) Object.assign(line, { low: line.low ?? -Infinity, high: line.high ?? Infinity });
 const outliers = new Set(variants.outliers);
 const rangeOf = (lines) => effectRange([DATA.null, ...lines.flatMap((line) => [line.beta, line.low, line.high])]);
 
 // Labels stand above their intervals, which leaves a narrow screen its whole width for the plot.
-function forest(lines, name) {
+// A line without an estimate has its reason in the label.
+function forest(lines, name, width) {
+  const words = (line) => {
+    const why = estimated(line) ? "" : ` · ${line.text}`;
+    return escaped(fitted(line.label, width - 30 - textWidth(why), "bold 12px") + why);
+  };
   const label = (line, i) => ({
-    text: line.kind === "valid" ? `<b>${line.label}</b>` : line.label,
+    text: line.kind === "valid" ? `<b>${words(line)}</b>` : words(line),
     xref: "paper", x: 0, xanchor: "left", y: -i, yshift: 16, showarrow: false, bgcolor: "rgba(255,255,255,0.85)",
   });
-  const range = rangeOf(lines);
+  const range = rangeOf(lines.filter(estimated));
   return {
     name: `${DATA.name} ${name}`,
-    traces: lines.flatMap((line, i) => intervalTraces([line], [-i], range, STYLES[line.kind] ?? {}, 11)),
+    traces: lines.flatMap((line, i) => (estimated(line) ? intervalTraces([line], [-i], range, STYLES[line.kind] ?? {}, 11) : [])),
     layout: {
       height: 70 + 44 * lines.length,
       margin: { l: 4, r: 12, t: 8, b: 10 },
@@ -174,9 +183,11 @@ function fillVariantTable(table) {
   }
 }
 
-draw("forest-plot", () => forest(DATA.estimates, "estimates"));
+const main = DATA.estimates.find((line) => line.kind === DATA.answer);
+draw("forest-plot", (width) => forest(DATA.estimates, "estimates", width));
+draw("groups-plot", (width) => forest([...DATA.groups, main], "by group", width));
 draw("ellipse-plot", ellipse);
 draw("scatter-plot", scatter);
 draw("loo-plot", leaveOneOut);
-draw("sensitivity-plot", () => forest([...DATA.checks, DATA.estimates.find((line) => line.kind === DATA.answer)], "sensitivity"));
+draw("sensitivity-plot", (width) => forest([...DATA.checks, main], "sensitivity", width));
 if (byId("variant-table")) fillVariantTable(byId("variant-table"));

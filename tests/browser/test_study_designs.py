@@ -1,0 +1,44 @@
+"""The regional plots, and the forest of strata, as Chromium draws them."""
+
+import pytest
+
+from tests.browser.chromium import resize
+from tests.browser.reading import downloaded, drawn, find, open_report, texts
+from tests.report.designs import LEAD, SMALL_SITE, protein_config
+from tests.report.scans import Built
+
+
+@pytest.fixture(scope="module")
+def protein(tmp_path_factory):
+    return Built(tmp_path_factory.mktemp("protein"), protein_config)
+
+
+def test_both_traits_are_plotted_and_coloured_by_ld(browser, protein, downloads):
+    open_report(browser, protein, "protein", "linked")
+    assert {"region-plot", "groups-plot"} <= drawn(browser)
+    assert texts(browser, "#region-plot .annotation-text") == ["protein", "linked"]
+    traces = browser.execute_script(
+        "return document.getElementById('region-plot').data.map((t) => [t.yaxis, t.name, t.hovertext])"
+    )
+    for panel in ("y", "y2"):
+        own = {name: notes for axis, name, notes in traces if axis == panel}
+        assert len(own.pop(f"rs{LEAD}")) == len(own.pop("Conditioned on")) == 1
+        assert sum(map(len, own.values())) == 39
+        for name, notes in own.items():
+            low, high = map(float, name.split()[1].split("\N{EN DASH}"))
+            assert all(low <= float(note.split()[-1]) <= high for note in notes)
+    find(browser, "#colocalisation .save").click()
+    assert "Conditioned on" in downloaded(browser, downloads, "*region.svg").read_text(encoding="utf-8")
+
+
+def test_the_forest_names_a_small_stratum_as_text_and_fits_a_phone(browser, protein):
+    resize(browser, 390, 800)
+    open_report(browser, protein, "protein", "stroke")
+    assert texts(browser, "#groups-plot .annotation-text") == [
+        f"{SMALL_SITE} · Too small for an estimate",
+        "north",
+        "south",
+        "Main estimate, carved test",
+    ]
+    assert len(texts(browser, "#groups-plot .point")) == 3
+    assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
