@@ -52,6 +52,11 @@ def read_listed_pairs(path: str, settings: Config, findings: Findings) -> list[L
         table.numbers(rows, key, name=columns.get(key, key), finite=False) for key in keys[4:]
     )
     for key, model in _RATIOS.items():
+        if (logged := rows.filter(pl.col(key) < 0)).height:
+            raise InputError(
+                f"{table.place(logged['line'][0])}: {columns[key]} is {logged[key][0]:g}, but a ratio is "
+                "positive. If the column holds logs, name it beta."
+            )
         instead = pl.col("beta").is_null() & (pl.col(key) > 0)
         rows = rows.with_columns(
             beta=pl.when(instead).then(pl.col(key).log()).otherwise("beta"),

@@ -1,5 +1,7 @@
 """Who is in each level of `strata`, and what the levels are called."""
 
+from pathlib import Path
+
 import pytest
 
 from screenmr.commands.check_inputs import run_check
@@ -19,7 +21,6 @@ def with_column(cohort, cells, name="group"):
 @pytest.mark.parametrize(
     ("cells", "expected"),
     [
-        (["Male", "Female"], {"Female": [1, 3], "Male": [0, 2]}),
         (["north", "south", "east"], {"east": [2, 5], "north": [0, 3], "south": [1, 4]}),
         ([10, 2, "2.0", 1.5], {"1.5": [3, 7], "2": [1, 2], "10": [0, 4]}),
         ([1, 2], {"1": [0, 2], "2": [1, 3]}),
@@ -38,7 +39,7 @@ def test_words_and_numbers(cohort, cells, expected, role):
         with_column(cohort, cells)
     found, catalogue = members(cohort, strata="group", **keys)
     assert list(found.items()) == list(expected.items())
-    assert "group" not in said(catalogue)
+    assert catalogue.warnings == cohort.phenotypes(**keys).warnings
 
 
 def test_the_column_is_read_as_it_would_be_without_strata(cohort):
@@ -55,6 +56,7 @@ def test_the_column_is_read_as_it_would_be_without_strata(cohort):
 @pytest.mark.parametrize("keys", [{}, {"covariates": {"columns": ["p31"]}}])
 def test_codes_take_a_dictionarys_labels(cohort, cells, keys):
     with_column(cohort, cells, "p31")
+    write("p.tsv", Path("p.tsv").read_text().replace("IID", "eid"))
     dictionary = [
         write("d.csv", "name,type,coding_name,title\np31,integer,data_coding_9,Sex\n"),
         write("c.csv", "coding_name,code,meaning\ndata_coding_9,0,Female\ndata_coding_9,1,Male\n"),

@@ -81,8 +81,8 @@ def test_what_reruns_and_regions_that_give_no_answer(region):
     last = ["plan_coloc", "colocalise", "join_coloc", "record_scan", "publish_results"]
     assert region.scan(coloc={}) == last
     assert region.scan(coloc={}) == []
-    assert "colocalise" not in region.scan(coloc={}, test={"alpha": 0.04})
     assert region.scan(coloc={"kb": 5}) == last
+    assert "colocalise" not in region.scan(coloc={"kb": 5}, test={"alpha": 0.04})
     assert (by_outcome("coloc")["y"]["n_variants"], by_outcome()["y"]["pp_h4"]) == (11, None)
     assert "too few to show a shared variant" in warned()
 

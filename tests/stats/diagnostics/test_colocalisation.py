@@ -97,7 +97,7 @@ def test_against_the_plain_form(scanned, name, steps, kind):
     assert len(later) >= steps
     assert_allclose([row[f"pp_h{i}"] for i in range(5)], first, rtol=1e-4)
     best, leads = max(later, default=(None, []))
-    assert row["pp_h4_conditional"] == pytest.approx(best, rel=1e-4)
+    assert row["pp_h4_conditional"] == (best and pytest.approx(best, rel=1e-4))
     assert row["conditioned_on"] == (";".join(map(str, leads)) or None)
     assert pair["pp_h4"] == pytest.approx(max(first[4], best or 0), rel=1e-4)
     assert ("distinct_variants" in pair["flags"]) == (first[3] >= 0.5 > pair["pp_h4"]) == (name == "linked")

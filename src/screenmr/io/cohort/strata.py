@@ -34,9 +34,7 @@ def read_strata(
     if lacking := int(np.isnan(values).sum()):
         say = findings.warn if lacking > len(values) / 10 else findings.note
         say(f"{lacking:,} of {group.who} have no value of {source.name!r}, and are in no stratum.")
-    names = [rule.coding.get(column.levels[i], spelled(column.levels[i])) for i in present]
-    if len(set(names)) < len(names):
-        names = [spelled(column.levels[i]) for i in present]
+    names = [spelled(column.levels[i]) for i in present]
     if len(set(map(loosely, names))) < len(names) and any(isinstance(one, str) for one in column.levels):
         findings.warn(
             "Strata that differ only in case, spacing or a full stop were kept apart. If they are one, write "

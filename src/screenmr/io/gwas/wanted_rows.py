@@ -33,7 +33,7 @@ from screenmr.io.instruments.placement import Lifter, lift, places
 # With a chain, a stretch of this many bases is read if either end of it lifts to near a wanted variant.
 _CELL = 10_000
 # A file holds only a study's hits if it has at least so many rows, and every |z| is above this.
-_HITS_ONLY = ((20, 3), (500, 1))
+_HITS_ONLY = ((20, 2), (500, 1))
 _JUDGED_ROWS = 1000  # at either end of a block, since a whole GWAS may be sorted by p
 
 

@@ -89,7 +89,7 @@ class Residuals:
         )
 
     def adjusted(self, g: np.ndarray) -> np.ndarray:
-        """Return the (n,) weighted residual of one variant, whose product with another is their information."""
+        """Return a variant's (n,) weighted residual, whose product with another is their information."""
         own, whole = g[self.rows], np.zeros(len(g))
         slopes = (own * self.weights) @ self._basis @ self._root.T @ self._root
         whole[self.rows] = self.weights * (own - self._basis @ slopes)
