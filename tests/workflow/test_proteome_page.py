@@ -82,7 +82,10 @@ def write_study(folder):
         write_protein(folder, name, chrom, counts[name], ids)
         levels[name] = 0.9 * (counts[name][:, LEAD] - 0.6) + 0.5 * hidden + 0.6 * rng.normal(size=N)
     write_finngen(folder, rng, counts)
-    genes = [f"{name}:P1:OID2:v1\t{name}\t{name}\t{CHROMOSOMES.get(name, 7)}\t{HG38[10]}\t{HG38[20]}\n" for name in levels]
+    genes = [
+        f"{name}:P1:OID2:v1\t{name}\t{name}\t{CHROMOSOMES.get(name, 7)}\t{HG38[10]}\t{HG38[20]}\n"
+        for name in levels
+    ]
     head = "UKBPPP_ProteinID\tAssay\tHGNC.symbol\tchr\tgene_start\tgene_end\n"
     (folder / "olink_protein_map_3k_v1.tsv").write_text(head + "".join(genes))
 
@@ -93,7 +96,11 @@ def write_study(folder):
         episode = pl.DataFrame({"eid": ids, "ins_index": index, "diag_icd10": code, "epistart": dates(onset)})
         episodes.append(episode.filter(onset < np.minimum(died, 5700)))
     participant = {"eid": ids, "p31": rng.choice(["Female", "Male"], N), "p21022": rng.integers(40, 70, N)}
-    participant |= {"p53_i0": dates(start), "p21001_i0": rng.normal(27, 4, N), "p22009_a1": rng.normal(size=N)}
+    participant |= {
+        "p53_i0": dates(start),
+        "p21001_i0": rng.normal(27, 4, N),
+        "p22009_a1": rng.normal(size=N),
+    }
     olink = {"eid": ids} | {name.lower().replace("-", "_"): values for name, values in levels.items()}
     tables = {
         "participant": pl.DataFrame(participant),
@@ -112,7 +119,7 @@ def test_the_page_goes_from_olink_and_finngen_to_colocalised_findings(tmp_path, 
     Path("config.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
     check, run = map(shlex.split, re.search(r"```sh\n(.*?)```", PAGE, re.DOTALL)[1].splitlines())
     assert main(check[1:]) == 0
-    print(execute([*SCREENMR, *run[1:]], tmp_path).text)
+    execute([*SCREENMR, *run[1:]], tmp_path)
 
     def rows(name):
         table = pl.read_csv(f"results/{name}.tsv", separator="\t", null_values="NA")
@@ -121,7 +128,11 @@ def test_the_page_goes_from_olink_and_finngen_to_colocalised_findings(tmp_path, 
     caused, linked, confounded = ("adm", "icd10_I21"), ("hla_dra", "icd10_E11"), ("adm", "icd10_J44")
     pairs, coloc, findings = rows("pairs"), rows("coloc"), rows("findings")
     assert {pair for pair, row in pairs.items() if row["significant"]} == set(coloc) == {caused, linked}
-    assert (pairs[caused]["test"], coloc[caused]["source"], coloc[linked]["source"]) == ("carved", "gwas", "cohort")
+    assert (pairs[caused]["test"], coloc[caused]["source"], coloc[linked]["source"]) == (
+        "carved",
+        "gwas",
+        "cohort",
+    )
     assert abs(np.log(pairs[caused]["hazard_ratio"]) - LOG_RATIO) < 0.12
     assert rows("outcome_gwas")[caused]["proxy"] in (f"rs110{LEAD - 1}", f"rs110{LEAD + 1}")
     assert pairs[confounded]["selected"]

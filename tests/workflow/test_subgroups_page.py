@@ -34,7 +34,9 @@ def write_study(rng):
     pl.DataFrame(traits).write_csv("traits.tsv", separator="\t")
     variants = "".join(f"v{j}\tA\tG\t0.4\n" for j in range(1, 5))
     Path("ldl_variants.tsv").write_text(f"variant\teffect_allele\tother_allele\tbeta\n{variants}")
-    pairs = "".join(f"{one} {other} 0.08 0.004 0.25\n" for one, other in zip(ids[::2], ids[1::2], strict=True))
+    pairs = "".join(
+        f"{one} {other} 0.08 0.004 0.25\n" for one, other in zip(ids[::2], ids[1::2], strict=True)
+    )
     Path("ukb_rel.dat").write_text(f"ID1 ID2 HetHet IBS0 Kinship\n{pairs}")
     return sex, statin
 
@@ -46,7 +48,6 @@ def test_the_recipe_finds_each_sexs_effect(tmp_path, monkeypatch, capsys):
     Path("config.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     assert main(["check", "--configfile", "config.yaml"]) == 0
     out = capsys.readouterr().out
-    print(out)
     for count in ((sex == "Male").sum(), statin.sum(), N // 2):
         assert f"{count:,}" in out
     with mock.patch.dict(os.environ):

@@ -58,6 +58,7 @@ def sparse_regions(coloc: pl.DataFrame) -> list[str]:
     names = coloc.filter(pl.col("n_variants") < ENOUGH_VARIANTS)["exposure"].unique().sort()
     text = (
         f"Under {ENOUGH_VARIANTS} variants lie around the instruments of {examples(names, 10)}: too few to "
-        "show a shared variant, so pairs.tsv gives them no pp_h4. Give denser genotypes or a larger coloc.kb."
+        "show a shared variant, so pairs.tsv gives them no pp_h4. Give denser genotypes, the whole of any "
+        "outcome's GWAS, or a larger coloc.kb."
     )
     return [text] * bool(len(names))

@@ -61,7 +61,10 @@ def test_codes_take_a_dictionarys_labels(cohort, cells, keys):
         write("d.csv", "name,type,coding_name,title\np31,integer,data_coding_9,Sex\n"),
         write("c.csv", "coding_name,code,meaning\ndata_coding_9,0,Female\ndata_coding_9,1,Male\n"),
     ]
-    assert members(cohort, strata="p31", dictionary=dictionary, **keys)[0] == {"Female": [1, 3], "Male": [0, 2]}
+    assert members(cohort, strata="p31", dictionary=dictionary, **keys)[0] == {
+        "Female": [1, 3],
+        "Male": [0, 2],
+    }
 
 
 def test_levels_are_those_of_the_analysed_people(cohort):

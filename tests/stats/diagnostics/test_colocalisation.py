@@ -17,7 +17,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def plain_posteriors(first, second):
     """Each trait is (slopes, variances, prior SD)."""
     one, other = (
-        norm.logpdf(b, scale=np.sqrt(v + sd**2)) - norm.logpdf(b, scale=np.sqrt(v)) for b, v, sd in (first, second)
+        norm.logpdf(b, scale=np.sqrt(v + sd**2)) - norm.logpdf(b, scale=np.sqrt(v))
+        for b, v, sd in (first, second)
     )
     pairs, same = one[:, None] + other, np.eye(len(one), dtype=bool)
     terms = ([0.0], one, other, pairs[~same], pairs[same])
@@ -30,7 +31,9 @@ def quantity(y, g, covariates):
     for variant in g.T:
         design = np.c_[variant, np.ones(N), covariates][known]
         slopes, (squares,), *_ = np.linalg.lstsq(design, y[known], rcond=None)
-        found.append((slopes[0], squares / np.subtract(*design.shape) * np.linalg.inv(design.T @ design)[0, 0]))
+        found.append(
+            (slopes[0], squares / np.subtract(*design.shape) * np.linalg.inv(design.T @ design)[0, 0])
+        )
     return *np.array(found).T, 0.15 * np.nanstd(y, ddof=1)
 
 
@@ -52,7 +55,9 @@ def plain_stepwise(x, y, g, age, model):
     r2 = np.corrcoef((g - np.outer(age - age.mean(), np.polyfit(age, g, 1)[0])).T) ** 2
     kept, leads, found = np.arange(VARIANTS), [], []
     while True:
-        traits = [fit(values, g[:, kept], np.c_[age, g[:, leads]]) for fit, values in ((quantity, x), (model, y))]
+        traits = [
+            fit(values, g[:, kept], np.c_[age, g[:, leads]]) for fit, values in ((quantity, x), (model, y))
+        ]
         found.append((plain_posteriors(*traits), leads))
         z = np.abs(traits[1][0]) / np.sqrt(traits[1][1])
         lead = kept[z.argmax()]
@@ -84,7 +89,12 @@ def scanned():
         screen={"alpha": 1},
         test={"alpha": 0.999},
     )
-    return traits, g, age, {name: table.partition_by("outcome", as_dict=True) for name, table in tables.items()}
+    return (
+        traits,
+        g,
+        age,
+        {name: table.partition_by("outcome", as_dict=True) for name, table in tables.items()},
+    )
 
 
 @pytest.mark.parametrize("kind", ["", "_disease"])
