@@ -29,9 +29,9 @@ def _write_gwas(path, rng):
     pl.DataFrame(table).filter(pl.col("SNP") != f"rs{LEAD}").write_csv(path, separator="\t")
 
 
-def protein_config(folder, **config):
+def protein_config(folder, *, seed=11, **config):
     """The protein causes `caused`, `gout` and `stroke`. `linked` has a variant of its own."""
-    rng = np.random.default_rng(11)
+    rng = np.random.default_rng(seed)
     g, u, protein = _people(rng, N)
     years = 50 * rng.exponential(size=N) * np.exp(-0.4 * protein - 0.3 * u)
     traits = {

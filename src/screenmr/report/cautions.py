@@ -5,6 +5,7 @@ The scan decides every flag. Nothing here compares a number with a threshold.
 
 from typing import NamedTuple
 
+from screenmr.contracts.fitting import SADDLEPOINT_MODELS
 from screenmr.report import formats
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import Pair
@@ -236,7 +237,7 @@ def _particulars(scan: Scan, pair: Pair, flag: str) -> dict[str, str]:
             checks.n_blocks
         ):
             return {"cause": f"They form {formats.plural(checks.n_blocks, 'independent group')}."}
-        case "cases_oversampled" if pair.by_saddlepoint:
+        case "cases_oversampled" if pair.model in SADDLEPOINT_MODELS:
             return {
                 "harm": "The estimate allows for that, by weighting non-cases to their share of the cohort.",
                 "remedy": "No action is needed.",

@@ -59,7 +59,7 @@ def estimate_lines(scan: Scan, pair: Pair, critical: float) -> dict[str, Line]:
     def tested(kind: str, label: str, beta: float, se: float, null: float) -> None:
         normal(kind, label, beta, se, float(two_sided_p((beta - null) / se)))
 
-    where = "pooled" if scan.manifest.cohorts else "this cohort"
+    where = "pooled" if pair.pooled else "this cohort"
     normal("observational", f"Observational, {where}", pair.beta_xy, pair.se_xy, pair.p_xy)
     if pair.beta_ext is not None and pair.se_ext:
         label = "Observational, external" + " (set aside)" * pair.set_aside

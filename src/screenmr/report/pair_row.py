@@ -107,6 +107,7 @@ class Pair(Struct, kw_only=True):
     p_given: float
     z_low: float  # the values of z that the conditional test accepts
     z_high: float
+    pooled: bool  # over cohorts, by `screenmr meta`
     studies: list[Study] = msgspec.field(default_factory=list)
     groups: list[Group] = msgspec.field(default_factory=list)  # the strata, or the pooled cohorts
     coloc: Coloc | None = None
@@ -142,7 +143,8 @@ class Pair(Struct, kw_only=True):
 
     @property
     def by_saddlepoint(self) -> bool:
-        return self.model in SADDLEPOINT_MODELS
+        """Whether its test is the score test. Pooled estimates are taken to be normal under every model."""
+        return self.model in SADDLEPOINT_MODELS and not self.pooled
 
     @property
     def answered(self) -> bool:
@@ -190,6 +192,7 @@ def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[Key, Pair]:
     )
     given = np.exp(conditional_log_p(z=z, t=t, rho=rho, threshold=threshold))
     pairs = pairs.with_columns(t=t, z=z, p_ignoring=two_sided_p(z), p_given=given, z_low=low, z_high=high)
+    pairs = pairs.with_columns(pooled=bool(scan.manifest.cohorts))
     rows = pairs.select(name for name in Pair.__struct_fields__ if name not in _FROM_OTHER_TABLES).to_dicts()
     found = {(pair.exposure, pair.outcome): pair for pair in msgspec.convert(rows, list[Pair])}
     studies = records(read_rows(scan, "external.tsv", Study, pairs), Study)

@@ -73,7 +73,7 @@ def sensitivity_rows(pair: Pair, analysis: PairAnalysis, *, alpha: float, gamma0
             model=pair.model,
             n_variants=len(effects.used),
             n_blocks=n_blocks,
-            **asdict(_complete(analysis.methods[method])),
+            **asdict(_complete(analysis.methods.get(method) or MethodResult(note=analysis.unavailable))),
         )
         rows.append(row)
         if row.note:
