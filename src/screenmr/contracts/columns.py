@@ -28,6 +28,8 @@ def _number(meaning: str, export: Rule | None = None) -> Column:
 
 
 _EFFECT = estimate("se_mr")
+# All that an export withholds of a pair whose others are few. The last two would give their estimate.
+OF_OTHERS = ("n_others", "n_cases_others", "beta_others", "se_others", "beta_all", "se_all")
 
 PAIR_COLUMNS = {
     "exposure": Column("text", "The trait whose effect is estimated.", LABEL),
@@ -161,8 +163,10 @@ PAIR_COLUMNS = {
     ),
     "n_screen": Column("integer", "Samples in the screen: those of n who have screen.covariates.", people()),
     "others_from": Column("text", "Whose outcomes were added to those of n: cohort, gwas, or both.", AS_IS),
-    "n_others": Column("integer", "How many they are, if that is known.", people()),
-    "n_cases_others": Column("integer", "Cases, or events, among them.", people(among="n_others")),
+    "n_others": Column("integer", "How many they are, if that is known.", people(guards=OF_OTHERS)),
+    "n_cases_others": Column(
+        "integer", "Cases, or events, among them.", people(among="n_others", guards=OF_OTHERS)
+    ),
     "beta_others": _number("The same ratio as beta_mr, from their outcomes alone.", estimate("se_others")),
     "se_others": _number("Its standard error, with that of the first stage.", STATISTIC),
     "beta_all": _number(
@@ -176,7 +180,7 @@ PAIR_COLUMNS = {
     "p_difference": _number(
         "The p-value for one effect in all strata, or cohorts, given selection.", STATISTIC
     ),
-    "beta_discovery": _number("The effect that screen.pairs gives.", LABEL),
+    "beta_discovery": _number("The effect that screen.pairs gives.", _EFFECT),
     "same_sign": Column("boolean", "Whether beta lies on the same side of test.gamma0.", AS_IS),
     "replicated": Column("boolean", "Whether it does, and the pair is significant.", AS_IS),
     "power": _number("The chance of that, were beta_discovery the truth.", DIAGNOSTIC),

@@ -19,6 +19,9 @@ UNDECLARED = "no rule lets it leave"
 WHOLE = "every count and statistic"
 # What stays of a row or a struct that rests on too few people.
 _DESCRIPTIVE = ("label", "source", "sentence", "path")
+_PLACE = ("exposure", "outcome", "stratum")
+# For some columns or fields, the rows in which they are withheld.
+Hidden = Mapping[tuple[str, ...], np.ndarray]
 
 
 class Withheld(NamedTuple):
@@ -44,12 +47,10 @@ class Gate:
         self.undeclared: dict[str, None] = {}
 
     def note(self, table: str, rows: pl.DataFrame, what: str) -> None:
-        names = (
-            pl.col(side) if side in rows else pl.lit(None).alias(side) for side in ("exposure", "outcome")
-        )
-        found = rows.with_columns(names).select("exposure", "outcome").rows()
+        names = (pl.col(side) if side in rows else pl.lit(None).alias(side) for side in _PLACE)
         self.withheld |= dict.fromkeys(
-            Withheld(table, exposure, outcome, what) for exposure, outcome in found
+            Withheld(table, exposure, outcome, what if stratum is None else f"{what} of stratum {stratum}")
+            for exposure, outcome, stratum in rows.with_columns(names).select(_PLACE).rows()
         )
 
     def keep_back(self, table: str, name: str) -> None:
@@ -58,7 +59,12 @@ class Gate:
         self.withheld[Withheld(table, None, None, f"{name}: {UNDECLARED}")] = None
 
     def table(
-        self, name: str, table: pl.DataFrame, columns: Mapping[str, Column], gone: np.ndarray | None = None
+        self,
+        name: str,
+        table: pl.DataFrame,
+        columns: Mapping[str, Column],
+        gone: np.ndarray | None = None,
+        hidden: Hidden | None = None,
     ) -> tuple[pl.DataFrame, np.ndarray]:
         """Return the table as it may leave, and the rows that are withheld: those `gone`, and the small."""
         rules = {key: rule for key in table.columns if key in columns and (rule := columns[key].export)}
@@ -71,16 +77,17 @@ class Gate:
             return table[key].cast(pl.Float64).to_numpy() if key in table else np.full(table.height, np.nan)
 
         whole = np.zeros(table.height, bool) if gone is None else gone.copy()
-        guarded = self._guarded(rules, numbers)
-        whole |= guarded.pop(None, False)
+        guarded = self._guarded(rules, numbers, hidden or {})
+        whole |= guarded.pop((), False)
         self.note(name, table.filter(whole), WHOLE)
+        for keys, where in guarded.items():
+            self.note(name, table.filter(where & ~whole), ", ".join(keys))
         kept = []
         for key, rule in rules.items():
             column = self._column(table[key], columns[key], rule, numbers)
-            if key in guarded:
-                self.note(name, table.filter(guarded[key] & ~whole), key)
             if rule.kind not in _DESCRIPTIVE:
-                column = column.clone().scatter(np.flatnonzero(whole | guarded.get(key, False)), None)
+                where = np.any([whole, *(own for keys, own in guarded.items() if key in keys)], axis=0)
+                column = column.clone().scatter(np.flatnonzero(where), None)
             kept.append(column)
         return pl.DataFrame(kept), whole
 
@@ -94,7 +101,8 @@ class Gate:
         def numbers(name: str) -> np.ndarray:
             return np.array(_cells(getattr(value, name)), float)
 
-        guarded = [name for name, where in self._guarded(rules, numbers).items() if where.any()]
+        small = (names for names, where in self._guarded(rules, numbers, {}).items() if where.any())
+        guarded = [name for names in small for name in names or [None]]
         for name in guarded:
             self.withheld[Withheld(table, None, owner, name or WHOLE)] = None
         kept: dict[str, Any] = {}
@@ -117,13 +125,15 @@ class Gate:
                 kept[name] = self._within(item, rule, table, inner, owner)
         return kept
 
-    def _guarded(self, rules: Mapping[str, Rule], numbers: Numbers) -> dict[str | None, np.ndarray]:
-        """Return where a small count withholds each name. None stands for the whole row."""
-        found: dict[str | None, np.ndarray] = {}
+    def _guarded(
+        self, rules: Mapping[str, Rule], numbers: Numbers, hidden: Hidden
+    ) -> dict[tuple[str, ...], np.ndarray]:
+        """Add to `hidden` where a small count withholds some names. No names stand for the whole row."""
+        found = dict(hidden)
         for name, small in self.precision.small_counts(rules, numbers).items() if self.precision else ():
             guards = rules[name].guards
-            for key in (None,) if guards is None else (name, *guards):
-                found[key] = found.get(key, False) | small
+            names = () if guards is None else tuple(key for key in rules if key in (name, *guards))
+            found[names] = found.get(names, False) | small
         return found
 
     def _column(self, values: pl.Series, column: Column, rule: Rule, numbers: Numbers) -> pl.Series:

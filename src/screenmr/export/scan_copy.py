@@ -8,22 +8,25 @@ import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from screenmr.contracts.columns import Column
+from screenmr.contracts.columns import OF_OTHERS
 from screenmr.contracts.disclosure import STATISTIC, estimate
 from screenmr.contracts.manifest import Manifest
 from screenmr.contracts.reading import InputFile, TraitFacts
 from screenmr.contracts.sensitivity_results import ExposureAnalyses
 from screenmr.contracts.tables import EXPORTED_TABLES
 from screenmr.errors import InputError
-from screenmr.export.gate import Gate, Withheld
+from screenmr.export.gate import Gate, Hidden, Withheld
 from screenmr.export.precision import Precision
+from screenmr.export.rare_variants import rare_in_regions, rare_with_proxy
 from screenmr.export.redaction import Redaction
 from screenmr.export.small_counts import FEW_CARRIERS, SmallGroups, cases_of
+from screenmr.export.subgroups import Subgroups
 from screenmr.results.fits import PAIR
 
 # The files that hold no participant's data. Another's size counts its people, and its checksum tests a guess.
-_PUBLIC_ROLES = ("instruments", "external", "phecodes", "dictionary")
-_OF_A_WITHHELD_PAIR = {"status": "withheld", "flags": "", "selected": False, "significant": False}
+_PUBLIC_ROLES = ("instruments", "external", "phecodes", "dictionary", "outcome_gwas", "screen.pairs")
+# A pair or a stratum that is withheld keeps its row, with these.
+_OF_A_WITHHELD_ROW = {"status": "withheld", "flags": "", "selected": False, "significant": False}
 # Where a study gives no error, it is sqrt(omega11 / the study's size), which beside se_xy gives our n.
 _FROM_OUR_SIZE = {
     "external": ("se_used",),
@@ -44,22 +47,23 @@ class ScanCopy:
         self._groups = self.precision and SmallGroups(
             manifest, tables["pairs"], tables["instruments"], self.precision
         )
-        if self.precision:
+        self._whole: dict[str, np.ndarray] = {}  # by table, the rows that are withheld
+        self._hidden: dict[str, Hidden] = {}
+        if self.precision and self._groups:
             tables = tables | self._without_our_size(tables)
             tables["instruments"] = self._without_bounds(tables["instruments"], self.precision)
+            self._whole["pairs"] = self._groups.gone
+            tables["pairs"] = self._judge_subgroups(tables, self._groups, self.precision)
+            if "outcome_gwas" in tables:
+                self._hidden["outcome_gwas"] = self._of_gwas(tables, self.precision)
 
-        gone = self._groups.gone if self._groups else None
-        pairs, gone = self.gate.table("pairs", tables["pairs"], EXPORTED_TABLES["pairs"], gone)
+        pairs, gone = self._passed("pairs", tables["pairs"])
         self._gone = pairs.select(PAIR).filter(gone)
+        if self.precision and "regions" in tables:
+            tables["regions"] = self._without_rare_rows(tables["regions"], tables["coloc"], self.precision)
         self.tables = {
-            name: self._other_table(name, table, EXPORTED_TABLES[name])
-            for name, table in tables.items()
-            if name != "pairs"
-        }
-        self.tables["pairs"] = pairs.with_columns(
-            pl.when(pl.Series(gone)).then(pl.lit(value)).otherwise(name).alias(name)
-            for name, value in _OF_A_WITHHELD_PAIR.items()
-        )
+            name: self._other_table(name, table) for name, table in tables.items() if name != "pairs"
+        } | {"pairs": pairs}
 
     def manifest(self) -> dict[str, Any]:
         """Return manifest.json's content, with no warnings and no list of tables."""
@@ -116,12 +120,58 @@ class ScanCopy:
             for name, rule in _RECOMPUTED.items()
         )
 
-    def _other_table(self, name: str, table: pl.DataFrame, columns: dict[str, Column]) -> pl.DataFrame:
-        """Return a table without the rows that are withheld, or are about a pair that is."""
+    def _passed(
+        self, name: str, table: pl.DataFrame, kept: np.ndarray | slice = slice(None)
+    ) -> tuple[pl.DataFrame, np.ndarray]:
+        """Return the `kept` rows as they may leave, and which of them are withheld."""
+        whole = self._whole[name][kept] if name in self._whole else None
+        hidden = {names: where[kept] for names, where in self._hidden.get(name, {}).items()}
+        table, gone = self.gate.table(name, table[kept], EXPORTED_TABLES[name], whole, hidden)
+        return table.with_columns(
+            pl.when(pl.Series(gone)).then(pl.lit(value)).otherwise(key).alias(key)
+            for key, value in _OF_A_WITHHELD_ROW.items()
+            if key in table
+        ), gone
+
+    def _other_table(self, name: str, table: pl.DataFrame) -> pl.DataFrame:
+        """Return a table without the rows of withheld pairs, nor its own if it has no status to mark them."""
+        rows = table.with_row_index()
         if set(PAIR) <= set(table.columns):
-            table = table.join(self._gone, on=PAIR, how="anti", maintain_order="left")
-        table, gone = self.gate.table(name, table, columns)
-        return table.filter(~gone)
+            rows = rows.join(self._gone, on=PAIR, how="anti", maintain_order="left")
+        table, gone = self._passed(name, table, rows["index"].to_numpy())
+        return table if "status" in table else table.filter(~gone)
+
+    def _judge_subgroups(
+        self, tables: dict[str, pl.DataFrame], groups: SmallGroups, precision: Precision
+    ) -> pl.DataFrame:
+        """Mark what is withheld of the others and the strata, and return the pairs as the gate needs them."""
+        parts = Subgroups(self._manifest, tables["pairs"], groups, precision)
+        self._hidden["pairs"] = hidden = {tuple(OF_OTHERS): parts.few_others()}
+        if "strata" in tables:
+            found = parts.strata(tables["strata"])
+            self._whole["strata"], self._hidden["strata"] = found.whole, found.counts
+            hidden["p_difference",] = found.differences
+        return tables["pairs"].with_columns(parts.others_counts())
+
+    def _of_gwas(self, tables: dict[str, pl.DataFrame], precision: Precision) -> Hidden:
+        # A standardised GWAS was multiplied by our SD, which for a binary trait gives its share of cases.
+        rescaled = [
+            name
+            for name, one in self._manifest.outcome_gwas.items()
+            if one.scale == "standardised" and self._manifest.traits[name].binary
+        ]
+        return {
+            ("r2", "beta", "se"): rare_with_proxy(tables["outcome_gwas"], tables["instruments"], precision),
+            ("beta", "se"): tables["outcome_gwas"]["outcome"].is_in(rescaled).to_numpy(),
+        }
+
+    def _without_rare_rows(
+        self, regions: pl.DataFrame, coloc: pl.DataFrame, precision: Precision
+    ) -> pl.DataFrame:
+        rare = rare_in_regions(regions, coloc, self._manifest, precision)
+        thinned = regions.filter(rare).select(PAIR).unique(maintain_order=True)
+        self.gate.note("regions", thinned, "the variants with few carriers")
+        return regions.filter(~rare)
 
     def _without_our_size(self, tables: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         derived = pl.col("se").is_null() & pl.col("se_used").is_not_null()

@@ -76,20 +76,29 @@ class SmallGroups:
             cases=pl.col("n_cases") / pl.col("n"),
             log_odds=pl.col("model") != "linear",
         )
-        n, cases, log_odds = (self._pairs[name].to_numpy() for name in ("n", "cases", "log_odds"))
-        exposed, carried = pairs.select(x=of_exposure(shares), g=of_exposure(alleles)).to_numpy().T
-        screened, estimated = (pairs[name].is_not_null().to_numpy() for name in ("beta_xy", "beta_mr"))
-        cell = np.fmin(
-            n * np.minimum(exposed, 1 - exposed),
-            smallest_cell(n, exposed, cases, pairs["beta_xy"].to_numpy(), log_odds),
+        n, cases, self._log_odds = (self._pairs[name].to_numpy() for name in ("n", "cases", "log_odds"))
+        self._exposed, self._carried, self._slopes = (
+            pairs.select(x=of_exposure(shares), g=of_exposure(alleles), slope="beta_xy").to_numpy().T
         )
+        screened, estimated = (pairs[name].is_not_null().to_numpy() for name in ("beta_xy", "beta_mr"))
         # A binary exposure's cases are counted in the whole cohort alone, and may be far fewer in a pair.
-        unknown = ~np.isnan(exposed) & (pairs["status"] == "too_few_cases").to_numpy()
+        unknown = ~np.isnan(self._exposed) & (pairs["status"] == "too_few_cases").to_numpy()
         self.gone = (
             pairs.select(pl.any_horizontal(pl.col(PAIR).is_in(self.rare_traits))).to_series().to_numpy()
-            | (screened & (unknown | (cell < self.limit + 0.5)))
-            | (estimated & (carried * n * np.fmin(np.minimum(cases, 1 - cases), 1) < self.limit + 0.5))
+            | (screened & (unknown | self.small_cell(slice(None), n, n * cases)))
+            | (estimated & self.few_carriers(slice(None), n, n * cases))
         )
+
+    def small_cell(self, pairs: np.ndarray | slice, n: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """Whether few of these pairs' `n` people are at a binary exposure's level, or in a cell of two."""
+        exposed = self._exposed[pairs]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cell = smallest_cell(n, exposed, cases / n, self._slopes[pairs], self._log_odds[pairs])
+        return np.fmin(n * np.minimum(exposed, 1 - exposed), cell) < self.limit + 0.5
+
+    def few_carriers(self, pairs: np.ndarray | slice, n: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """Whether few of them, or of their cases or controls, carry any variant of the instrument."""
+        return self._carried[pairs] * np.fmin(np.minimum(cases, n - cases), n) < self.limit + 0.5
 
     def without_rare_variants(self, block: ExposureAnalyses) -> Iterator[PairAnalysis]:
         """Yield the pairs, with no results by variant where few people, cases or controls carry one."""
