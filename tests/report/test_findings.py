@@ -129,6 +129,8 @@ def test_the_workbook_holds_the_table_with_text_as_text_and_explains_each_column
     for row, expected in zip(rows, table.rows(), strict=True):
         assert row == pytest.approx([{None: "", -np.inf: "-Inf"}.get(value, value) for value in expected])
     assert [name for name, meaning in book["About"] if meaning][-len(header) :] == header
+    flag = built.pairs.filter(pl.col("flags") != "", status="tested")["flags"][0].split(";")[0]
+    assert ": ".join(caution(flag)) in [text for _, text in book["About"]]
     with zipfile.ZipFile(tmp_path / "findings.xlsx") as parts:
         assert b"<f>" not in parts.read("xl/worksheets/sheet1.xml")
 

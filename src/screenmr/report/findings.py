@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from screenmr.contracts.columns import PAIR_COLUMNS
+from screenmr.contracts.columns import FLAGS, PAIR_COLUMNS
 from screenmr.report import formats
 from screenmr.report.cautions import caution
 from screenmr.report.findings_columns import COLUMNS
@@ -34,8 +34,14 @@ def write_findings(folder: Path) -> None:
     )
     write_tsv(table.with_columns(logicals.name.keep()), folder / "findings.tsv")
     shown = table.head(int(table["significant"].sum()) + MOST_NOT_SIGNIFICANT)
+    said = {short for text in shown["cautions"].drop_nulls().unique() for short in text.split("; ")}
+    cautions = [f"{short}: {detail}" for short, detail in map(caution, FLAGS) if short in said]
     write_workbook(
-        folder / "findings.xlsx", shown, notes=_notes(scan, table), left_out=len(table) - len(shown)
+        folder / "findings.xlsx",
+        shown,
+        notes=_notes(scan, table),
+        cautions=cautions,
+        left_out=len(table) - len(shown),
     )
 
 

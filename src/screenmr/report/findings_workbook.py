@@ -18,10 +18,13 @@ from screenmr.report.findings_columns import COLUMNS
 _MOST_ROWS = 2**20 - 1  # that a sheet holds, below its header
 _SCIENTIFIC = "0.00E+00"
 _FORMATS = {"count": "#,##0", "p": "[<0.001]0.0E+00;0.000", "share": "0.00", "statistic": "#,##0.0"}
+_REPLACED = "screenmr writes this file again at a later run. Save a copy before you edit it."
 _NARROWEST, _WIDEST, _NOTE_WIDTH = 10, 50, 110  # in characters
 
 
-def write_workbook(path: Path, table: pl.DataFrame, *, notes: list[str], left_out: int) -> None:
+def write_workbook(
+    path: Path, table: pl.DataFrame, *, notes: list[str], cautions: list[str], left_out: int
+) -> None:
     """Write `table`, whose columns are among COLUMNS. It lacks the last `left_out` rows of findings.tsv."""
     left_out, table = left_out + max(len(table) - _MOST_ROWS, 0), table.head(_MOST_ROWS)
     if left_out:
@@ -32,7 +35,7 @@ def write_workbook(path: Path, table: pl.DataFrame, *, notes: list[str], left_ou
         book = Workbook(content, {"constant_memory": True, "tmpdir": scratch})
         book.set_properties({"created": datetime(2000, 1, 1)})  # or it would be the time of writing
         _write_table(book, f"Findings (first {len(table):,})" if left_out else "Findings", table)
-        _write_about(book, notes, table.columns)
+        _write_about(book, notes, cautions, table.columns)
         try:
             book.close()
         except FileCreateError as error:
@@ -88,16 +91,14 @@ def _number_format(name: str) -> pl.Expr:
     )
 
 
-def _write_about(book: Workbook, notes: list[str], names: list[str]) -> None:
+def _write_about(book: Workbook, notes: list[str], cautions: list[str], names: list[str]) -> None:
     sheet, bold = book.add_worksheet("About"), book.add_format({"bold": True, "valign": "top"})
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
     sheet.set_column(0, 0, 22)
     sheet.set_column(1, 1, _NOTE_WIDTH)
-    rows = [("" if i else "This scan", text) for i, text in enumerate(notes)]
-    rows += [
-        ("", "screenmr writes this file again at a later run. Save a copy before you edit it."),
-        ("", ""),
-    ]
+    rows = []
+    for title, texts in (("This scan", [*notes, _REPLACED]), ("Cautions", cautions)):
+        rows += [("" if i else title, text) for i, text in enumerate(texts)] + [("", "")] * bool(texts)
     for i, (name, text) in enumerate(rows + [(name, COLUMNS[name].meaning) for name in names]):
         _write_text(sheet, i, 0, name, bold)
         _write_text(sheet, i, 1, text, wrapped)
