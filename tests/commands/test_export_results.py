@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
+from python_calamine import CalamineWorkbook
 
 from screenmr.contracts.columns import PAIR_COLUMNS
 from screenmr.errors import InputError
@@ -80,6 +81,20 @@ def test_without_a_limit_the_numbers_are_those_of_the_results(study):
     for text in (study.said, (study.folder / "plain" / "README.txt").read_text()):
         assert "Nothing was withheld or rounded" in text
     assert manifest(study.folder / "plain")["traits"]["rare"]["n_cases"] == 13
+
+
+def test_the_findings_are_made_again_from_what_has_left(study):
+    plain, strict = (study.folder / name for name in ("plain", "strict"))
+    tested = table(strict, "pairs").filter(status="tested").sort("exposure", "outcome")
+    found = table(strict, "findings").sort("exposure", "outcome")
+    assert found.select("outcome", "n", "p", beta="causal").equals(tested["outcome", "n", "p", "beta"])
+    assert "rare" in table(plain, "findings")["outcome"] and "rare" not in found["outcome"]
+    book = CalamineWorkbook.from_path(strict / "findings.xlsx")
+    header, *rows = book.get_sheet_by_index(0).to_python()
+    assert {row[header.index("n")] for row in rows} == set(tested["n"])
+    assert "=1+1" in [row[1] for row in rows] and "findings.xlsx" in manifest(strict)["tables"]
+    about = [text for _, text in book.get_sheet_by_name("About").to_python()]
+    assert set(manifest(strict)["alerts"]) < set(about) and "multiples of 25" in "".join(about)
 
 
 def test_small_counts_are_withheld_and_the_others_rounded(study):

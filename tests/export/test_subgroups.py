@@ -39,7 +39,8 @@ def listed(folder, name, outcome):
 
 def gwas(study, name="gwas.tsv", variants=(1, 2, 3)):
     rows = {"SNP": [f"v{j}" for j in variants], "CHR": 1, "BP": [1000 * j for j in variants]}
-    rows |= {"EA": "A", "NEA": "G", "EAF": 0.3, "BETA": 0.3, "SE": 0.01}
+    rows |= {"EA": "A", "NEA": "G", "BETA": 0.3, "SE": 0.01}
+    rows["EAF"] = [study.g[:, j - 1].mean() / 2 for j in variants]
     pl.DataFrame(rows).write_csv(study.folder / name, separator="\t")
     return str(study.folder / name)
 
@@ -120,7 +121,7 @@ def test_an_export_without_a_limit_has_every_stratum(stratified):
 
 
 def test_few_others_cost_a_pair_only_their_own_counts_and_estimate(tmp_path):
-    study = cohort(tmp_path, outcome_samples="all")
+    study = cohort(tmp_path, outcome_samples="all", keep_if={"age": {"max": 69}})
     study.traits = study.traits.with_columns(
         pl.when(ROW < 1000).then("bmi"),
         many=ill((0, 200), (1000, 60)),
@@ -130,6 +131,7 @@ def test_few_others_cost_a_pair_only_their_own_counts_and_estimate(tmp_path):
     )
     folder = exported(study, report=True)
     assert study.pairs()["beta_others"].null_count() == 0
+    assert "69" in manifest(folder)["cohort_rules"][0]  # a setting, which counts nobody
     findings = table(folder, "findings")
     for row in table(folder, "pairs").rows(named=True):
         few = row["outcome"].startswith("few")

@@ -67,6 +67,7 @@ def test_a_history_of_none_deletes_the_earlier_scans(study):
     listing(study, WHO)
     assert list(publish(study).results.glob("history/*/pairs.tsv"))
     study.config["history"] = 0
+    assert len(list(study.results.glob("history/*/findings.*"))) == 2
     assert not snapshot(publish(study).results / "history")
 
 

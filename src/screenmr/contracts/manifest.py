@@ -5,7 +5,7 @@ from typing import Annotated
 from msgspec import Struct
 
 from screenmr.contracts.diagnosis_catalogue import RecordFacts
-from screenmr.contracts.disclosure import AS_IS, COUNT, LABEL, NEVER, SENTENCE
+from screenmr.contracts.disclosure import AS_IS, COUNT, LABEL, NEVER, SENTENCE, SOURCE
 from screenmr.contracts.gwas_effects import GwasFacts
 from screenmr.contracts.instrument_checks import InstrumentChecks
 from screenmr.contracts.phenotype_catalogue import FlowStep
@@ -57,8 +57,8 @@ class Manifest(Struct, kw_only=True):
     analysis_code: Annotated[str, AS_IS] = ""
     sample_flow: Annotated[list[FlowStep], AS_IS]
     n_removed: Annotated[int | None, COUNT] = None
-    # `keep_if`, `kinship` and `treated`, as sentences for the methods text.
-    cohort_rules: Annotated[list[str], SENTENCE] = []
+    # `keep_if`, `kinship` and `treated`, as sentences for the methods text. Their numbers are the config's.
+    cohort_rules: Annotated[list[str], SOURCE] = []
     covariates: Annotated[list[str], AS_IS] = []
     covariate_levels: Annotated[dict[str, int], AS_IS] = {}
     screen_covariates: Annotated[list[str], AS_IS] = []

@@ -116,9 +116,9 @@ def _normal_interval(name: str, beta: str, se: str, scan: Scan) -> list[pl.Expr]
     half = critical_value(scan.alpha) * pl.col(se)
     values = [_reported(value) for value in (pl.col(beta), pl.col(beta) - half, pl.col(beta) + half)]
     if scan.manifest.counts_rounded_to:
-        # These come from rounded numbers, so digits beyond the third of the interval's width mean nothing.
+        # These come from rounded numbers, so digits beyond the second of the interval's width mean nothing.
         width = pl.min_horizontal(values[0] - values[1], pl.when(_IS_RATIO).then(values[1]))
-        power = 10.0 ** (2 - width.log10().floor()).clip(0, 22)
+        power = 10.0 ** (1 - width.log10().floor()).clip(0, 22)
         values = [(value * power).round() / power for value in values]
     return [value.alias(name + end) for value, end in zip(values, ("", "_low", "_high"), strict=True)]
 
