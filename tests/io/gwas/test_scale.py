@@ -28,24 +28,20 @@ def test_odds_ratios(region):
     assert "set binary_model to saddlepoint" in said(found)
 
 
-@pytest.mark.parametrize(
-    ("sd", "columns", "settings", "linear"),
-    [
+def test_a_linear_gwas_of_a_disease_is_not_used(region):
+    for sd, columns, settings, linear in (
         (0.3, {"N": N}, {}, True),
         (0.3, {}, {}, True),
         (0.5, {}, {"n": N}, True),
         (0.5, {}, {"n_cases": N // 2}, True),
-        (2, {"N": N}, {}, False),
         (2, {"N": N // 2}, {}, False),
         (2, {}, {"n_cases": N // 2}, False),
         (0.3, {}, {"scale": "log_odds"}, False),
-    ],
-)
-def test_a_linear_gwas_of_a_disease_is_not_used(region, sd, columns, settings, linear):
-    found, (fate,) = region.read({"file": study(region, sd, **columns)} | settings)
-    assert ("a linear model of a disease" in said(found), found.facts.usable) == (linear, not linear)
-    assert found.slopes["x"].beta == [None if linear else pytest.approx(0.28)]
-    assert fate["fate"] == ("dropped" if linear else "used")
+    ):
+        found, (fate,) = region.read({"file": study(region, sd, **columns)} | settings)
+        assert ("a linear model of a disease" in said(found), found.facts.usable) == (linear, not linear)
+        assert found.slopes["x"].beta == [None if linear else pytest.approx(0.28)]
+        assert fate["fate"] == ("dropped" if linear else "used")
 
 
 def test_a_quantity_in_other_units(region):

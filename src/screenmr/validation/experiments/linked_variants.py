@@ -54,7 +54,7 @@ def _region(rng: np.random.Generator, n: int) -> pl.DataFrame:
     calls = linked_genotypes(rng, n)
     unit = (calls - calls.mean(axis=0)) / calls.std(axis=0) / np.sqrt(n)  # times z, on noise of variance 1
     traits = {"x": EXPOSURE_Z * unit[:, LEAD] + rng.standard_normal(n)}
-    designs, survival = {}, {}
+    designs, survival = dict[str, str](), {}
     for i, design in enumerate(list(DESIGNS) * OUTCOMES):
         pushes = [unit @ _expected_z(rng, *DESIGNS[design]) for _ in range(3)]
         risk = expit(logit(RISK) + pushes[1] / np.sqrt(RISK * (1 - RISK)))
