@@ -30,14 +30,17 @@ def plink(folder: Path, flags: str, expected: int) -> float:
     return seconds
 
 
-def plink_on_diseases(folder: Path, shape: Shape) -> float:
+def plink_on_diseases(folder: Path, count: int) -> float:
     """Time its fastest logistic mode on diseases spread over the range of prevalence, and scale to all."""
     if not (folder / "some.tsv").exists():
-        some = [f"d{j}" for j in np.linspace(0, shape.diseases - 1, TIMED_DISEASES, dtype=int)]
-        table = pl.read_csv(folder / "traits.tsv", separator="\t", columns=["FID", "IID", *some])
-        table.write_csv(folder / "some.tsv", separator="\t")
+        some = [f"d{j}" for j in np.linspace(0, count - 1, TIMED_DISEASES, dtype=int)]
+        text = folder / "traits.tsv"
+        table = (
+            pl.scan_csv(text, separator="\t") if text.exists() else pl.scan_parquet(folder / "people.parquet")
+        )
+        table.select("FID", "IID", *some).collect().write_csv(folder / "some.tsv", separator="\t")
     seconds = plink(folder, "--pheno some.tsv --1 --glm hide-covar cc-residualize", TIMED_DISEASES)
-    return seconds * shape.diseases / TIMED_DISEASES
+    return seconds * count / TIMED_DISEASES
 
 
 def compare(
@@ -66,13 +69,13 @@ def compare(
 def diseases(root: Path) -> None:
     folder = make_cohort(root, DISEASES)
     ours = partial(scan, folder, report=True, preset="robust")
-    compare(folder, partial(plink_on_diseases, folder, DISEASES), {"diseases": (ours, 12)})
+    compare(folder, partial(plink_on_diseases, folder, DISEASES.diseases), {"diseases": (ours, 12)})
 
 
 def proteome(root: Path) -> None:
     folder = make_cohort(root, PROTEOME)
     ours = partial(scan, folder, preset="robust")
-    compare(folder, partial(plink_on_diseases, folder, PROTEOME), {"proteome": (ours, 8)})
+    compare(folder, partial(plink_on_diseases, folder, PROTEOME.diseases), {"proteome": (ours, 8)})
 
 
 def standard(root: Path) -> None:

@@ -80,10 +80,10 @@ def _cost(job: Job) -> Cost:
             return Cost(peak, _text(*job.files) / 20e6 + size.samples / 25e3)
         case requests.FitNulls():
             n, p, count = size.samples, size.covariates + 1, len(request.outcomes)
-            fits = count + 5 * sum(outcome.model == "cox" for outcome in request.outcomes)
+            cox = sum(outcome.model == "cox" for outcome in request.outcomes)
             return Cost(
-                250 * _MB + n * (30 * p + 3 * count + 150) + (24 * count + 4000) * p**2,
-                n * fits * (5e-8 + 3e-10 * p**2),
+                250 * _MB + n * (30 * p + 3 * count + 24 * min(cox, 64) + 150) + (24 * count + 4000) * p**2,
+                n * (count + 3 * cox) * (5e-8 + 3e-10 * p**2),
             )
         case requests.ScreenPairs():
             return _tile(job, len(request.exposures), 0, request.outcomes)
@@ -93,8 +93,8 @@ def _cost(job: Job) -> Cost:
             return Cost(_START + samples * (peak - _START), samples * seconds)
         case requests.FitOthers():
             n, k = size.samples, sum(_variants([one]) for one in request.exposures)
-            held = min(11 * n * len(request.outcomes), 8e8) + min(
-                n * (4 * k + 2 * len(request.exposures)), 1e9
+            held = min(11 * n * len(request.outcomes), 1.3e9) + min(
+                n * (8 * k + 2 * len(request.exposures)), 1.4e9
             )
             peak = 400 * _MB + held + n * (24 * size.covariates + 100) + 120 * k * len(request.outcomes)
             return Cost(peak, n * (1e-10 * k * (len(request.outcomes) + 200) + 1e-7 * len(request.outcomes)))

@@ -5,14 +5,14 @@ of all the exposures at once, as matrix products. A disease's slope is one Newto
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from screenmr.progress import progress
 from screenmr.stats.clusters import Rows
 from screenmr.stats.estimates import ReducedForms, Status
-from screenmr.stats.instrument import Exposure
+from screenmr.stats.instrument import Exposure, Genotypes
 from screenmr.stats.ld import Linkage
 from screenmr.stats.linalg import whitener
 from screenmr.stats.models.saddlepoint.null_batch import NullBatch, distinct_masks
@@ -20,7 +20,7 @@ from screenmr.stats.residuals import EXPLAINED, ResidualExposure
 from screenmr.stats.sample import Sample, chunks, columns_at
 
 # What is held at once: bytes of outcomes and of genotypes, and variants.
-OUTCOME_BYTES, GENOTYPE_BYTES, _VARIANTS = 1_500_000_000, 900_000_000, 2048
+OUTCOME_BYTES, GENOTYPE_BYTES, _VARIANTS = 1_200_000_000, 1_300_000_000, 2048
 _CHUNK = 1024
 
 
@@ -67,8 +67,9 @@ class _Variants:
         self.instruments = instruments = [exposure.instruments()[0] for _, exposure in held]
         self.parts = [slice(*ends) for ends in pairwise(np.cumsum([0, *(one.size for one in instruments)]))]
         self._owner = np.repeat(np.arange(len(held)), [one.size for one in instruments])
-        self._means = np.concatenate([one.genotypes.means for one in instruments])
-        self._stored = [sample.take(one.genotypes.stored) for one in instruments]
+        # Neighbours that are stored alike are read as one array.
+        alike = groupby((one.genotypes for one in instruments), key=lambda one: one.stored.dtype)
+        self._genotypes = [_stacked(sample, list(run)) for _, run in alike]
         with_basis, own = (
             np.zeros((len(self._owner), sample.rank)),
             [np.zeros((one.size,) * 2) for one in instruments],
@@ -99,12 +100,14 @@ class _Variants:
         return g
 
     def _centred(self, rows: Rows) -> np.ndarray:
-        parts = [columns_at(stored, rows) for stored in self._stored]
-        g = np.concatenate(parts, dtype=float)
-        g -= self._means[:, None]
-        for instrument, stored, part in zip(self.instruments, parts, self.parts, strict=True):
-            if not instrument.genotypes.complete:
-                g[part][instrument.genotypes.missing(stored)] = 0
+        parts = [columns_at(one.stored, rows) for one in self._genotypes]
+        g, end = np.empty((len(self._owner), parts[0].shape[1])), 0
+        for genotypes, stored in zip(self._genotypes, parts, strict=True):
+            own, end = g[end : end + len(stored)], end + len(stored)
+            own[:] = stored
+            own -= genotypes.means[:, None]
+            if not genotypes.complete:
+                np.putmask(own, genotypes.missing(stored), 0)
         return g
 
     def relatives(self, e: int, sharing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,13 +134,24 @@ class _Variants:
         return factors[1], (whole - others - measured) / 2 / np.sqrt(others * measured)
 
 
+def _stacked(sample: Sample, genotypes: list[Genotypes]) -> Genotypes:
+    return Genotypes(
+        np.concatenate([sample.take(one.stored) for one in genotypes]),
+        np.concatenate([one.means for one in genotypes]),
+        all(one.complete for one in genotypes),
+    )
+
+
 def _groups(sample: Sample, exposures: Iterable[Exposure]) -> Iterator[_Variants]:
     held: list[tuple[np.ndarray, Exposure]] = []
     size = variants = 0
     for exposure in exposures:
         (instrument,) = exposure.instruments()
         held.append((np.isnan(sample.take(exposure.values)), Exposure(np.empty(0), instrument)))
-        size, variants = size + 2 * sample.n + instrument.genotypes.stored.nbytes, variants + instrument.size
+        size, variants = (
+            size + 2 * (sample.n + instrument.genotypes.stored.nbytes),
+            variants + instrument.size,
+        )
         if size > GENOTYPE_BYTES or variants > _VARIANTS:
             yield _Variants(sample, held)
             held, size, variants = [], 0, 0

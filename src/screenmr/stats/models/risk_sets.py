@@ -25,13 +25,13 @@ def weighted_products(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 class RiskSets:
     """Person i is at risk at the k-th distinct event time if `first[i] <= k < last[i]`.
 
-    The event `times` are the disease's own, unless its people are some of a larger sample's.
+    The times, and the number of events at each, are the disease's own unless a larger sample's are `given`.
     """
 
-    def __init__(self, disease: Disease, times: np.ndarray | None = None) -> None:
+    def __init__(self, disease: Disease, given: tuple[np.ndarray, np.ndarray] | None = None) -> None:
         assert disease.timing
         timing, self.disease = disease.timing, disease
-        moments, self.events = np.unique(timing.times if times is None else times, return_counts=True)
+        moments, self.events = given or np.unique(timing.times, return_counts=True)
         self.last = timing.exit.passed(moments)
         self.last[disease.cases] = np.searchsorted(moments, timing.times) + 1
         self.last *= disease.present
@@ -67,30 +67,30 @@ class RiskSets:
         parts[cases] += values[cases] - means[self.last[cases] - 1]
         return parts
 
-    def likelihood(self, by_person: np.ndarray, linear: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return for (n, p) predictors the log-likelihood, its gradient, and the products of their means.
-
-        `linear` becomes the expected cases. The information is the predictors' products under those weights,
-        less those of their means in the risk sets.
-        """
+    def means(self, by_person: np.ndarray, risk: np.ndarray, increments: np.ndarray) -> np.ndarray:
+        """Return (times, p) the means of (n, p) predictors in each risk set, given the `hazards`."""
         from scipy.sparse import csc_matrix  # a tenth of a second, which binary outcomes need not pay
 
-        cases, n = self.disease.cases, len(by_person)
-        risk, increments = self.hazards(linear)
-        np.multiply(risk, self.spread(increments), out=linear)
+        columns, shape = np.arange(len(risk) + 1, dtype=np.int32), (len(increments) + 1, len(risk))
 
         def by_slot(slots: np.ndarray) -> np.ndarray:
-            columns = np.arange(n + 1, dtype=np.int32)
-            return csc_matrix((risk, slots.astype(np.int32), columns), (len(increments) + 1, n)) @ by_person
+            return csc_matrix((risk, slots.astype(np.int32), columns), shape) @ by_person
 
         sums = by_slot(self.last) if self.first is None else by_slot(self.last) - by_slot(self.first)
-        means = sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
+        return sums[:0:-1].cumsum(axis=0)[::-1] * (increments / self.events)[:, None]
+
+    def likelihood(self, by_person: np.ndarray, linear: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return for (n, p) predictors the log-likelihood, its gradient, and the products of their `means`.
+
+        `linear` becomes the expected cases. The information is the predictors' products under those weights,
+        less the products of the means.
+        """
+        cases, (risk, increments) = self.disease.cases, self.hazards(linear)
+        np.multiply(risk, self.spread(increments), out=linear)
+        means = self.means(by_person, risk, increments)
         value = np.log(risk[cases]).sum() + self.events @ np.log(increments / self.events)
-        return (
-            value,
-            by_person[cases].sum(axis=0) - self.events @ means,
-            weighted_products(means, self.events),
-        )
+        gradient = by_person.take(cases, axis=0).sum(axis=0) - self.events @ means
+        return value, gradient, weighted_products(means, self.events)
 
 
 def relative_risks(linear: np.ndarray) -> np.ndarray:

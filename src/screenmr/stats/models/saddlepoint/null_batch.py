@@ -45,15 +45,16 @@ class NullBatch:
         # Disease i has the row `_before[i]` of the cumulative hazards.
         self._hazards = self._coefficients[self.timed] @ sample.basis
         self._before = np.append(0, self.timed.cumsum())
-        for i, hazards in zip(np.flatnonzero(self.timed), self._hazards, strict=True):
+        # The whole sample's distinct event times, and the events at each.
+        self._events = {
+            i: np.unique(one.timing.times[sample.whole.included[one.cases]], return_counts=True)
+            for i, one in enumerate(self.in_cohort)
+            if one.timing
+        }
+        for (i, events), hazards in zip(self._events.items(), self._hazards, strict=True):
             relative_risks(hazards)
-            hazards *= self._risk_sets(i).spread(fits[i].increments) if fits[i].status == Status.OK else 0
-
-    def _risk_sets(self, i: int) -> RiskSets:
-        """Return at which of the whole sample's events each of this one's people is at risk."""
-        disease = self.in_cohort[i]
-        assert disease.timing
-        return RiskSets(self.diseases[i], disease.timing.times[self.sample.whole.included[disease.cases]])
+            fitted = fits[i].status == Status.OK
+            hazards *= RiskSets(diseases[i], events).spread(fits[i].increments) if fitted else 0
 
     def expected(self, i: int, rows: Rows = slice(None)) -> np.ndarray:
         """Return the i-th disease's fitted risks or cumulative hazards, 0 where it is missing."""
@@ -90,7 +91,7 @@ class NullBatch:
         """
         if not self.timed[i]:
             return np.empty((2, 0, len(self.is_case[i, rows])))
-        sets, fit = self._risk_sets(i), self.fits[i]
+        sets, fit = RiskSets(self.diseases[i], self._events[i]), self.fits[i]
         terms, cases = time_terms(sets), np.flatnonzero(self.is_case[i, rows])
         found = np.empty((2, len(terms), len(sets.last[rows])))
         risk = relative_risks(fit.coefficients @ columns_at(self.sample.basis, rows))

@@ -47,7 +47,7 @@ def fit_null_models(sample: Sample, diseases: Sequence[Disease]) -> list[NullFit
         chosen = [
             i for i, one in enumerate(diseases) if bool(one.timing) == timed and fits[i].status == Status.OK
         ]
-        size = int(np.clip(2**23 // sample.n, 16, _TOGETHER))
+        size = int(np.clip(2**23 // sample.n, 40 if timed else 16, _TOGETHER))
         for some in (chosen[start : start + size] for start in range(0, len(chosen), size)):
             batch = [diseases[i] for i in some]
             found = regress(basis, batch, _starts(sample, batch, reach))
@@ -124,10 +124,9 @@ def _describe_timed(sample: Sample, diseases: Sequence[Disease], found: Regressi
         beta[0] -= own[disease.cases].mean()
         (relative, increments), terms = sets.hazards(own), time_terms(sets)
         np.multiply(relative, sets.spread(increments), out=own)
-        lived = sets.spread(terms * increments)
-        lived *= relative
+        across = (terms * sets.events) @ sets.means(sample.by_person, relative, increments)
         thinness = (increments**2 / sets.events) @ sets.total(relative**2) / own.sum()
-        baselines.append((increments, lived @ sample.by_person, (terms * sets.events) @ terms.T, thinness))
+        baselines.append((increments, across, (terms * sets.events) @ terms.T, thinness))
     for i, gram in enumerate(predictor_products(sample.basis, expected)):
         increments, across, in_time, thinness = baselines[i]
         fit = _describe(

@@ -34,7 +34,7 @@ def screen(nulls: NullBatch, traits: Sequence[ResidualExposure], *, slopes: bool
 
     Without `slopes` the pairs have only their counts: all that an estimate needs of a sample not screened.
     """
-    sample, (counts, (xr, wx, wx2, wx3, x2r)) = nulls.sample, _sums(nulls, traits)
+    sample, (counts, (xr, wx, wx2, wx3, x2r)) = nulls.sample, _sums(nulls, traits, skewed=slopes)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = wx / counts.weights
     sums = NullSums(
@@ -97,13 +97,22 @@ def screen(nulls: NullBatch, traits: Sequence[ResidualExposure], *, slopes: bool
     return found
 
 
-def _sums(nulls: NullBatch, traits: Sequence[ResidualExposure]) -> tuple[_Counts, np.ndarray]:
-    """Return the counts, and (5, E, B) sums of x R, w x, w x^2, w x^3 and x^2 R."""
+def _sums(
+    nulls: NullBatch, traits: Sequence[ResidualExposure], *, skewed: bool
+) -> tuple[_Counts, np.ndarray]:
+    """Return the counts, and (5, E, B) sums of x R, w x, w x^2, w x^3 and x^2 R.
+
+    The last two serve only the slopes, and are NaN unless `skewed`.
+    """
     masks, mask_of = distinct_masks(np.array([trait.present for trait in traits]))
     products = np.zeros((5, len(traits), len(nulls.diseases)))
+    products[3:] = 0 if skewed else np.nan
     weights, squares, years = np.zeros((3, len(masks), len(nulls.diseases)))
     n = np.zeros((len(masks), len(nulls.masks)))
-    timings = [(i, one.timing) for i, one in enumerate(nulls.diseases) if one.timing]
+    timings = [one.timing for one in nulls.diseases if one.timing]
+    clocks = {(one.entry, one.exit): one for one in timings}  # which most diseases share
+    place = {key: j for j, key in enumerate(clocks)}
+    clock_of = [place[one.entry, one.exit] for one in timings]
     for rows in chunks(masks.any(axis=0), CHUNK):
         r, w, expected_squares = nulls.at(rows)
         x = np.array([trait.x[rows] for trait in traits])
@@ -111,16 +120,16 @@ def _sums(nulls: NullBatch, traits: Sequence[ResidualExposure]) -> tuple[_Counts
         products[1] += x @ w.T
         power = x * x
         products[2] += power @ w.T
-        products[4] += power @ r.T
-        power *= x
-        products[3] += power @ w.T
+        if skewed:
+            products[4] += power @ r.T
+            products[3] += (power * x) @ w.T
         has_x, has_y = columns_at(masks, rows), columns_at(nulls.masks, rows)
         n += has_x.astype(np.float32) @ has_y.astype(np.float32).T  # exact below 2^24
         has_x = has_x.astype(float)
         weights += has_x @ w.T
         squares += has_x @ expected_squares.T
         if timings:
-            durations = np.array([timing.duration(rows) for _, timing in timings])
+            durations = np.array([timing.duration(rows) for timing in clocks.values()])[clock_of]
             years[:, nulls.timed] += has_x @ (durations * has_y[nulls.mask_of[nulls.timed]]).T
 
     # With mu the expected cases, R = y - mu and R^2 = y (1 - 2 mu) + mu^2. The terms in y are short sums.
