@@ -97,7 +97,7 @@ def _read(folder: Path, name: str) -> Cohort:
 
 def _outdated(cohorts: Sequence[Cohort]) -> list[str]:
     return [
-        f"{one.name!r} was exported after its inputs changed. It may include people who have since withdrawn."
+        f"{one.name!r} was exported after its inputs changed. It may hold people who have since withdrawn."
         for one in cohorts
         if one.manifest and any("since withdrawn" in text for text in one.manifest.warnings)
     ]
@@ -137,12 +137,12 @@ def _no_analyses(paged: pl.DataFrame) -> Iterator[ExposureAnalyses]:
 
 
 def _ending(pooled: PooledScan, manifest: Manifest, out: Path) -> Iterator[str]:
-    summary = manifest.summary
+    counts = manifest.summary
     each = ", ".join(f"{one.name} ({one.pairs:,} pairs)" for one in manifest.cohorts)
     yield f"Pooled {each}."
-    yield f"Of {summary.estimated:,} estimated pairs: {summary.tested:,} tested, {summary.significant:,} significant."
+    yield f"Pairs: {counts.estimated:,} estimated, {counts.tested:,} tested, {counts.significant:,} significant."
     if pooled.left_out.height:
-        yield f"Left out, since the cohorts do not match: {pooled.left_out.height:,}. See {out / 'left_out.tsv'}."
+        yield f"Left out for a mismatch: {pooled.left_out.height:,}. See {out / 'left_out.tsv'}."
     for texts in (manifest.alerts, manifest.warnings):
         yield from (f"Warning: {text}" for text in texts[:_PRINTED])
         if len(texts) > _PRINTED:

@@ -18,7 +18,7 @@ _GENOTYPES = (".bed", ".pgen", ".bgen")
 
 
 def check_independence(cohorts: Sequence[Cohort], *, independent_list: bool) -> list[str]:
-    """Refuse cohorts that share people, or whose pairs another of them chose. Return what is only doubtful."""
+    """Refuse cohorts that share people, or whose pairs another of them chose. Return the lesser doubts."""
     doubts = [text for a, b in combinations(cohorts, 2) for text in _shared_people(a, b)]
     return doubts + _chosen_pairs(cohorts, independent_list) + _filtered(cohorts)
 
@@ -72,7 +72,7 @@ def _in_both(a: Manifest, b: Manifest) -> int:
 def _chosen_pairs(cohorts: Sequence[Cohort], independent_list: bool) -> list[str]:
     """A list of one cohort's findings selects on its MR estimates, for which no test here allows."""
     why = (
-        "Pairs that were chosen for a cohort's own findings cannot be pooled with it: their p-values would be "
+        "Pairs that were chosen for a cohort's own findings cannot be pooled with it: the p-values would be "
         "too small. Scan every pair in each cohort, without screen.pairs, or report the replication as it is."
     )
     for chosen, other in permutations(cohorts, 2):
@@ -96,7 +96,7 @@ def _chosen_pairs(cohorts: Sequence[Cohort], independent_list: bool) -> list[str
 
 def _filtered(cohorts: Sequence[Cohort]) -> list[str]:
     return [
-        f"Every pair of {one.name!r} passed its screen. If the others were filtered out, the pooled tests are "
+        f"Every pair of {one.name!r} passed its screen. If others were filtered out, the pooled tests are "
         "not valid: give the whole table."
         for one in cohorts
         if one.manifest is None

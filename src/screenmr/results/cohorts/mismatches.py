@@ -151,7 +151,7 @@ class _Comparison:
         return None
 
     def _unlike_errors(self) -> pl.Expr:
-        """A table alone says nothing of its units, but a slope's error a person is the ratio of the two SDs."""
+        """A table states no units, but a slope's error times root n is about the ratio of the two SDs."""
         ratio = pl.col("noise") / pl.col("noise_b")
         far = pl.col("n_cases").is_null() & (pl.max_horizontal(ratio, 1 / ratio) > _RATIO_FACTOR)
         reason = (

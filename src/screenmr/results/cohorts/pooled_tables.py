@@ -194,7 +194,7 @@ class _Aligned:
 
 
 def _listed(cohorts: Sequence[Cohort], settings: Config) -> list[ListedPair] | None:
-    """Return the pairs of the cohorts' lists, if they take the screen's place, with any effect that all give."""
+    """Return the cohorts' listed pairs, if they take the screen's place, with any effect that all give."""
     if not settings.screen.pairs:
         return None
     effects = pl.col("beta_discovery").drop_nulls()
@@ -206,7 +206,7 @@ def _listed(cohorts: Sequence[Cohort], settings: Config) -> list[ListedPair] | N
 def _by_cohort(
     cohorts: Sequence[Cohort], tested: Tested, settings: Config, separate_gwas: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the pairs with their `p_difference`, and cohorts.tsv. Given the screen, a cohort is a stratum."""
+    """Return the pairs with `p_difference`, and cohorts.tsv. Given the screen, a cohort is a stratum."""
     aligned = _Aligned(cohorts, tested.pairs.filter(status="tested").select(PAIR), separate_gwas)
     strata = {
         one.name: Stratum(aligned.fits(PooledCohorts(aligned.rows, only=k).estimates()), Context())

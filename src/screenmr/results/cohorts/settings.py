@@ -36,7 +36,7 @@ _DESCRIPTIVE = (
 def pooled_settings(
     cohorts: Sequence[Cohort], given: Mapping[str, Any], preset: str | None = None
 ) -> tuple[Config, list[str]]:
-    """Return the config, and a warning for each choice among the cohorts' values. `given` is by dotted key."""
+    """Return the config, and a warning wherever the cohorts disagree. `given` is by dotted key."""
     if unknown := given.keys() - _CAUTIOUS.keys():
         raise InputError(f"Pooling has no setting {min(unknown)}. It has {', '.join(_CAUTIOUS)}.")
     raw: dict[str, Any] = dict.fromkeys(REQUIRED, "pooled") | {"preset": preset or "paper"}

@@ -35,8 +35,8 @@ def others_that_count(
     kept = allowed & (np.arange(len(tables))[:, None] == errors.argmin(axis=0))
     warnings = [
         f"The other people of {one.name!r} are not used for {some_pairs(table.filter(dropped))}: another "
-        "cohort's scan may have the same GWAS. If each GWAS shares nobody with another, or with another cohort, "
-        "add --separate-gwas."
+        "cohort's scan may have the same GWAS. If no GWAS shares people with another, or with another "
+        "cohort, add --separate-gwas."
         for one, table, dropped in zip(cohorts, tables, uses & ~kept, strict=True)
         if dropped.any()
     ]
