@@ -176,10 +176,10 @@ class PooledCohorts:
 
         A cohort whose estimate errs towards that slope tends to have a stronger first stage and smaller
         residuals, and so more weight. To first order each adds twice the estimate's covariance with the
-        first stage, and the ratio's own bias takes it off once.
+        first stage. A score test's error does not depend on the residuals at the estimate.
         """
         rows = self.rows
-        pull = np.where(rows.by_saddlepoint, 1, 3) * (pairs.beta_xy - pairs.beta_mr) * rows.var_first_stage
+        pull = np.where(rows.by_saddlepoint, 2, 4) * (pairs.beta_xy - pairs.beta_mr) * rows.var_first_stage
         share = np.nan_to_num((pairs.se_all / pairs.se_package) ** 2, nan=1)
         return share * _sum(self.v, (1 - self.v) * pull) / np.sqrt(pairs.sampling_variance)
 

@@ -12,13 +12,13 @@ def pooled_pair(rows, threshold):
     se_xy, se_mr, covariance = np.sum(s**-2) ** -0.5, np.sum(e**-2) ** -0.5, np.sum(u * v * rho * s * e)
 
     def given_selection(value, variance, with_screen):
-        """z is standard normal, less the gap in which the screen would have failed."""
+        """P(|Z| >= |z|), where Z is standard normal less the gap in which the screen would have failed."""
         z, r, t = value / variance**0.5, with_screen / variance**0.5 / se_xy, u @ b / se_xy
         low, high = sorted(z + (side * threshold - t) / r for side in (-1, 1))
-        cdf, sf = stats.norm.cdf, stats.norm.sf
-        tail = cdf(z) if z <= low else sf(z)
-        share = tail / (cdf(low) + sf(high))
-        return 2 * min(share, 1 - share)
+        cdf, sf, size = stats.norm.cdf, stats.norm.sf, abs(z)
+        below = cdf(min(-size, low)) + max(cdf(-size) - cdf(high), 0)
+        above = sf(max(size, high)) + max(sf(size) - sf(low), 0)
+        return (below + above) / (cdf(low) + sf(high))
 
     found = {
         "beta_xy": u @ b,

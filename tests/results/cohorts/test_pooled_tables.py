@@ -137,7 +137,7 @@ def test_flags_are_carried_by_their_kind():
     def flagged(table):
         return table.with_columns(flags=pl.lit("few_clusters;population_structure;tests_disagree"))
 
-    small = cohort(1).with_columns(pl.col("se_xy", "se_mr", "se_package") * 3, n=pl.col("n") // 9)
+    small = cohort(1).with_columns(pl.col("se_xy", "se_mr", "se_package") * 3, pl.col("n", "n_screen") // 9)
     flags = [
         row(pooled(cohort(0), flagged(one))[0]["pairs"], "caused")["flags"] for one in (cohort(1), small)
     ]
@@ -203,6 +203,7 @@ def test_a_screen_that_nothing_passes():
     ("second", "settings", "words"),
     [
         (lambda: cohort(0), {}, "have the same estimates"),
+        (lambda: cohort(0, weights=None), {}, "have the same estimates"),
         (lambda: cohort(1).drop("rho"), {}, "lack the columns 'rho'"),
         (lambda: pl.concat([cohort(1)] * 2), {}, "Row 1 of the pairs of 'B' repeats a pair"),
         (lambda: cohort(1).with_columns(se_mr=0.0), {}, "an estimate without its errors"),

@@ -45,8 +45,11 @@ def _shared_people(a: Cohort, b: Cohort) -> list[str]:
     def gap(name: str) -> pl.Series:
         return (rows[name] - rows[f"{name}_right"]).abs()
 
-    same = (gap("beta_xy") < _ROUNDING * rows["se_xy"]) & (gap("beta_mr") < _ROUNDING * rows["se_mr"])
-    same &= (gap("se_xy") < 0.01 * rows["se_xy"]) & (gap("se_mr") < 0.01 * rows["se_mr"])
+    def alike(beta: str, se: str) -> pl.Series:
+        return (gap(beta) < _ROUNDING * rows[se]) & (gap(se) < 0.01 * rows[se])
+
+    # The slopes show the same people whatever the instruments. A few may agree by chance.
+    same = alike("beta_xy", "se_xy") & (alike("beta_mr", "se_mr") | (rows.height > 3))
     if same.sum() > 0.5 * len(same):
         raise InputError(f"{both} have the same estimates, so they are of the same people. {remedy}")
     z = gap("beta_mr") / (rows["se_mr"] ** 2 + rows["se_mr_right"] ** 2).sqrt()

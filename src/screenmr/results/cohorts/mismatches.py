@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import combinations
 
 import polars as pl
@@ -26,16 +26,17 @@ class Mismatches:
 
     left_out: pl.DataFrame
     reasons: list[str]
-    doubts: list[str] = field(default_factory=list)
+    doubts: list[str]
 
 
-def find_mismatches(cohorts: Sequence[Cohort]) -> Mismatches:
-    faults, doubts = [pl.DataFrame(schema=dict.fromkeys([*PAIR, "reason"], pl.String))], []
+def find_mismatches(cohorts: Sequence[Cohort], keys: pl.DataFrame) -> Mismatches:
+    """`keys` are all the cohorts' pairs. A trait in doubt loses even those that one cohort alone has."""
+    faults, doubts = [], []
     for a, b in combinations(cohorts, 2):
         comparison = _Comparison(a, b)
-        faults.append(comparison.faults())
+        faults += comparison.faults(keys)
         doubts += comparison.doubts
-    left_out = pl.concat(faults).unique(PAIR, keep="first", maintain_order=True).sort(PAIR)
+    left_out = pl.concat(faults).drop_nulls().unique(PAIR, keep="first", maintain_order=True).sort(PAIR)
     reasons = [
         f"{reason} Left out: {some_pairs(own)}."
         for (reason,), own in left_out.partition_by("reason", as_dict=True).items()
@@ -44,39 +45,32 @@ def find_mismatches(cohorts: Sequence[Cohort]) -> Mismatches:
 
 
 class _Comparison:
-    """Two cohorts, in the pairs that both have a slope for."""
-
     def __init__(self, a: Cohort, b: Cohort) -> None:
         self.a, self.b, self.doubts = a, b, list[str]()
-        noise = pl.col("se_xy") * pl.coalesce("n_screen", "n").sqrt()
-        ours, theirs = (
-            one.pairs.filter(pl.col("beta_xy").is_not_null()).select(
-                *PAIR, "model", "estimator", "n_cases", pl.col("adjusted_for").fill_null(""), noise=noise
-            )
-            for one in (a, b)
-        )
-        self.rows = ours.join(theirs, on=PAIR, suffix="_b").sort(PAIR)
 
-    def faults(self) -> pl.DataFrame:
+    def faults(self, keys: pl.DataFrame) -> list[pl.DataFrame]:
+        """Return pairs with a `reason`, which is null if nothing is wrong."""
         of_traits = dict(self._traits())
         by_side = {
-            "outcome": dict(self._models()) | of_traits,
             "exposure": dict(self._adjustments()) | of_traits,
+            "outcome": dict(self._models()) | of_traits,
         }
         self._question_methods()
-        reasons = [
+        reasons = (
             pl.col(side).replace_strict(found, default=None, return_dtype=pl.String)
             for side, found in by_side.items()
-            if found
-        ]
-        return self.rows.select(*PAIR, reason=pl.coalesce(*reasons, self._unlike_errors())).drop_nulls()
+        )
+        by_trait = keys.with_columns(reason=pl.coalesce(reasons))
+        return [by_trait] if self.a.manifest and self.b.manifest else [by_trait, self._unlike_errors()]
 
     def _each(self, ours: object, theirs: object) -> str:
         return f"{ours} in {self.a.name!r} and {theirs} in {self.b.name!r}"
 
     def _differing(self, side: str, column: str) -> list[tuple[str, str, str]]:
-        rows = self.rows.select(side, column, f"{column}_b").unique(maintain_order=True)
-        return rows.filter(pl.col(column) != pl.col(f"{column}_b")).rows()
+        ours, theirs = (
+            one.pairs.select(side, pl.col(column).fill_null("")).unique() for one in (self.a, self.b)
+        )
+        return sorted(ours.join(theirs, on=side).filter(pl.col(column) != pl.col(f"{column}_right")).rows())
 
     def _models(self) -> Iterator[tuple[str, str]]:
         alike = []
@@ -92,7 +86,6 @@ class _Comparison:
             )
 
     def _adjustments(self) -> Iterator[tuple[str, str]]:
-        # A pair with no estimate has the exposure's `adjusted_for` too.
         for name, *both in self._differing("exposure", "adjusted_for"):
             if set(both[0].split(";")) != set(both[1].split(";")):
                 each = self._each(*(repr(one) if one else "nothing" for one in both))
@@ -102,8 +95,7 @@ class _Comparison:
         if not self.a.manifest or not self.b.manifest:
             return
         ours, theirs, defined = self.a.manifest.traits, self.b.manifest.traits, []
-        shared = {name for side in PAIR for name in self.rows[side].unique()}
-        for name in sorted(shared & ours.keys() & theirs.keys()):
+        for name in sorted(self.a.traits & self.b.traits & ours.keys() & theirs.keys()):
             x, y = ours[name], theirs[name]
             if x.binary != y.binary:
                 kinds = ("binary" if one.binary else "continuous" for one in (x, y))
@@ -150,19 +142,24 @@ class _Comparison:
             self.doubts.append(f"The cases of {name!r} are {each}. Check that they are the same level.")
         return None
 
-    def _unlike_errors(self) -> pl.Expr:
+    def _unlike_errors(self) -> pl.DataFrame:
         """A table states no units, but a slope's error times root n is about the ratio of the two SDs."""
-        ratio = pl.col("noise") / pl.col("noise_b")
-        far = pl.col("n_cases").is_null() & (pl.max_horizontal(ratio, 1 / ratio) > _RATIO_FACTOR)
+        noise = (pl.col("se_xy") * pl.coalesce("n_screen", "n").sqrt()).log()
+        ours, theirs = (
+            one.pairs.filter(pl.col("n_cases").is_null()).select(*PAIR, noise=noise)
+            for one in (self.a, self.b)
+        )
+        far = (pl.col("noise") - pl.col("noise_right")).abs().exp() > _RATIO_FACTOR
         reason = (
             f"The standard errors of {self.a.name!r} and {self.b.name!r} differ over threefold for their "
             "sizes, as in other units. Convert the traits."
         )
-        return pl.when(far & (not self.a.manifest or not self.b.manifest)).then(pl.lit(reason))
+        return ours.join(theirs, on=PAIR).filter(far).select(*PAIR, reason=pl.lit(reason))
 
     def _question_methods(self) -> None:
         a, b = self.a, self.b
-        if names := [name for name, *_ in self._differing("exposure", "estimator")]:
+        both = set(a.estimated["exposure"].unique()) & set(b.estimated["exposure"].unique())
+        if names := [name for name, *_ in self._differing("exposure", "estimator") if name in both]:
             self.doubts.append(
                 f"{a.name!r} and {b.name!r} differ in the estimator of {examples(names)}: IVW and the allele "
                 "score. Both estimate the same effect, and are pooled."

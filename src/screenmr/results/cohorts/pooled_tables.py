@@ -61,8 +61,8 @@ def pool_cohorts(
 ) -> PooledScan:
     """Return the tables of two or more cohorts. `settings` are those of `pooled_settings`."""
     doubts = check_independence(cohorts, independent_list=independent_list)
-    mismatches = find_mismatches(cohorts)
     keys = pl.concat(one.pairs.select(PAIR) for one in cohorts).unique().sort(PAIR)
+    mismatches = find_mismatches(cohorts, keys)
     keys = keys.join(mismatches.left_out, on=PAIR, how="anti", maintain_order="left")
     aligned = _Aligned(cohorts, keys, separate_gwas)
     if not (aligned.rows.estimated.sum(axis=0) > 1).any():
