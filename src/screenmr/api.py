@@ -228,14 +228,14 @@ def meta(frames: Frames, **settings: Any) -> pl.DataFrame:
     `frames` is a list, or a mapping by cohort. `settings` are `preset`, `screen`, `test`, `independent_list`
     and `separate_gwas`: docs/meta.md. A table does not say its traits' units, which must be the same.
     """
-    tables, doubts = pool_frames(frames, **{key: _plain(value) for key, value in settings.items()})
+    tables, doubts = pool_frames(frames, **_plain(settings))
     _warn(doubts)
     return tables["pairs"]
 
 
 def meta_tables(frames: Frames, **settings: Any) -> dict[str, pl.DataFrame]:
     """Take the arguments of `meta`, and return `pairs`, `cohorts` and `left_out`, by name."""
-    tables, doubts = pool_frames(frames, **{key: _plain(value) for key, value in settings.items()})
+    tables, doubts = pool_frames(frames, **_plain(settings))
     _warn(doubts)
     return tables
 
@@ -248,7 +248,7 @@ def _config(settings: Mapping[str, object]) -> Config:
     return resolve_config(files | given, source="the arguments")
 
 
-def _plain(value: object) -> object:
+def _plain(value: object) -> Any:
     """Return NumPy's numbers, at any depth, as Python's, which alone a config can hold."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}

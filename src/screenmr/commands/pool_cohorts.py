@@ -97,7 +97,7 @@ def _read(folder: Path, name: str) -> Cohort:
 
 def _outdated(cohorts: Sequence[Cohort]) -> list[str]:
     return [
-        f"{one.name!r} was exported after its inputs changed. It may hold people who have since withdrawn."
+        f"{one.name!r} was exported when out of date. It may hold people who have since withdrawn."
         for one in cohorts
         if one.manifest and any("since withdrawn" in text for text in one.manifest.warnings)
     ]
@@ -140,7 +140,7 @@ def _ending(pooled: PooledScan, manifest: Manifest, out: Path) -> Iterator[str]:
     counts = manifest.summary
     each = ", ".join(f"{one.name} ({one.pairs:,} pairs)" for one in manifest.cohorts)
     yield f"Pooled {each}."
-    yield f"Pairs: {counts.estimated:,} estimated, {counts.tested:,} tested, {counts.significant:,} significant."
+    yield f"{counts.estimated:,} estimated, {counts.tested:,} tested, {counts.significant:,} significant."
     if pooled.left_out.height:
         yield f"Left out for a mismatch: {pooled.left_out.height:,}. See {out / 'left_out.tsv'}."
     for texts in (manifest.alerts, manifest.warnings):

@@ -40,7 +40,8 @@ def scanned(traits, g, **settings):
 @cache
 def cohort(seed, *, measured=None, gwas=False, **settings):
     traits, g = people(seed, 1500 + 500 * seed)
-    traits["x"][measured:] = traits["x"][measured:] if measured is None else np.nan
+    if measured:
+        traits["x"][measured:] = np.nan
     if gwas:
         study = {"exposure": "x", "outcome": "caused", "beta": 0.3 * WEIGHTS, "se": 0.01}
         settings["outcome_gwas"] = pl.DataFrame(study)

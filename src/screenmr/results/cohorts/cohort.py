@@ -1,6 +1,6 @@
 """One cohort's finished scan, as pooling takes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import polars as pl
@@ -10,6 +10,7 @@ from screenmr.contracts.manifest import Manifest
 from screenmr.errors import InputError
 from screenmr.names import examples
 from screenmr.results.fits import PAIR, RATIO_SCALES, TYPES
+from screenmr.stats.pooled_cohorts import CohortRows
 
 # Every release has written these. Any other column may be absent, and is then missing throughout.
 _NEEDED = (
@@ -17,11 +18,16 @@ _NEEDED = (
     *("estimator", "model", "status", "flags", "n", "n_variants"),
     *("beta_xy", "se_xy", "beta_mr", "se_mr", "se_package", "rho", "f_stat"),
 )
+_READ = {
+    *_NEEDED,
+    *("selected", "p_xy", "test", "beta", "beta_discovery", "answer_tests", "adjusted_for", "others_from"),
+    *(one.name for one in fields(CohortRows)),
+}
 
 
 @dataclass
 class Cohort:
-    """`pairs` has every column of today's pairs table. A table in memory has no `manifest`."""
+    """`pairs` has every column that pooling reads. A table in memory has no `manifest`."""
 
     name: str
     pairs: pl.DataFrame
@@ -29,7 +35,8 @@ class Cohort:
 
     @cached_property
     def estimated(self) -> pl.DataFrame:
-        return self.pairs.filter(pl.col("beta_mr").is_not_null())
+        columns = (*PAIR, "status", "selected", "beta_xy", "se_xy", "p_xy", "beta_mr", "se_mr", "beta")
+        return self.pairs.select(columns).drop_nulls("beta_mr")
 
     @cached_property
     def listed(self) -> bool:
@@ -48,12 +55,12 @@ class Cohort:
 
 
 def as_cohort(name: str, table: pl.DataFrame, manifest: Manifest | None = None) -> Cohort:
-    """Return a pairs table of any release with today's columns, or refuse what cannot be one."""
+    """Take a pairs table of any release, or refuse what cannot be one."""
     remedy = "Give the whole pairs table, as screenmr wrote it."
     if lacking := [column for column in _NEEDED if column not in table.columns]:
         raise InputError(f"The pairs of {name!r} lack the columns {examples(lacking)}. {remedy}")
     columns = []
-    for column, declared in PAIR_COLUMNS.items():
+    for column, declared in (item for item in PAIR_COLUMNS.items() if item[0] in _READ):
         kind = TYPES[declared.kind]
         if column not in table.columns:
             columns.append(pl.repeat(None, table.height, dtype=kind, eager=True).alias(column))
