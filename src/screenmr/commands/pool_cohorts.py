@@ -83,8 +83,8 @@ def _read(folder: Path, name: str) -> Cohort:
         manifest = read_manifest(folder)
     except InputError as error:
         raise InputError(
-            f"{folder / MANIFEST} is damaged, or is not of this screenmr or an earlier one. Copy it again, or "
-            "upgrade."
+            f"{folder / MANIFEST} is damaged, or is of another program or a later screenmr. Copy it again, "
+            "or upgrade."
         ) from error
     if manifest is None:
         inner = f" Did you mean {folder / 'results'}?" * (folder / "results" / MANIFEST).is_file()
