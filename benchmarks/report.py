@@ -1,4 +1,5 @@
-"""Time the report: a pair's sensitivity analyses, 10,000 pair pages, and opening a million pairs.
+"""Time the report: a pair's sensitivity analyses, 10,000 pair pages, and opening a million pairs
+and a proteome.
 
 Run from the repository's root: python -m benchmarks.report. It exits non-zero if a target is missed.
 """
@@ -24,6 +25,18 @@ from tests.report.scans import Built, write_cohort
 
 VARIANTS, COVARIATES, EXPOSURES = 50, 12, 100
 MAX_SECONDS, MAX_MEGABYTES, MAX_OPENING_SECONDS = 60, 300, 5
+# As in a real proteome most pairs pass the screen. About 3,000 are significant.
+PROTEOME = {"exposures": 3000, "outcomes": 1000, "tested": 2_400_000, "significant": 10, "pages": 100}
+DRAWN = [
+    *(
+        "#findings-table a",
+        "#findings-plot .point",
+        "#map-plot .hm",
+        "#volcano-plot .point",
+        "#flow-plot text",
+    ),
+    *("#pairs tbody a", "#qq-plot .point"),
+]
 # The outcomes of each timed scan: their number, whether they are binary, and the settings.
 SCANS = {
     "linear, preset: robust": (50, False, {"preset": "robust"}),
@@ -55,31 +68,51 @@ def time_sensitivity(folder: Path, n: int, variants: int) -> None:
         print(f"sensitivity, {label}, {count} pairs: {each:.1f} ms of CPU a pair")
 
 
-def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[ExposureAnalyses]:
-    """Grow a small scan by copying one real pair under many names, with p-values drawn afresh."""
-    rng, outcomes = np.random.default_rng(0), pairs // EXPOSURES
-    names = [f"Exposure {i}" for i in range(EXPOSURES)], [f"Outcome {i}" for i in range(outcomes)]
-    log_p = rng.exponential(1.5, pairs)
-    is_tested = pl.lit(pl.Series(rng.permutation(pairs) < tested))
+def enlarge(
+    built: Built, *, exposures: int, outcomes: int, tested: int, significant: float, pages: int
+) -> list[ExposureAnalyses]:
+    """Grow a small scan by copying one real pair under many names.
+
+    A tested pair is significant where -log10 p exceeds `significant`. What the scan's page shows is drawn
+    afresh: copies would compress as no real scan does.
+    """
+    rng, pairs = np.random.default_rng(0), exposures * outcomes
+    names = [f"Exposure {i}" for i in range(exposures)], [f"Outcome {i}" for i in range(outcomes)]
+    log_p, beta, passed = (
+        rng.exponential(1.5, pairs),
+        rng.normal(0, 0.3, pairs),
+        rng.permutation(pairs) < tested,
+    )
+    screen = np.where(passed, 2 + rng.exponential(3, pairs), rng.uniform(0, 1.9, pairs))
+    is_tested = pl.lit(pl.Series(passed))
     answers = ("test", "beta", "ci_low", "ci_high", "p", "neg_log10_p", "q", "q_naive")
     table = (
         built.pairs.filter(exposure="bmi", outcome="sbp")[np.zeros(pairs, dtype=int)]
         .with_columns(
             exposure=pl.Series(names[0]).gather(np.arange(pairs) // outcomes),
             outcome=pl.Series(names[1]).gather(np.arange(pairs) % outcomes),
-            beta_mr=rng.normal(0, 0.3, pairs),
+            n=rng.integers(30_000, 50_000, pairs),
+            beta_xy=pl.col("se_xy") * pl.Series(screen * rng.choice([-1, 1], pairs)),
+            beta_mr=beta * rng.uniform(0.9, 1.1, pairs),
+            beta=beta,
+            ci_low=beta - rng.uniform(0.1, 0.2, pairs),
+            ci_high=beta + rng.uniform(0.1, 0.2, pairs),
+            p_naive=10 ** -(log_p * rng.uniform(0.9, 1.3, pairs)),
+            q=np.minimum(0.05 * 10 ** (significant - log_p), 1),
+            q_naive=np.minimum(0.04 * 10 ** (significant - log_p), 1),
             f_stat=rng.uniform(10, 500, pairs),
             neg_log10_p=log_p,
             p=10**-log_p,
             status=pl.when(is_tested).then(pl.lit("tested")).otherwise(pl.lit("screened_out")),
             selected=is_tested,
-            significant=is_tested & pl.lit(pl.Series(log_p > 3)),
+            significant=is_tested & pl.lit(pl.Series(log_p > significant)),
         )
         .with_columns(pl.when(is_tested).then(pl.col(answers)))
     )
     table.write_parquet(built.results / "pairs.parquet")
     manifest = read_json(built.results / "manifest.json", Manifest)
-    manifest.summary = replace(manifest.summary, pairs=pairs, estimated=pairs, selected=tested, tested=tested)
+    counts = {"selected": tested, "tested": tested, "significant": table["significant"].sum()}
+    manifest.summary = replace(manifest.summary, pairs=pairs, estimated=pairs, **counts)
     manifest.config.report = replace(manifest.config.report, pages="top", top=pages)
     manifest.instruments = dict.fromkeys(names[0], manifest.instruments["bmi"])
     manifest.traits = {
@@ -102,14 +135,21 @@ def enlarge(built: Built, *, pairs: int, tested: int, pages: int) -> list[Exposu
 
 def time_browser(index: Path) -> float:
     with chromium(index.parent) as driver:
+        driver.execute_cdp_cmd("Performance.enable", {})
         start = time.perf_counter()
         driver.get(index.as_uri())
-        drawn = "return ['#pairs tbody a', '#qq-plot .point'].every((one) => document.querySelector(one))"
-        if not driver.execute_script(drawn):
+        drawn = "return arguments[0].every((one) => document.querySelector(one))"
+        if not driver.execute_script(drawn, DRAWN):
             sys.exit(f"The scan page was not drawn: {complaints(driver)}")
         driver.get_screenshot_as_png()
         opening = time.perf_counter() - start
-        print(f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s)")
+        metrics = driver.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
+        cpu = next(one["value"] for one in metrics if one["name"] == "ProcessTime")
+        print(f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s), {cpu:.1f} s of the tab's CPU")
+        start = time.perf_counter()
+        driver.set_script_timeout(300)
+        driver.execute_async_script("loadAllPairs().then(arguments[0])")
+        print(f"scan page: every pair loaded, on request, in {time.perf_counter() - start:.1f} s")
         actions = {
             "sort by F": "document.querySelectorAll('#pairs thead th')[9].click()",
             "search": "search.value = 'outcome 123'; search.dispatchEvent(new Event('input'))",
@@ -138,7 +178,14 @@ def main() -> None:
                 time_sensitivity(Path(folder), options.samples, options.variants)
         built, out = Built(Path(folder), k=VARIANTS), Path(folder) / "large"
         tested = max(options.pairs // 5, options.pages)
-        blocks = enlarge(built, pairs=options.pairs, tested=tested, pages=options.pages)
+        blocks = enlarge(
+            built,
+            exposures=EXPOSURES,
+            outcomes=options.pairs // EXPOSURES,
+            tested=tested,
+            significant=3,
+            pages=options.pages,
+        )
         start, cpu = time.perf_counter(), time.process_time()
         write_report(built.results, blocks, out)
         seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
@@ -151,6 +198,9 @@ def main() -> None:
         if missing_tools():
             print(f"scan page: not opened, for want of {' and '.join(missing_tools())}")
         else:
+            missed |= time_browser(out / "report" / "index.html") > MAX_OPENING_SECONDS
+            print("a proteome of {exposures:,} exposures by {outcomes:,} outcomes".format(**PROTEOME))
+            write_report(built.results, enlarge(built, **PROTEOME), out := Path(folder) / "proteome")
             missed |= time_browser(out / "report" / "index.html") > MAX_OPENING_SECONDS
     sys.exit("A target was missed." if missed else 0)
 

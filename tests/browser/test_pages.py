@@ -40,7 +40,8 @@ def open_pair(browser, project, exposure, outcome):
 
 
 def test_the_scan_page_draws_every_tested_pair(browser, pairs):
-    assert drawn(browser) == {"phenome-plot", "disease-plot", "comparison-plot", "qq-plot"}
+    names = ("findings", "map", "volcano", "phenome", "disease", "comparison", "qq")
+    assert drawn(browser) == {f"{name}-plot" for name in names}
     assert len(texts(browser, "#comparison-plot .point")) == pairs["p"].count()
     assert "<a href=x>Heart</a>" in texts(browser, "#phenome-plot .xtick")
     menu = Select(find(browser, "#phenome-exposure"))

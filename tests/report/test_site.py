@@ -23,13 +23,15 @@ def test_names_stay_text(built, name):
     assert "img" not in {tag for tag, _ in page.tags}
 
 
-def test_pages_refer_only_to_files_of_the_report(built):
+def test_pages_refer_only_to_files_of_the_results(built):
     site = built.out / "report"
     for folder, page in ((site, built.index()), (site / "pairs", built.page("bmi", "sbp"))):
         files = [
             (folder / target).resolve() for target in page.targets() if not target.startswith(("#", "data:"))
         ]
-        assert files and all(path.is_file() and path.is_relative_to(site) for path in files)
+        beside = [path for path in files if not path.is_relative_to(site)]
+        assert files and all(path.is_file() for path in files if path not in beside)
+        assert all(path.parent == built.out and (built.results / path.name).is_file() for path in beside)
 
 
 def test_the_output_does_not_depend_on_the_blocks(built, tmp_path):

@@ -10,17 +10,25 @@ from screenmr.report import scan_tables
 from screenmr.report.finished_scan import Scan
 from screenmr.report.methods_facts import SensitivityCounts, methods_facts
 from screenmr.report.pair_row import RATIOS
-from screenmr.report.pairs_data import naive_log_p
+from screenmr.report.pairs_data import ORDINARY, naive_log_p
+from screenmr.report.scan_flow import HAS_RESULT, IS_FINDING, flow
 from screenmr.report.site import INDEX_ASSETS, PAIR_DATA, templates
+from screenmr.stats.diagnostics.colocalisation import SHARED
+from screenmr.stats.normal import two_sided_log_p
 
 _QQ_POINTS = 400
+# Only these are copied from the pairs table, which can have millions of rows.
+_COLUMNS = (
+    *("status", "model", "significant", "neg_log10_p", "ci_low", "ci_high", "answer_tests", "decided_by"),
+    *("same_sign", "power", *ORDINARY),
+)
 
 
 def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts) -> str:
     """Return index.html. `paged` holds the pairs that have a page."""
     pairs, pages = scan.pairs, set(paged.select("exposure", "outcome").rows())
-    tested = pairs.filter(status="tested")
-    answered = tested.drop_nulls("neg_log10_p")
+    tested = pairs.select(_COLUMNS).filter(status="tested")
+    answered = tested.filter(HAS_RESULT)
     flagged = pl.col("significant") & (pl.col("flags").fill_null("") != "")
     unbounded = pl.col("ci_low").is_infinite() | pl.col("ci_high").is_infinite()
     made_of = {
@@ -43,6 +51,11 @@ def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts)
             n_exposures=pairs["exposure"].n_unique(),
             n_outcomes=pairs["outcome"].n_unique(),
             n_answered=len(answered),
+            n_findings=answered.select(IS_FINDING.sum()).item(),
+            n_same_sign=answered["same_sign"].sum(),
+            n_compared=answered["same_sign"].count(),
+            power=answered["power"].drop_nulls(),
+            shared=SHARED,
             n_withheld=len(tested) - len(answered) + (pairs["status"] == "withheld").sum(),
             n_pages=len(paged.filter(status="tested")),
             n_flagged=pairs.select(flagged.sum()).item(),
@@ -50,7 +63,7 @@ def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts)
             has_ratios=answered["model"].is_in(list(RATIOS)).any(),
             made_of=made_of,
             flag_counts=scan_tables.flag_counts(scan),
-            fates=scan_tables.fates(scan),
+            variant_use=scan_tables.variant_use(scan),
             strengths=scan_tables.strengths(scan),
             checked=scan_tables.checked(scan),
             diseases=scan_tables.diseases(scan),
@@ -58,7 +71,13 @@ def render_scan(scan: Scan, paged: pl.DataFrame, sensitivity: SensitivityCounts)
             controls=scan_tables.controls(scan, pages),
             changes=scan_tables.changes(scan, pages),
             settings=yaml.safe_dump(msgspec.to_builtins(scan.config), sort_keys=False, allow_unicode=True),
-            data={"qq": _qq(scan, answered), "alpha": scan.alpha},
+            data={
+                "qq": _qq(scan, answered),
+                "alpha": scan.alpha,
+                "flow": [stage._asdict() for stage in flow(scan)],
+                "threshold": float(two_sided_log_p(scan.summary.screen_threshold) / -np.log(10)),
+                "parts": "cohorts" if scan.manifest.cohorts else "strata",
+            },
         )
     )
 

@@ -21,7 +21,7 @@ _CHANGES = {
 }
 
 
-class Fates(NamedTuple):
+class VariantUse(NamedTuple):
     counts: dict[str, tuple[int, int]]  # by exposure, the variants used and dropped
     reasons: list[tuple[str, int]]
     dropped: list[tuple[str, str, str]]  # exposure, variant, reason
@@ -67,7 +67,7 @@ class Control(NamedTuple):
     failed: bool
 
 
-def fates(scan: Scan) -> Fates | None:
+def variant_use(scan: Scan) -> VariantUse | None:
     instruments = scan.table("instruments.tsv")
     if instruments is None:
         return None
@@ -76,7 +76,7 @@ def fates(scan: Scan) -> Fates | None:
     dropped = frame.filter(~used)
     reasons = dropped.group_by("reason").len().sort(["len", "reason"], descending=[True, False])
     counts = frame.group_by("exposure").agg(used=used.sum(), dropped=(~used).sum()).sort("exposure")
-    return Fates(
+    return VariantUse(
         {name: (kept, lost) for name, kept, lost in counts.rows()},
         reasons.head(LISTED).rows(),
         dropped.head(LISTED).drop("fate").rows(),
@@ -87,7 +87,8 @@ def fates(scan: Scan) -> Fates | None:
 def strengths(scan: Scan) -> dict[str, Strength]:
     sds = {name: trait.facts.sd for name, trait in scan.traits.items() if trait.facts.sd and not trait.binary}
     sd = pl.col("outcome").replace_strict(sds, default=None, return_dtype=pl.Float64)
-    least = pl.when(pl.col("f_stat") >= WEAK_F).then("se_mr") * wording.detectable_errors(scan.alpha)
+    error = pl.coalesce("se_all", "se_mr")
+    least = pl.when(pl.col("f_stat") >= WEAK_F).then(error) * wording.detectable_errors(scan.alpha)
     medians = scan.pairs.group_by("exposure").agg(
         pl.col("f_stat", "f_conditional").median(),
         sd=(least / sd).median(),

@@ -31,10 +31,16 @@ INDEX_ASSETS = (
     "datatables.js",
     *_DRAWING,
     "pairs.js",
+    "scan-loading.js",
     "scan-plots.js",
     "scan-diseases.js",
     "scan-download.js",
     "scan-table.js",
+    "scan-forest.js",
+    "scan-map.js",
+    "scan-volcano.js",
+    "scan-flow.js",
+    "scan-findings.js",
 )
 # Files that pip packages carry. The packages themselves are never imported.
 _BORROWED = {

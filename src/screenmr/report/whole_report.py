@@ -8,11 +8,11 @@ from screenmr.report.finished_scan import Scan
 from screenmr.report.methods_facts import SensitivityCounts
 from screenmr.report.pair_page import PairPages
 from screenmr.report.pair_row import ESSENTIAL, prepare_pairs
-from screenmr.report.pairs_data import pairs_script
+from screenmr.report.pairs_data import write_pairs_data
 from screenmr.report.scan_page import render_scan
 from screenmr.report.selection import paged_pairs
 from screenmr.report.sensitivity_tables import SensitivityTables, effects_frame, sensitivity_rows
-from screenmr.report.site import PAIR_DATA, page_name, write_assets
+from screenmr.report.site import page_name, write_assets
 
 
 def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) -> None:
@@ -46,5 +46,5 @@ def write_report(folder: Path, analyses: Iterable[ExposureAnalyses], out: Path) 
         )
 
     tables.write(out)
-    (site / "assets" / PAIR_DATA).write_text(pairs_script(scan, paged), encoding="utf-8")
+    write_pairs_data(scan, paged, site / "assets")
     (site / "index.html").write_text(render_scan(scan, paged, counts), encoding="utf-8")

@@ -3,15 +3,18 @@
 
 const PAIRS = {};
 const LEVELS = {};
+const LENGTHS = {};
 for (const [name, column] of Object.entries(PAIR_DATA.columns)) {
   PAIRS[name] = unpack(column);
   LEVELS[name] = column.levels;
+  LENGTHS[name] = column.length;
 }
 delete PAIR_DATA.columns;
 
 const [EXPOSURES, OUTCOMES] = ["exposure", "outcome"].map((side) =>
   PAIR_DATA[side].map(([label, category, unit, token, inYears], code) => ({ name: LEVELS[side][code], label, category, unit, token, inYears, code })),
 );
+const LEVEL = `${Number((100 * (1 - DATA.alpha)).toPrecision(10))}%`;
 const collator = new Intl.Collator("en", { numeric: true });
 const byLabel = (a, b) => collator.compare(a.label, b.label);
 // Traits without a category come last.
@@ -20,6 +23,8 @@ const CATEGORIES = [...new Set(OUTCOMES.map((trait) => trait.category))].sort((a
 const level = (name, row) => LEVELS[name][PAIRS[name][row]];
 const exposureOf = (row) => EXPOSURES[PAIRS.exposure[row]];
 const outcomeOf = (row) => OUTCOMES[PAIRS.outcome[row]];
+const nameOf = (row) => `${exposureOf(row).label} → ${outcomeOf(row).label}`;
+const isDisease = (trait) => trait.unit === "0/1";
 const isTested = (row) => row < PAIR_DATA.tested;
 const isAnswered = (row) => row < PAIR_DATA.answered;
 const ratioOf = (row) => PAIR_DATA.ratios[level("model", row)];
@@ -40,12 +45,22 @@ function resultOf(row) {
   return PAIRS.significant[row] ? "significant" : isLost(row) ? "ordinary test only" : "not significant";
 }
 
-function effectOf(row) {
-  if (!isAnswered(row)) return MISSING;
-  return ({ odds: "OR ", hazard: "HR " }[ratioOf(row)] ?? "") + interval(PAIRS.beta[row], PAIRS.ci_low[row], PAIRS.ci_high[row], ratioOf(row));
+// Why a tested pair is not significant. Undefined for any other pair.
+const reasonOf = (row) => PAIR_DATA.reasons[level("reason", row)];
+
+const inWords = (row, { beta, low, high }) => ({ odds: "OR ", hazard: "HR " }[ratioOf(row)] ?? "") + interval(beta, low, high, ratioOf(row));
+const causalOf = (row) => ({ beta: PAIRS.beta[row], low: PAIRS.ci_low[row], high: PAIRS.ci_high[row] });
+const effectOf = (row) => (isAnswered(row) ? inWords(row, causalOf(row)) : MISSING);
+
+// Of a finding.
+function observationalOf(row) {
+  const [beta, margin] = [PAIRS.beta_xy[row], PAIRS.margin_xy[row]];
+  return { beta, low: beta - margin, high: beta + margin };
 }
 
+// Among the first `count` rows, as far as they are loaded.
 function rowsWhere(keep, count = PAIR_DATA.rows) {
+  count = Math.min(count, PAIR_DATA.loaded);
   const rows = new Uint32Array(count);
   let found = 0;
   for (let row = 0; row < count; row++) if (keep(row)) rows[found++] = row;

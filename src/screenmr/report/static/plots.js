@@ -5,6 +5,8 @@ const COLOURS = { valid: "#0072B2", ordinary: "#D55E00", green: "#009E73", purpl
 const FONT = "Helvetica, Arial, sans-serif";
 // The pixels across a printed plot, which report.css scales to the paper: by about 0.9 on A4 or Letter.
 const PAPER_WIDTH = 800;
+// A saved plot spans a journal's two columns. At 96 pixels an inch, its text of 11 to 14 pixels is 8 to 10.5 points.
+const [JOURNAL_MM, JOURNAL_WIDTH] = [180, 680];
 
 const ruler = document.createElement("canvas").getContext("2d");
 
@@ -86,24 +88,46 @@ function fullLayout(own, width) {
   return layout;
 }
 
-// Draw into the element `id`, if the page has it. `figure(width)` gives {traces, layout, name}.
+function saveFile(parts, type, download) {
+  const href = URL.createObjectURL(new Blob(parts, { type }));
+  element("a", "", { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+async function saveSvg({ traces, layout, name }) {
+  const { width, height } = layout;
+  const text = await Plotly.toImage({ data: traces, layout }, { format: "svg", width, height, imageDataOnly: true });
+  const svg = new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  svg.setAttribute("width", `${JOURNAL_MM}mm`);
+  svg.setAttribute("height", `${((JOURNAL_MM * height) / width).toFixed(2)}mm`);
+  const stem = name.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 120);
+  saveFile([new XMLSerializer().serializeToString(svg)], "image/svg+xml", `${stem}.svg`);
+}
+
+// Draw into the element `id`, if the page has it. `figure(width)` gives {traces, layout, name}, and `partial` if it lacks
+// pairs that are not yet loaded.
 // The reader's zoom, and the series hidden from the legend, are part of the view.
 function draw(id, figure) {
   const plot = byId(id);
   if (!plot) return null;
   const [zoomKey, hiddenKey] = [`${id}-zoom`, `${id}-hide`];
-  let drawn, printing = false;
+  let printing = false;
 
-  const redraw = () => {
-    const width = printing ? PAPER_WIDTH : plot.clientWidth;
-    drawn = figure(width);
+  const asViewed = (width) => {
+    const drawn = figure(width);
     const layout = fullLayout(drawn.layout, width);
     const zoom = (VIEW.get(zoomKey) ?? "").split("_").map(Number);
     if (zoom.length === 4 && zoom.every(Number.isFinite)) [layout.xaxis.range, layout.yaxis.range] = [zoom.slice(0, 2), zoom.slice(2)];
     const hidden = (VIEW.get(hiddenKey) ?? "").split("_");
     for (const trace of drawn.traces) if (trace.name && hidden.includes(trace.name)) trace.visible = "legendonly";
+    return { ...drawn, layout };
+  };
+  const redraw = () => {
+    const width = printing ? PAPER_WIDTH : plot.clientWidth;
+    const { traces, layout } = asViewed(width);
     // Plotly's own double click goes back to the axes of the first figure that the element held.
-    Plotly.react(plot, drawn.traces, layout, { displayModeBar: false, showTips: false, doubleClick: false });
+    Plotly.react(plot, traces, layout, { displayModeBar: false, showTips: false, doubleClick: false });
     // No script is told the paper's size, so the styles must be able to scale the drawing.
     for (const layer of plot.querySelectorAll(".main-svg")) layer.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
     plot.style.setProperty("--width", width);
@@ -134,10 +158,10 @@ function draw(id, figure) {
   }
 
   const save = element("button", "Save SVG", { type: "button", className: "save" });
-  save.addEventListener("click", () => {
-    const filename = drawn.name.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 120);
-    Plotly.downloadImage(plot, { format: "svg", filename, width: plot.layout.width, height: plot.layout.height });
+  save.addEventListener("click", async () => {
+    if (figure(JOURNAL_WIDTH).partial) await loadAllPairs();
+    saveSvg(asViewed(JOURNAL_WIDTH));
   });
   plot.after(save);
-  return { plot, showWhole };
+  return { plot, redraw, showWhole };
 }

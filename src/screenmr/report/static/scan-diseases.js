@@ -44,7 +44,7 @@ function diseaseForest(exposure, category, width) {
   const wanted = (row) => PAIRS.exposure[row] === exposure.code && isRatioResult(row) && (category === undefined || outcomeOf(row).category === category);
   const all = Array.from(rowsWhere(wanted, PAIR_DATA.tested));
   const rows = all.slice(0, MOST_DISEASES);
-  byId("disease-rest").textContent = !all.length
+  byId("disease-rest").textContent = !allLoaded() ? "" : !all.length
     ? "No such disease was tested for this exposure."
     : all.length > rows.length ? `These are the ${rows.length} smallest p-values of ${integer(all.length)}; choose a category, or see the table of all pairs.` : "";
 
@@ -70,7 +70,7 @@ function diseaseForest(exposure, category, width) {
     for (const row of own) {
       y -= 1;
       const { label } = outcomeOf(row);
-      lines.push({ row, label, beta: PAIRS.beta[row], low: PAIRS.ci_low[row], high: PAIRS.ci_high[row], text: `${effectOf(row)}, p ${pValue(PAIRS.neg_log10_p[row])}` });
+      lines.push({ row, label, ...causalOf(row), text: `${effectOf(row)}, p ${pValue(PAIRS.neg_log10_p[row])}` });
       places.push(narrow ? y - 0.24 : y);
       const effect = PAIRS.significant[row] ? `<b>${effectOf(row)}</b>` : effectOf(row);
       if (narrow) {
@@ -94,6 +94,7 @@ function diseaseForest(exposure, category, width) {
   const xaxis = effectAxis(`${ratio}${exposure.unit === "0/1" ? " if exposed" : ` per ${exposure.unit}`}`, range, true, { domain, fixedrange: true });
   return {
     name: `${exposure.name} diseases ${category === undefined ? "" : category || "Other"}`,
+    partial: !allLoaded(),
     traces,
     layout: {
       height: 85 + pitch * (top + 0.5 - y),
@@ -110,13 +111,15 @@ function diseaseForest(exposure, category, width) {
 
 function drawDiseases() {
   const [exposures, categories] = ["disease-exposure", "disease-category"].map(byId);
-  fillExposureMenu(exposures, isRatioResult, { everyone: false });
-  const present = new Set(Array.from(rowsWhere(isRatioResult, PAIR_DATA.tested), (row) => outcomeOf(row).category));
+  fillExposureMenu(exposures, isRatioResult, { everyone: !allLoaded() });
+  const diseases = allLoaded() ? Array.from(rowsWhere(isRatioResult, PAIR_DATA.tested), outcomeOf) : OUTCOMES.filter(isDisease);
+  const present = new Set(diseases.map((trait) => trait.category));
   CATEGORIES.forEach((category, i) => present.has(category) && addChoice(categories, category || "Other", i, category));
   categories.parentElement.hidden = present.size < 2;
   for (const menu of [exposures, categories]) bindMenu(menu, () => drawn.showWhole());
   const drawn = draw("disease-plot", (width) => diseaseForest(EXPOSURES[exposures.value], CATEGORIES[categories.value], width));
   openOnClick(drawn);
+  addEventListener("pairsloaded", drawn.redraw);
 }
 
 if (byId("disease-plot")) drawDiseases();

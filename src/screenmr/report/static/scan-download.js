@@ -37,6 +37,8 @@ function downloadCsv(rows) {
     p_xy: p("log_p_xy"),
     decided_by: coded("decided_by"),
     ...Object.fromEntries(["n_cases", "person_years"].map((name) => [name, numeric(name)])),
+    why_not_significant: (row) => csvText(reasonOf(row) ?? ""),
+    ...Object.fromEntries(["n_others", "beta_all", "pp_h4", "p_difference", "power"].filter((name) => PAIRS[name]).map((name) => [name, numeric(name)])),
   };
   const cells = Object.values(fields);
   // The byte-order mark tells Excel that the file is UTF-8.
@@ -44,7 +46,5 @@ function downloadCsv(rows) {
   for (let start = 0; start < rows.length; start += 10000) {
     parts.push(Array.from(rows.subarray(start, start + 10000), (row) => `${cells.map((cell) => cell(row)).join(",")}\r\n`).join(""));
   }
-  const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
-  element("a", "", { href, download: "pairs.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  saveFile(parts, "text/csv", "pairs.csv");
 }

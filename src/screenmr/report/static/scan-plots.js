@@ -4,6 +4,8 @@
 const MOST_POINTS = 800;
 const PHENOME_MARGINS = 90; // pixels beside the plotting area, at most
 const LOG_P = "−log<sub>10</sub> p";
+// A legend that only explains: a click on it hides nothing.
+const KEY = { orientation: "h", x: 0, yref: "container", y: 0, yanchor: "bottom", itemclick: false, itemdoubleclick: false };
 const KINDS = [
   { name: "Not significant", colour: COLOURS.grey, symbol: "circle-open", has: (row) => !PAIRS.significant[row] && !isLost(row) },
   { name: "Ordinary test only", colour: COLOURS.ordinary, symbol: "x", has: isLost },
@@ -35,8 +37,9 @@ function thinned(rows, x, y) {
 
 function pairTrace(kind, rows, x, y, marker) {
   const hover = (row) =>
-    `${escaped(exposureOf(row).label)} → ${escaped(outcomeOf(row).label)}<br>${effectOf(row)}<br>` +
-    `Valid p ${pValue(PAIRS.neg_log10_p[row])}, ordinary p ${pValue(PAIRS.log_p_naive[row])}`;
+    `${escaped(nameOf(row))}<br>${effectOf(row)}<br>` +
+    `Valid p ${pValue(PAIRS.neg_log10_p[row])}, ordinary p ${pValue(PAIRS.log_p_naive[row])}` +
+    (reasonOf(row) ? `<br>Not significant ${reasonOf(row)}` : "");
   return {
     name: kind.name, mode: "markers", x: rows.map(x), y: rows.map(y), customdata: rows, cliponaxis: false,
     marker: { color: kind.colour, size: 8, symbol: kind.symbol, ...marker },
@@ -127,6 +130,7 @@ function phenome(exposure, { position, bands }, width) {
   const shade = (band) => ({ type: "rect", x0: band.from, x1: band.to, yref: "paper", y0: 0, y1: 1, fillcolor: "rgba(102,113,125,0.07)", line: { width: 0 }, layer: "below" });
   return {
     name: `${exposure.name} phenome`,
+    partial: !allLoaded(),
     traces: [floor, ...traces],
     layout: {
       height: 400 + Math.round(-1.5 * ticks.tickangle),
@@ -148,6 +152,7 @@ function comparison() {
   const some = (kind) => thinned(rowsWhere(kind.has, PAIR_DATA.tested), (row) => x(row) / scale.top, (row) => y(row) / scale.top);
   return {
     name: "ordinary against valid p-values",
+    partial: !allLoaded(),
     traces: KINDS.map((kind) => pairTrace(kind, some(kind), x, y, { size: 7 })),
     layout: {
       showlegend: true,
@@ -179,7 +184,7 @@ function qq() {
   };
 }
 
-// List the exposures by their significant pairs among those that `counts` accepts.
+// List the exposures by their significant pairs among those that `counts` accepts: all, or those that have such a pair.
 function fillExposureMenu(menu, counts, { everyone }) {
   const [hits, tested] = [new Uint32Array(EXPOSURES.length), new Set()];
   for (const row of rowsWhere(counts, PAIR_DATA.tested)) {
@@ -197,8 +202,10 @@ function drawScanPlots() {
   bindMenu(menu, () => drawn.showWhole());
   const layout = phenomeLayout();
   const drawn = draw("phenome-plot", (width) => phenome(EXPOSURES[menu.value], layout, width));
-  openOnClick(drawn);
-  openOnClick(draw("comparison-plot", comparison));
+  for (const one of [drawn, draw("comparison-plot", comparison)]) {
+    openOnClick(one);
+    addEventListener("pairsloaded", one.redraw);
+  }
   draw("qq-plot", qq);
 }
 

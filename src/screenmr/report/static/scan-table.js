@@ -35,26 +35,38 @@ function resultCell(row) {
   const style = isTested(row)
     ? { className: PAIRS.significant[row] ? "significant" : isLost(row) ? "lost" : "" }
     : { className: "small", title: PAIR_DATA.meanings[level("status", row)] };
-  const flags = cautionsIn(level("flags", row)).map(({ short, detail }) => html("span", short, { title: detail, className: "flag caution" }));
-  return [html("span", resultOf(row), style), ...flags].join(" ");
+  const reason = reasonOf(row) && `${isLost(row) ? "not significant " : ""}${reasonOf(row)}`;
+  return [html("span", resultOf(row), style), reason ? html("span", reason, { className: "about reason" }) : "", cautionMarks(row)].join(" ");
 }
+
+const cautionMarks = (row) =>
+  cautionsIn(level("flags", row)).map(({ short, detail }) => html("span", short, { title: detail, className: "flag caution" })).join(" ");
 
 function testCell(row) {
   const form = { random: "random effects", anderson_rubin: "Anderson–Rubin" }[level("decided_by", row)];
   return (level("test", row) ?? MISSING) + (form ? html("span", form, { className: "about" }) : "");
 }
 
+// The people whose outcomes were added, though they are not among the n who have both traits.
+function othersOf(row) {
+  const source = { cohort: "others", gwas: "in a GWAS", "cohort;gwas": "others, with a GWAS" }[level("others_from", row)];
+  if (!source) return "";
+  const [n, cases] = [PAIRS.n_others?.[row], PAIRS.n_cases_others?.[row]];
+  const text = isNumber(n) ? `+ ${integer(n)} ${source}${isNumber(cases) ? ` (${integer(cases)} cases)` : ""}` : `+ ${source.replace(/^in /, "")}`;
+  return html("span", text, { className: "about others", title: "People whose outcomes were added, with no need of their exposure" });
+}
+
 function sizeCell(row) {
-  if (!PAIRS.n_cases || outcomeOf(row).unit !== "0/1" || !isNumber(PAIRS.n_cases[row])) return integer(PAIRS.n[row]);
+  if (!isDisease(outcomeOf(row)) || !isNumber(PAIRS.n_cases?.[row])) return integer(PAIRS.n[row]) + othersOf(row);
   const years = PAIRS.person_years?.[row];
   const title = isNumber(years) && outcomeOf(row).inYears ? `in ${integer(Math.round(years))} person-years` : "";
-  return integer(PAIRS.n[row]) + html("span", `${integer(PAIRS.n_cases[row])} cases`, { className: "about", title });
+  return integer(PAIRS.n[row]) + html("span", `${integer(PAIRS.n_cases[row])} cases`, { className: "about", title }) + othersOf(row);
 }
 
 const COLUMNS = [
   traitColumn("Exposure", "exposure", EXPOSURES),
   traitColumn("Outcome", "outcome", OUTCOMES),
-  { title: `Effect (${Number((100 * (1 - DATA.alpha)).toPrecision(10))}% CI)`, meaning: "beta", className: "number dt-right", cell: effectCell, key: (row) => +PAIRS.beta[row] },
+  { title: `Effect (${LEVEL} CI)`, meaning: "beta", className: "number dt-right", cell: effectCell, key: (row) => +PAIRS.beta[row] },
   numberColumn("Valid p", "p", PAIRS.neg_log10_p, pValue, -1),
   numberColumn("q", "q", PAIRS.q, (q) => pValue(-Math.log10(q))),
   { title: "Result", meaning: "significant", cell: resultCell, key: (row) => (PAIRS.significant[row] ? -3 : isLost(row) ? -2 : isTested(row) ? -1 : PAIRS.status[row]) },
@@ -65,9 +77,19 @@ const COLUMNS = [
   { ...numberColumn("n", "n", PAIRS.n), cell: sizeCell },
 ];
 
+const MEANINGS = {
+  ...PAIR_DATA.meanings,
+  beta: "The causal effect of one unit of the exposure, with its confidence interval. Both allow for the screen.",
+  p: "The p-value of the causal effect, allowing for the screen.",
+  test: "How the screen was allowed for, and the form of the test that gave the largest p-value.",
+};
+
 const RESULTS = new Map([
   ["Significant", (row) => PAIRS.significant[row] === 1],
   ["Ordinary test only", isLost],
+  ...Object.entries(PAIR_DATA.reasons)
+    .filter(([key]) => LEVELS.reason.includes(key))
+    .map(([key, words]) => [`Not significant ${words}`, (row) => level("reason", row) === key]),
   ["Tested", isTested],
   ["Not tested", (row) => !isAnswered(row)],
   ...(LEVELS.status.includes("negative_control") ? [["Negative controls", (row) => level("status", row) === "negative_control"]] : []),
@@ -119,36 +141,43 @@ function rememberPlace(order, length, page) {
   });
 }
 
-function buildTable() {
+async function buildTable() {
   const controls = ["search", "filter-exposure", "filter-category", "filter-result"].map(byId);
   const [search, exposures, categories, results] = controls;
+  let table;
   for (const trait of [...EXPOSURES].sort(byLabel)) addChoice(exposures, trait.label, trait.code, trait.name);
   CATEGORIES.forEach((category, i) => addChoice(categories, category || "Other", i, category));
   categories.parentElement.hidden = CATEGORIES.length < 2;
   for (const name of RESULTS.keys()) addChoice(results, name, name, name);
-  for (const menu of [exposures, categories, results]) bindMenu(menu, () => table.draw());
+  for (const menu of [exposures, categories, results]) bindMenu(menu, () => table?.draw());
   search.value = VIEW.get("search") ?? "";
   search.addEventListener("input", () => {
     remember({ search: search.value || null });
-    table.draw();
+    table?.draw();
   });
 
   let rows, shown;
   const select = (order) => {
     const wanted = [controls.map((control) => control.value), order && { column: order.column, dir: order.dir }];
-    if (JSON.stringify(wanted) !== shown) [rows, shown] = [selectRows(...wanted), JSON.stringify(wanted)];
+    const key = JSON.stringify([wanted, PAIR_DATA.loaded]);
+    if (key !== shown) [rows, shown] = [selectRows(...wanted), key];
     return rows;
   };
-  const page = ({ draw, start, length, order }, respond) => {
+  // The first pages in the opening order are all that can be shown before every pair is loaded.
+  const needsMore = (order, end) => !allLoaded() && (order || end > PAIR_DATA.loaded || controls.some((control) => control.value));
+  const count = (order) => (allLoaded() ? select(order).length : PAIR_DATA.rows);
+  const page = async ({ draw, start, length, order }, respond) => {
+    if (needsMore(order[0], start + length)) await loadAllPairs();
     const data = Array.from(select(order[0]).subarray(start, start + length), (row) => COLUMNS.map((column) => column.cell(row)));
-    respond({ draw, data, recordsTotal: PAIR_DATA.rows, recordsFiltered: rows.length });
+    respond({ draw, data, recordsTotal: PAIR_DATA.rows, recordsFiltered: count(order[0]) });
     rememberPlace(order[0], length, start / length + 1);
   };
   const first = placeInAddress();
-  const lastPage = Math.max(Math.ceil(select(first.order).length / first.length), 1);
-  const table = new DataTable("#pairs", {
+  if (needsMore(first.order, first.page * first.length)) await loadAllPairs();
+  const lastPage = Math.max(Math.ceil(count(first.order) / first.length), 1);
+  table = new DataTable("#pairs", {
     serverSide: true,
-    ajax: page,
+    ajax: (request, respond) => void page(request, respond),
     columns: COLUMNS.map(({ title, className }) => ({ title, className })),
     order: first.order ? [[first.order.column, first.order.dir]] : [],
     orderMulti: false,
@@ -159,9 +188,13 @@ function buildTable() {
     layout: { topStart: null, topEnd: null, bottomStart: ["pageLength", "info"], bottomEnd: { paging: { buttons: 5 } } },
     language: { entries: { _: "pairs", 1: "pair" }, zeroRecords: "No pair matches." },
   });
-  COLUMNS.forEach((column, i) => (table.column(i).header().title = PAIR_DATA.meanings[column.meaning]));
+  COLUMNS.forEach((column, i) => (table.column(i).header().title = MEANINGS[column.meaning]));
   table.table().container().querySelector(".dt-length select").autocomplete = "off";
-  byId("download").addEventListener("click", () => downloadCsv(rows));
+  byId("download").addEventListener("click", async () => {
+    await loadAllPairs();
+    const [column, dir] = table.order()[0] ?? [];
+    downloadCsv(select(dir ? { column, dir } : undefined));
+  });
 }
 
 buildTable();
