@@ -145,10 +145,12 @@ def time_browser(index: Path) -> float:
         opening = time.perf_counter() - start
         metrics = driver.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
         cpu = next(one["value"] for one in metrics if one["name"] == "ProcessTime")
-        print(f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s), {cpu:.1f} s of the tab's CPU")
+        print(
+            f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s), {cpu:.1f} s of CPU"
+        )
         start = time.perf_counter()
         driver.set_script_timeout(300)
-        driver.execute_async_script("loadAllPairs().then(arguments[0])")
+        driver.execute_async_script("whenAllLoaded().then(() => arguments[0]())")
         print(f"scan page: every pair loaded, on request, in {time.perf_counter() - start:.1f} s")
         actions = {
             "sort by F": "document.querySelectorAll('#pairs thead th')[9].click()",

@@ -20,8 +20,6 @@ def screenmr(folder, *arguments):
 
 @pytest.fixture(scope="session")
 def project(tmp_path_factory):
-    if missing_tools():
-        pytest.fail(f"The browser tests need {' and '.join(missing_tools())} on PATH.")
     folder = tmp_path_factory.mktemp("browser") / "a project"
     folder.mkdir()
     traits, genotypes, weights = small_cohort()
@@ -61,17 +59,25 @@ def downloads(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def _driver(project, downloads):
+def _driver(downloads):
+    if missing_tools():
+        pytest.fail(f"The browser tests need {' and '.join(missing_tools())} on PATH.")
     with chromium(downloads) as driver:
         yield driver
 
 
 @pytest.fixture
-def browser(_driver, project, downloads):
-    """The scan page, freshly opened. Any console error or network request fails the test."""
+def window(_driver, downloads):
+    """A browser for a test that opens its own page. Any console error or network request fails the test."""
     for path in downloads.iterdir():
         path.unlink()
     resize(_driver, 1280, 900)
-    _driver.get((project / "results" / "report" / "index.html").as_uri())
     yield _driver
     assert complaints(_driver) == []
+
+
+@pytest.fixture
+def browser(window, project):
+    """The same, with the project's scan page freshly opened."""
+    window.get((project / "results" / "report" / "index.html").as_uri())
+    return window

@@ -22,7 +22,10 @@ PLOTS_FIT = (
 
 @pytest.fixture(scope="module")
 def wordy(diseased, tmp_path_factory):
-    """A biobank's counts, long names and units, a category for each trait, and a pair with every flag."""
+    """A biobank's counts, long names and units, a category for each trait, and a pair with every flag.
+
+    Half of the pairs are findings, with all the columns that further analyses add.
+    """
 
     def edit(manifest):
         for name, facts in manifest["traits"].items():
@@ -32,6 +35,16 @@ def wordy(diseased, tmp_path_factory):
 
     flags = pl.when(exposure="ldl", outcome="icd10_I21").then(pl.lit(";".join(FLAGS))).otherwise("flags")
     pairs = diseased.pairs.with_columns(pl.col("n", "n_cases", "person_years") * 125, flags=flags)
+    pairs = pairs.with_columns(
+        significant=(pl.col("p") < pl.col("p").median()) & (pl.col("status") == "tested"),
+        others_from=pl.lit("cohort;gwas"),
+        n_others=450_000,
+        n_cases_others=25_000,
+        pp_h4=0.3,
+        p_difference=1e-12,
+        same_sign=False,
+        power=0.5,
+    )
     return diseased.altered(tmp_path_factory.mktemp("wordy"), manifest=edit, pairs=pairs)
 
 
@@ -41,30 +54,30 @@ def open_everything(browser, built, pair):
 
 
 @PAGES
-def test_on_screen(browser, wordy, pair):
-    open_everything(browser, wordy, pair)
+def test_on_screen(window, wordy, pair):
+    open_everything(window, wordy, pair)
     for width in WIDTHS:
-        resize(browser, width, 900)
-        until(browser, lambda: browser.execute_script(PLOTS_FIT))
-        assert browser.execute_script(f"{GEOMETRY}; return layoutFaults()") == [], f"at {width} px"
+        resize(window, width, 900)
+        until(window, lambda: window.execute_script(PLOTS_FIT))
+        assert window.execute_script(f"{GEOMETRY}; return layoutFaults()") == [], f"at {width} px"
 
 
 @PAGES
-def test_on_paper(browser, wordy, pair):
-    open_everything(browser, wordy, pair)
+def test_on_paper(window, wordy, pair):
+    open_everything(window, wordy, pair)
     # Chromium calls this listener while the page is laid out for the paper.
-    browser.execute_script(
+    window.execute_script(
         f"""{GEOMETRY};
         matchMedia("print").addEventListener("change", ({{ matches }}) => {{
           if (matches) window.printed = [document.querySelector("main").offsetWidth, layoutFaults()];
         }})"""
     )
     for width, height in PAPERS:
-        browser.execute_cdp_cmd("Page.printToPDF", {"paperWidth": width, "paperHeight": height})
-        across, faults = browser.execute_script("return printed")
+        window.execute_cdp_cmd("Page.printToPDF", {"paperWidth": width, "paperHeight": height})
+        across, faults = window.execute_script("return printed")
         assert faults == [], f"on paper {width} in wide"
         assert across == pytest.approx(96 * (width - 0.8), abs=4), "the page was shrunk to fit"
-        until(browser, lambda: browser.execute_script(PLOTS_FIT))
+        until(window, lambda: window.execute_script(PLOTS_FIT))
 
 
 def test_overprinting_would_be_noticed(browser):

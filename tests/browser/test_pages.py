@@ -120,13 +120,13 @@ def test_the_download_holds_every_row_and_no_formula(browser, downloads, pairs):
                 assert float(row[name]) == pytest.approx(pair[name], rel=tolerance, abs=0)
 
 
-def test_the_download_holds_the_effects_as_the_screen_shows_them(browser, downloads, diseased):
-    open_report(browser, diseased, query="?rows=50")
-    find(browser, "#download").click()
-    with downloaded(browser, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
+def test_the_download_holds_the_effects_as_the_screen_shows_them(window, downloads, diseased):
+    open_report(window, diseased, query="?rows=50")
+    find(window, "#download").click()
+    with downloaded(window, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
         rows = list(csv.DictReader(handle))
-    assert [row["exposure_label"] for row in rows] == column(browser, "Exposure")
-    assert all(map(str.startswith, column(browser, "Result"), [row["result"] for row in rows]))
+    assert [row["exposure_label"] for row in rows] == column(window, "Exposure")
+    assert all(map(str.startswith, column(window, "Result"), [row["result"] for row in rows]))
     rows = {row["outcome"]: row for row in rows if row["exposure"] == "ldl"}
     for outcome, unit, names in [
         ("icd10_I21", "hazard ratio", ("hazard_ratio", "hr_low", "hr_high")),
@@ -139,7 +139,7 @@ def test_the_download_holds_the_effects_as_the_screen_shows_them(browser, downlo
         assert row["effect_unit"] == f"{unit} per mmol/L"
 
 
-def test_the_table_the_counts_and_the_pages_have_the_cautions_of_the_file(browser, diseased, tmp_path):
+def test_the_table_the_counts_and_the_pages_have_the_cautions_of_the_file(window, diseased, tmp_path):
     """Three pairs lose their flags, though their variants disagree, are in LD, or bound no effect."""
     cleared = [("ldl", "gout"), ("hdl", "sbp"), ("crp", "sbp")]
     assert all(diseased.row(*pair)["flags"] for pair in cleared)
@@ -150,46 +150,46 @@ def test_the_table_the_counts_and_the_pages_have_the_cautions_of_the_file(browse
     def words(pair):
         return [SHORT_FLAGS[flag] for flag in scan.row(*pair)["flags"].split(";") if flag]
 
-    open_report(browser, scan, query="?rows=50")
-    listed = browser.execute_script(
+    open_report(window, scan, query="?rows=50")
+    listed = window.execute_script(
         "return [...document.querySelectorAll('#pairs tbody tr')].map((row) => ["
         "[0, 1].map((i) => row.cells[i].lastChild.title),"
         "[...row.querySelectorAll('.flag')].map((flag) => flag.textContent)])"
     )
     assert len(listed) == len(scan.pairs) and all(shown == words(pair) for pair, shown in listed)
-    counts = zip(texts(browser, "#cautions .flag"), texts(browser, "#cautions td:nth-child(4)"), strict=True)
+    counts = zip(texts(window, "#cautions .flag"), texts(window, "#cautions td:nth-child(4)"), strict=True)
     assert {text: int(count) for text, count in counts} == Counter(text for _, own in listed for text in own)
-    choose(browser, "#filter-result", "Without a caution")
-    assert len(column(browser, "Result")) == (scan.pairs["flags"] == "").sum()
-    assert not texts(browser, "#pairs .flag") and words(("ldl", "sbp"))
+    choose(window, "#filter-result", "Without a caution")
+    assert len(column(window, "Result")) == (scan.pairs["flags"] == "").sum()
+    assert not texts(window, "#pairs .flag") and words(("ldl", "sbp"))
     for pair in [*cleared, ("ldl", "sbp")]:
-        open_report(browser, scan, *pair)
-        assert [text.lower() for text in texts(browser, "#cautions strong")] == [
+        open_report(window, scan, *pair)
+        assert [text.lower() for text in texts(window, "#cautions strong")] == [
             f"{text.lower()}." for text in words(pair)
         ]
-        assert ("caution" in find(browser, "#answer").text) == bool(words(pair))
+        assert ("caution" in find(window, "#answer").text) == bool(words(pair))
 
 
-def test_the_methods_of_a_cis_scan_say_what_was_done(browser, tmp_path):
-    open_report(browser, Built(tmp_path, cis_config))
-    text = find(browser, "#methods-text").text
+def test_the_methods_of_a_cis_scan_say_what_was_done(window, tmp_path):
+    open_report(window, Built(tmp_path, cis_config))
+    text = find(window, "#methods-text").text
     assert "(1:1-2000 for bmi" in text and "had 160 to 1,500 samples" in text
     assert "Egger" not in text and "weighted median" not in text and "weighted mode" not in text
 
 
-def test_a_plot_is_saved_as_svg(browser, project, downloads):
-    open_pair(browser, project, "bmi", "disease")
-    find(browser, "#forest-plot + .save").click()
-    root = ElementTree.parse(downloaded(browser, downloads, "bmi-on-disease-estimates.svg")).getroot()
+def test_a_plot_is_saved_as_svg(window, project, downloads):
+    open_pair(window, project, "bmi", "disease")
+    find(window, "#forest-plot + .save").click()
+    root = ElementTree.parse(downloaded(window, downloads, "bmi-on-disease-estimates.svg")).getroot()
     assert root.tag.endswith("svg") and "Odds ratio per unit" in "".join(root.itertext())
 
 
-def test_one_file_works_away_from_the_report(browser, project, pairs, tmp_path):
+def test_one_file_works_away_from_the_report(window, project, pairs, tmp_path):
     exposure, outcome = pairs.filter(status="screened_out").select("exposure", "outcome").row(0)
     screenmr(project, "report", exposure, outcome)
-    browser.get(shutil.move(project / page_name(exposure, outcome), tmp_path / "pair.html").as_uri())
-    assert drawn(browser) == PAIR_PLOTS
-    assert "was not tested" in find(browser, "#answer").text
+    window.get(shutil.move(project / page_name(exposure, outcome), tmp_path / "pair.html").as_uri())
+    assert drawn(window) == PAIR_PLOTS
+    assert "was not tested" in find(window, "#answer").text
 
 
 def test_nothing_overflows_a_phone(browser, project):
@@ -201,51 +201,51 @@ def test_nothing_overflows_a_phone(browser, project):
 
 
 @pytest.mark.parametrize("width", [1280, 360])
-def test_diseases_are_grouped_by_category_on_a_log_axis(browser, diseased, width):
-    resize(browser, width, 800)
-    browser.get((diseased.out / "report" / "index.html").as_uri())
-    words, pair = " ".join(texts(browser, "#disease-plot .annotation-text")), diseased.row("ldl", "icd10_I21")
+def test_diseases_are_grouped_by_category_on_a_log_axis(window, diseased, width):
+    resize(window, width, 800)
+    window.get((diseased.out / "report" / "index.html").as_uri())
+    words, pair = " ".join(texts(window, "#disease-plot .annotation-text")), diseased.row("ldl", "icd10_I21")
     assert words.index("Circulatory") < words.index("I21") < words.index("Joints") < words.index("gout")
     assert (
         f"HR {pair['hazard_ratio']:.2f} (" in words
         and f"{pair['n_cases']} in {pair['person_years']:,.0f} py" in words
     )
     plot = "const plot = byId('disease-plot'), axis = plot.layout.xaxis;"
-    at, labels, significant = browser.execute_script(
+    at, labels, significant = window.execute_script(
         f"{plot} return [axis.tickvals, axis.ticktext, plot.data.at(-1).x]"
     )
     assert at == pytest.approx([math.log(float(label)) for label in labels]) and len(at) > 1
     assert significant == pytest.approx([pair["beta"]])
-    assert browser.execute_script("return document.documentElement.scrollWidth") <= width
-    Select(find(browser, "#disease-category")).select_by_visible_text("Joints")
-    assert len(texts(browser, "#disease-plot .point")) == 1
-    assert texts(browser, "#disease-plot .xtitle") == ["Odds ratio per mmol/L"]
+    assert window.execute_script("return document.documentElement.scrollWidth") <= width
+    Select(find(window, "#disease-category")).select_by_visible_text("Joints")
+    assert len(texts(window, "#disease-plot .point")) == 1
+    assert texts(window, "#disease-plot .xtitle") == ["Odds ratio per mmol/L"]
 
 
-def test_outliers_unbounded_intervals_and_controls_are_drawn(browser, diseased):
+def test_outliers_unbounded_intervals_and_controls_are_drawn(window, diseased):
     site = diseased.out / "report"
-    browser.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
-    assert drawn(browser) == PAIR_PLOTS and texts(browser, "#scatter-plot .textpoint") == ["rs0"]
-    browser.get((site / "pairs" / page_name("crp", "icd10_I21")).as_uri())
-    arrows = browser.execute_script("return byId('forest-plot').data.at(-1).marker.symbol")
+    window.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
+    assert drawn(window) == PAIR_PLOTS and texts(window, "#scatter-plot .textpoint") == ["rs0"]
+    window.get((site / "pairs" / page_name("crp", "icd10_I21")).as_uri())
+    arrows = window.execute_script("return byId('forest-plot').data.at(-1).marker.symbol")
     assert arrows == ["triangle-left", "triangle-right"]
-    browser.get((site / "index.html").as_uri())
-    Select(find(browser, "#filter-result")).select_by_visible_text("Negative controls")
-    assert column(browser, "q") == [formats.MISSING] * 4 and "∞" in column(browser, "Effect (95% CI)")[-1]
+    window.get((site / "index.html").as_uri())
+    Select(find(window, "#filter-result")).select_by_visible_text("Negative controls")
+    assert column(window, "q") == [formats.MISSING] * 4 and "∞" in column(window, "Effect (95% CI)")[-1]
 
 
-def test_withheld_numbers_break_no_script(browser, diseased, tmp_path):
+def test_withheld_numbers_break_no_script(window, diseased, tmp_path):
     kept = (pl.col("exposure") != "ldl") | (pl.col("outcome") != "sbp")
     pairs = diseased.pairs.with_columns(pl.when(kept).then(pl.selectors.numeric()))
     pairs = pairs.with_columns(pl.when(pl.col("outcome") != "gout").then(pl.col("n", "n_cases")))
     site = diseased.altered(tmp_path, pairs=pairs).out / "report"
-    browser.get((site / "index.html").as_uri())
-    assert "withheld of withheld" in texts(browser, "#disease-plot .annotation-text")
-    find(browser, "#search").send_keys("sbp")
-    assert column(browser, "Result")[-1].startswith("withheld") and column(browser, "n")[-1] == "withheld"
-    assert "NaN" not in find(browser, "main").text
-    browser.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
-    assert drawn(browser) == PAIR_PLOTS
+    window.get((site / "index.html").as_uri())
+    assert "withheld of withheld" in texts(window, "#disease-plot .annotation-text")
+    find(window, "#search").send_keys("sbp")
+    assert column(window, "Result")[-1].startswith("withheld") and column(window, "n")[-1] == "withheld"
+    assert "NaN" not in find(window, "main").text
+    window.get((site / "pairs" / page_name("ldl", "gout")).as_uri())
+    assert drawn(window) == PAIR_PLOTS
 
 
 def test_no_sample_is_named(project):

@@ -47,36 +47,36 @@ def on_a_pairs_page(browser):
     until(browser, lambda: texts(browser, "#forest-plot .point"))
 
 
-def test_the_table_and_every_plot_come_back_as_they_were(browser, diseased):
-    open_report(browser, diseased)
-    first = view(browser)
-    choose(browser, "#phenome-exposure", "tg")
-    choose(browser, "#disease-exposure", "hdl")
-    choose(browser, "#disease-category", "Circulatory")
-    zoom(browser, "comparison-plot")
-    pointing_at(browser, "#qq-plot .legendtoggle").click().perform()
-    until(browser, lambda: "qq-plot-hide" in browser.current_url)
-    choose(browser, "#filter-result", "Tested")
-    find(browser, "#search").send_keys("e")
+def test_the_table_and_every_plot_come_back_as_they_were(window, diseased):
+    open_report(window, diseased)
+    first = view(window)
+    choose(window, "#phenome-exposure", "tg")
+    choose(window, "#disease-exposure", "hdl")
+    choose(window, "#disease-category", "Circulatory")
+    zoom(window, "comparison-plot")
+    pointing_at(window, "#qq-plot .legendtoggle").click().perform()
+    until(window, lambda: "qq-plot-hide" in window.current_url)
+    choose(window, "#filter-result", "Tested")
+    find(window, "#search").send_keys("e")
     for order in ("ascending", "descending"):
-        browser.find_element("xpath", "//table[@id='pairs']//th[.='Ordinary p']").click()
-        until(browser, lambda order=order: order in view(browser)["order"])
-    find(browser, ".dt-paging .next").click()
-    chosen = view(browser)
-    assert "Showing 16 to" in find(browser, ".dt-info").text
+        window.find_element("xpath", "//table[@id='pairs']//th[.='Ordinary p']").click()
+        until(window, lambda order=order: order in view(window)["order"])
+    find(window, ".dt-paging .next").click()
+    chosen = view(window)
+    assert "Showing 16 to" in find(window, ".dt-info").text
     assert all(chosen[part] != first[part] for part in first)
 
     for go_back in (by_link, by_back):
-        find(browser, "#pairs tbody a").click()
-        on_a_pairs_page(browser)
-        go_back(browser)
-        assert view(browser) == chosen, go_back.__name__
-    browser.refresh()
-    assert view(browser) == chosen
-    shared = browser.current_url
-    browser.get("data:,")
-    browser.get(shared)
-    assert view(browser) == chosen
+        find(window, "#pairs tbody a").click()
+        on_a_pairs_page(window)
+        go_back(window)
+        assert view(window) == chosen, go_back.__name__
+    window.refresh()
+    assert view(window) == chosen
+    shared = window.current_url
+    window.get("data:,")
+    window.get(shared)
+    assert view(window) == chosen
 
 
 def test_the_tables_menus_and_length_survive_a_reload(browser):
@@ -92,64 +92,62 @@ def test_the_tables_menus_and_length_survive_a_reload(browser):
 
 
 @pytest.mark.parametrize(("name", "file"), [("disease", "tg-diseases.svg"), ("phenome", "tg-phenome.svg")])
-def test_after_a_point_is_opened_its_plot_is_shown_and_saved(browser, diseased, downloads, name, file):
-    open_report(browser, diseased)
-    choose(browser, f"#{name}-exposure", "tg")
+def test_after_a_point_is_opened_its_plot_is_shown_and_saved(window, diseased, downloads, name, file):
+    open_report(window, diseased)
+    choose(window, f"#{name}-exposure", "tg")
     top = f"return byId('{name}-plot').getBoundingClientRect().top"
     for go_back in (by_link, by_back):
-        pointing_at(browser, f"#{name}-plot .trace:last-child .point").pause(0.3).click().perform()
-        on_a_pairs_page(browser)
-        go_back(browser)
-        assert texts(browser, f"#{name}-plot .gtitle") == ["tg"]
-        assert texts(browser, f"#{name}-exposure :checked")[0].startswith("tg")
-        until(browser, lambda: 0 <= browser.execute_script(top) < 900)
-    find(browser, f"#{name}-plot + .save").click()
-    assert "tg" in ElementTree.parse(downloaded(browser, downloads, file)).getroot().itertext()
+        pointing_at(window, f"#{name}-plot .trace:last-child .point").pause(0.3).click().perform()
+        on_a_pairs_page(window)
+        go_back(window)
+        assert texts(window, f"#{name}-plot .gtitle") == ["tg"]
+        assert texts(window, f"#{name}-exposure :checked")[0].startswith("tg")
+        until(window, lambda: 0 <= window.execute_script(top) < 900)
+    find(window, f"#{name}-plot + .save").click()
+    assert "tg" in ElementTree.parse(downloaded(window, downloads, file)).getroot().itertext()
 
 
-def test_back_over_a_link_to_a_section_leaves_the_address_true(browser, diseased):
-    open_report(browser, diseased)
-    browser.find_element("link text", "All pairs").click()
-    choose(browser, "#filter-exposure", "hdl")
-    browser.back()
-    until(browser, lambda: "#" not in browser.current_url)
-    browser.refresh()
-    assert set(column(browser, "Exposure")) == {"hdl"}
+def test_back_over_a_link_to_a_section_leaves_the_address_true(window, diseased):
+    open_report(window, diseased)
+    window.find_element("link text", "All pairs").click()
+    choose(window, "#filter-exposure", "hdl")
+    window.back()
+    until(window, lambda: "#" not in window.current_url)
+    window.refresh()
+    assert set(column(window, "Exposure")) == {"hdl"}
 
 
-def test_an_address_from_another_scan_is_said_not_to_fit(browser, diseased):
-    open_report(browser, diseased, query="?disease-exposure=<b>gone&sort=no&rows=7&page=99&qq-plot-zoom=1_x")
-    assert texts(browser, "#diseases .alert") == [
+def test_an_address_from_another_scan_is_said_not_to_fit(window, diseased):
+    open_report(window, diseased, query="?disease-exposure=<b>gone&sort=no&rows=7&page=99&qq-plot-zoom=1_x")
+    assert texts(window, "#diseases .alert") == [
         "The address asks for “<b>gone”, which is not a choice in this scan."
     ]
-    assert f"to {len(diseased.pairs)} of" in find(browser, ".dt-info").text
-    choose(browser, "#disease-exposure", "hdl")
-    assert not texts(browser, "#diseases .alert")
+    assert f"to {len(diseased.pairs)} of" in find(window, ".dt-info").text
+    choose(window, "#disease-exposure", "hdl")
+    assert not texts(window, "#diseases .alert")
 
 
-def test_the_menus_work_where_the_address_cannot_be_changed(browser, diseased):
-    open_report(browser, diseased)
-    browser.execute_script("history.replaceState = () => { throw new DOMException('', 'SecurityError') }")
-    choose(browser, "#disease-exposure", "hdl")
-    assert texts(browser, "#disease-plot .gtitle") == ["hdl"]
+def test_the_menus_work_where_the_address_cannot_be_changed(window, diseased):
+    open_report(window, diseased)
+    window.execute_script("history.replaceState = () => { throw new DOMException('', 'SecurityError') }")
+    choose(window, "#disease-exposure", "hdl")
+    assert texts(window, "#disease-plot .gtitle") == ["hdl"]
 
 
-def test_a_double_click_shows_the_whole_of_the_chosen_exposure(browser, diseased):
+def test_a_double_click_shows_the_whole_of_the_chosen_exposure(window, diseased):
     def strongest_is_in_view():
-        highest = browser.execute_script(
+        highest = window.execute_script(
             "return Math.max(...byId('phenome-plot').data.flatMap((one) => one.y))"
         )
-        return highest < y_range(browser, "phenome-plot")[1]
+        return highest < y_range(window, "phenome-plot")[1]
 
-    open_report(browser, diseased, query="?phenome-exposure=crp")
-    first = y_range(browser, "phenome-plot")
-    zoom(browser, "phenome-plot")
-    choose(browser, "#phenome-exposure", "LDL")
-    whole = y_range(browser, "phenome-plot")
+    open_report(window, diseased, query="?phenome-exposure=crp")
+    first = y_range(window, "phenome-plot")
+    zoom(window, "phenome-plot")
+    choose(window, "#phenome-exposure", "LDL")
+    whole = y_range(window, "phenome-plot")
     assert whole[1] > 1.2 * first[1] and strongest_is_in_view()
-    zoom(browser, "phenome-plot")
-    pointing_at(browser, "#phenome-plot .nsewdrag").move_by_offset(0, -100).pause(
-        0.4
-    ).double_click().perform()
-    until(browser, lambda: y_range(browser, "phenome-plot") == whole)
-    assert strongest_is_in_view() and "zoom" not in browser.current_url
+    zoom(window, "phenome-plot")
+    pointing_at(window, "#phenome-plot .nsewdrag").move_by_offset(0, -100).pause(0.4).double_click().perform()
+    until(window, lambda: y_range(window, "phenome-plot") == whole)
+    assert strongest_is_in_view() and "zoom" not in window.current_url

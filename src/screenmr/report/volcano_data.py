@@ -12,8 +12,8 @@ _MOST_POINTS = 1000  # of one series
 def with_scales(scan: Scan, pairs: pl.DataFrame) -> pl.DataFrame:
     """Add each pair's `scale`, and the factor `per_sd` that puts an effect on it.
 
-    On `ratio` (as a log), `risk` and `sd` (of the outcome), an effect is per SD of the exposure, or for having
-    a binary one. A pair that lacks an SD for that keeps its `own` units.
+    On `ratio` (as a log), `risk` and `sd` (of the outcome), an effect is per SD of the exposure, or for
+    having a binary one. A pair that lacks an SD for that keeps its units, on `own_ratio` or `own`.
     """
     traits = scan.traits.values()
     sds = {one.name: 1.0 if one.binary else one.facts.sd or None for one in traits}

@@ -5,7 +5,8 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const MISSING = "–";
 
 const isNumber = (value) => typeof value === "number" && !Number.isNaN(value);
-const integer = (value) => (isNumber(value) ? value.toLocaleString("en-US") : "withheld");
+const grouping = new Intl.NumberFormat("en-US");
+const integer = (value) => (isNumber(value) ? grouping.format(value) : "withheld");
 const byId = (id) => document.getElementById(id);
 
 const ARRAYS = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };

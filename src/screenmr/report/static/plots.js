@@ -159,7 +159,7 @@ function draw(id, figure) {
 
   const save = element("button", "Save SVG", { type: "button", className: "save" });
   save.addEventListener("click", async () => {
-    if (figure(JOURNAL_WIDTH).partial) await loadAllPairs();
+    if (figure(JOURNAL_WIDTH).partial) await whenAllLoaded();
     saveSvg(asViewed(JOURNAL_WIDTH));
   });
   plot.after(save);

@@ -7,7 +7,7 @@ let loading;
 
 function notify(text, offer) {
   for (const notice of notices) {
-    notice.replaceChildren(text, ...(offer ? [element("button", "Load all pairs", { type: "button", onclick: loadAllPairs })] : []));
+    notice.replaceChildren(text, ...(offer ? [element("button", "Load all pairs", { type: "button", onclick: whenAllLoaded })] : []));
     notice.hidden = allLoaded();
   }
 }
@@ -43,13 +43,14 @@ async function loadParts() {
   dispatchEvent(new Event("pairsloaded"));
 }
 
-async function loadAllPairs() {
-  if (allLoaded()) return;
-  await (loading ??= loadParts().catch((error) => {
+// After a failure, whatever waits goes on waiting for the reader to try again.
+function whenAllLoaded() {
+  if (allLoaded()) return Promise.resolve();
+  loading ??= loadParts().catch((error) => {
     loading = null;
     notify(`Not all pairs are shown: ${error.message}`, true);
-    throw error;
-  }));
+  });
+  return new Promise((resolve) => addEventListener("pairsloaded", resolve, { once: true }));
 }
 
 notify(`So far this has the first ${integer(PAIR_DATA.loaded)} of ${integer(PAIR_DATA.rows)} pairs: the findings, and the next smallest p-values.`, true);

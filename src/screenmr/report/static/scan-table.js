@@ -167,13 +167,13 @@ async function buildTable() {
   const needsMore = (order, end) => !allLoaded() && (order || end > PAIR_DATA.loaded || controls.some((control) => control.value));
   const count = (order) => (allLoaded() ? select(order).length : PAIR_DATA.rows);
   const page = async ({ draw, start, length, order }, respond) => {
-    if (needsMore(order[0], start + length)) await loadAllPairs();
+    if (needsMore(order[0], start + length)) await whenAllLoaded();
     const data = Array.from(select(order[0]).subarray(start, start + length), (row) => COLUMNS.map((column) => column.cell(row)));
     respond({ draw, data, recordsTotal: PAIR_DATA.rows, recordsFiltered: count(order[0]) });
     rememberPlace(order[0], length, start / length + 1);
   };
   const first = placeInAddress();
-  if (needsMore(first.order, first.page * first.length)) await loadAllPairs();
+  if (needsMore(first.order, first.page * first.length)) await whenAllLoaded();
   const lastPage = Math.max(Math.ceil(count(first.order) / first.length), 1);
   table = new DataTable("#pairs", {
     serverSide: true,
@@ -191,7 +191,7 @@ async function buildTable() {
   COLUMNS.forEach((column, i) => (table.column(i).header().title = MEANINGS[column.meaning]));
   table.table().container().querySelector(".dt-length select").autocomplete = "off";
   byId("download").addEventListener("click", async () => {
-    await loadAllPairs();
+    await whenAllLoaded();
     const [column, dir] = table.order()[0] ?? [];
     downloadCsv(select(dir ? { column, dir } : undefined));
   });
