@@ -145,9 +145,7 @@ def time_browser(index: Path) -> float:
         opening = time.perf_counter() - start
         metrics = driver.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
         cpu = next(one["value"] for one in metrics if one["name"] == "ProcessTime")
-        print(
-            f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s), {cpu:.1f} s of CPU"
-        )
+        print(f"scan page: open in {opening:.1f} s (target {MAX_OPENING_SECONDS} s), {cpu:.1f} s of CPU")
         start = time.perf_counter()
         driver.set_script_timeout(300)
         driver.execute_async_script("whenAllLoaded().then(() => arguments[0]())")

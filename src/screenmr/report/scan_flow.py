@@ -64,7 +64,7 @@ def why_not_significant(alpha: float) -> pl.Expr:
 
 def flow(scan: Scan) -> list[Stage]:
     """Return the stages of the flow diagram. Each has the pairs of the last, less those that left it."""
-    status, listed = pl.col("status"), bool(scan.config.screen.pairs)
+    status, listed = pl.col("status"), not scan.screened
     reached = status.is_in(["tested", "screened_out", "negative_control", "no_external", "withheld"])
     untested = ~reached & pl.col("beta_mr").is_not_null()
     exit_ = (

@@ -83,7 +83,7 @@ function fullLayout(own, width) {
   const rooms = { xaxis: width - (layout.yaxis.visible === false ? 30 : 130), yaxis: layout.height - 130 };
   for (const [name, room] of Object.entries(rooms)) {
     const { title } = layout[name];
-    if (title) title.text = wrapped(title.text, room, "14px");
+    if (title) title.text = wrapped(title.text, room, `${title.font?.size ?? 14}px`);
   }
   return layout;
 }

@@ -30,7 +30,7 @@ const FINDING_COLUMNS = [
   { title: "People", className: "number", cell: sizeCell },
   PAIRS.same_sign && { title: "Replication", cell: replicationCell },
   PAIRS.pp_h4 && { title: "Colocalisation", cell: colocalisationCell },
-  PAIRS.p_difference && { title: `p for a difference between ${DATA.parts}`, className: "number", cell: (row) => pValue(-Math.log10(PAIRS.p_difference[row])) },
+  PAIRS.p_difference && { title: `p between ${DATA.parts}`, className: "number", cell: (row) => pValue(-Math.log10(PAIRS.p_difference[row])) },
   { title: "Cautions", bare: true, cell: (row) => cautionMarks(row) || html("span", "no caution", { className: "small" }) },
 ].filter(Boolean);
 

@@ -18,7 +18,7 @@ function panelTitle(panel, rows) {
   const kinds = ["odds", "hazard"].filter((kind) => rows.some((row) => ratioOf(row) === kind));
   if (panel === "ratio") return `${kinds.join(" or ").replace(/^./, (letter) => letter.toUpperCase())} ratio`;
   const binary = panel === "sd" && rows.some((row) => isDisease(exposureOf(row)));
-  return FOREST_PANELS[panel] + (binary ? ", or if exposed" : "");
+  return FOREST_PANELS[panel] + (binary ? ", or if exposed" : "") + (panel === "sd" ? " (numbers in own units)" : "");
 }
 
 // The pair's name in at most `room` pixels, with the longer of its traits cut first.
@@ -83,6 +83,7 @@ function findingsForest(rows, part, width) {
     shapes.push({ ...verticalLine(PAIR_DATA.null, "dot"), xref: xaxis, yref: `${yaxis} domain` });
     const scale = effectAxis(panelTitle(panel, own), range, panel === "ratio", { domain, anchor: yaxis, fixedrange: true, automargin: false, tickangle: 0, nticks: 6 });
     scale.title.font = { size: 11 };
+    if (i) scale.title.text = wrapped(scale.title.text, width - 30, font);
     axes[`xaxis${suffix}`] = scale.tickvals ? thinnedTicks(scale, width * (domain[1] - domain[0])) : scale;
     const height = pitch * own.length;
     axes[`yaxis${suffix}`] = { visible: false, fixedrange: true, anchor: xaxis, range: [0.5 - own.length, 0.5], domain: [1 - (used + height) / inner, 1 - used / inner] };

@@ -68,7 +68,7 @@ function volcano(key, width) {
     ],
     layout: {
       height: margin.t + high + margin.b, margin, showlegend: true, legend: { orientation: "h", xref: "container", x: 0, yref: "container", y: 0, yanchor: "bottom" },
-      title: plotTitle(`${integer(PAIR_DATA.volcano[key].pairs)} pairs; ${named}`, wide),
+      title: plotTitle(`${EXPOSURES.length > 1 ? "" : `${shortened(EXPOSURES[0].label, 40)}: `}${integer(PAIR_DATA.volcano[key].pairs)} pairs; ${named}`, wide),
       xaxis: xaxis.tickvals ? thinnedTicks(xaxis, wide) : xaxis,
       yaxis: axis(`Observational ${LOG_P}${scale.note}`, { range: [0, scale.top], automargin: false, ...scale.ticks }),
       shapes: [verticalLine(0)],
