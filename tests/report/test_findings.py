@@ -93,15 +93,14 @@ def test_a_risk_difference_and_the_level_that_is_a_case_are_named(built, tmp_pat
 
 def test_each_pair_that_is_not_significant_says_why(built, tmp_path):
     cases = [
-        (0.2, 0.01, "screen", "conditional", "the screen"),
-        (0.2, 0.01, "screen", "unconditional", "the ordinary test"),
-        (0.2, 0.01, None, "conditional", "the ordinary test"),
-        (0.2, 0.01, "spread", "conditional", "disagreement"),
-        (0.2, 0.01, "weak_instrument", "conditional", "weakness"),
-        (0.04, 0.2, None, "conditional", "number of tests"),
-        (0.2, 0.2, None, "conditional", "above 0.05"),
+        (0.2, 0.001, "screen", "conditional", "the screen"),
+        (0.2, 0.001, "screen", "unconditional", "robust standard error"),
+        (0.2, 0.001, "spread", "conditional", "spread"),
+        (0.04, 0.04, None, "conditional", "false discovery rate"),
+        (0.2, 0.2, None, "conditional", "even by the ordinary test"),
     ]
-    given = pl.DataFrame(cases, ["p", "q_naive", "lost_to", "test", "words"], orient="row")
+    given = pl.DataFrame(cases, ["p", "p_naive", "lost_to", "test", "words"], orient="row")
+    given = given.with_columns(p_conditional="p", p_u2="p")
     pairs = built.pairs.filter(status="tested").head(len(cases)).with_columns(given)
     table = read(rewritten(built, tmp_path, pairs.with_columns(significant=False, neg_log10_p=1.0)))
     assert all(words in why for words, why in zip(given["words"], table["why_not_significant"], strict=True))

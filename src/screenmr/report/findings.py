@@ -1,5 +1,6 @@
 """findings.tsv and findings.xlsx: a scan's tested pairs, with their effects as a paper reports them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +12,7 @@ from screenmr.report.findings_columns import COLUMNS
 from screenmr.report.findings_workbook import write_workbook
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import RATIOS
+from screenmr.report.scan_flow import REASONS, why_not_significant
 from screenmr.results.fits import PAIR, TYPES
 from screenmr.results.write import write_tsv
 from screenmr.stats.normal import critical_value
@@ -18,11 +20,6 @@ from screenmr.stats.normal import critical_value
 # A cell of a workbook costs a hundred times as much as one of a text table.
 MOST_NOT_SIGNIFICANT = 1000
 _IS_RATIO = pl.col("model").is_in(list(RATIOS))
-_LOST_TO = {
-    "screen": "significant only if the screen is ignored",
-    "spread": "significant only if the variants' disagreement is ignored",
-    "weak_instrument": "significant only if the instrument's weakness is ignored",
-}
 
 
 def write_findings(folder: Path) -> None:
@@ -50,11 +47,11 @@ def findings_table(scan: Scan) -> pl.DataFrame:
     pairs = _tested(scan)
     exposure, outcome = pl.col(PAIR[0]), pl.col(PAIR[1])
 
-    def of(trait: pl.Expr, words: dict[str, str | None]) -> pl.Expr:
+    def of(trait: pl.Expr, words: Mapping[str, str | None]) -> pl.Expr:
         return trait.replace_strict(words, default=None, return_dtype=pl.String)
 
     traits = scan.traits.values()
-    labels: dict[str, str | None] = {one.name: _label(one) for one in traits}
+    labels = {one.name: _label(one) for one in traits}
     kinds = of(outcome, {one.name: "risk difference" if one.binary else "difference" for one in traits})
     units = of(outcome, {one.name: None if one.binary else one.unit or "units" for one in traits})
     steps = {
@@ -64,6 +61,7 @@ def findings_table(scan: Scan) -> pl.DataFrame:
         flags: "; ".join(caution(flag).short for flag in flags.split(";") if flag)
         for flags in pairs["flags"].drop_nulls().unique()
     }
+    reasons = {key: f"not significant {words}" for key, words in REASONS.items()}
     causal = {
         "causal": ("beta", "odds_ratio", "hazard_ratio"),
         "causal_low": ("ci_low", "or_low", "hr_low"),
@@ -80,11 +78,13 @@ def findings_table(scan: Scan) -> pl.DataFrame:
         exposure_label=of(exposure, labels),
         outcome_label=of(outcome, labels),
         category=of(outcome, {one.name: one.category or None for one in traits}),
-        measure=pl.coalesce(of(pl.col("model"), {key: f"{of} ratio" for key, of in RATIOS.items()}), kinds),
-        unit=pl.concat_str(units, of(exposure, dict(steps)), separator=" ", ignore_nulls=True),
+        measure=pl.coalesce(
+            of(pl.col("model"), {key: f"{kind} ratio" for key, kind in RATIOS.items()}), kinds
+        ),
+        unit=pl.concat_str(units, of(exposure, steps), separator=" ", ignore_nulls=True),
         observational_p="p_xy",
-        why_not_significant=_why_not(scan.alpha),
-        cautions=of(pl.col("flags"), dict(cautions)),
+        why_not_significant=of(why_not_significant(scan.alpha), reasons).fill_null(""),
+        cautions=of(pl.col("flags"), cautions),
     )
     unused = _unused(scan, table)
     return table.select(name for name in COLUMNS if name not in unused)
@@ -121,22 +121,6 @@ def _normal_interval(name: str, beta: str, se: str, scan: Scan) -> list[pl.Expr]
         power = 10.0 ** (1 - width.log10().floor()).clip(0, 22)
         values = [(value * power).round() / power for value in values]
     return [value.alias(name + end) for value, end in zip(values, ("", "_low", "_high"), strict=True)]
-
-
-def _why_not(alpha: float) -> pl.Expr:
-    lost = pl.col("lost_to")
-    return (
-        pl.when("significant")
-        .then(pl.lit(""))
-        # Where there was no screen, what remains is the robust error, and an earlier screenmr named no cause.
-        .when(lost.is_not_null() & ((lost != "screen") | (pl.col("test") != "unconditional")))
-        .then(lost.replace(_LOST_TO))
-        .when(pl.col("q_naive") <= alpha)
-        .then(pl.lit("significant only by the ordinary test"))
-        .when(pl.col("p") <= alpha)
-        .then(pl.lit(f"p is below {alpha:g}, but not after allowing for the number of tests"))
-        .otherwise(pl.lit(f"p is above {alpha:g}"))
-    )
 
 
 def _unused(scan: Scan, table: pl.DataFrame) -> set[str]:
