@@ -845,7 +845,7 @@ properties:
       pairs:
         type: [string, 'null']
         minLength: 1
-        description: 'A table of `exposure` and `outcome`, such as another cohort''s pairs.tsv: test these, with no screen.'
+        description: A table of pairs to test with no screen, such as another cohort's pairs.tsv.
         default: null
     default: {}
   test:
