@@ -14,6 +14,7 @@ from screenmr.errors import InputError
 from screenmr.report import formats
 from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import prepare_pairs
+from screenmr.report.pair_tables import slices
 from screenmr.report.wording import why_not_significant
 from tests.report.designs import LEAD, LINKED, MEASURED, SMALL_SITE, TWIN, N
 from tests.report.scans import Page
@@ -79,6 +80,13 @@ def test_the_regional_plots_hold_the_tables_variants(protein):
     for height, z in zip(heights, table["z_exposure", "z_outcome"], strict=True):
         assert height == pytest.approx(-np.log10(2 * norm.sf(z)), abs=1e-4)
     assert region["lead"] == f"rs{LEAD}" and region["id"][heights[1].argmax()] == f"rs{LINKED}"
+
+
+@pytest.mark.parametrize("outcomes", ["aabb", "abab"])
+def test_a_pairs_rows_are_found_whether_or_not_they_lie_together(outcomes):
+    found = slices(pl.DataFrame({"exposure": "x", "outcome": list(outcomes), "row": range(4)}))
+    rows = {("x", y): [i for i in range(4) if outcomes[i] == y] for y in "ab"}
+    assert {key: own["row"].to_list() for key, own in found.items()} == rows
 
 
 def test_the_verdict_of_colocalisation_is_the_scans(protein):

@@ -1,6 +1,7 @@
 """The rows that a scan's other tables hold for each pair. Each file is read once, for all the pages."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import TypeVar
 
 import polars as pl
@@ -91,10 +92,14 @@ def slices(rows: pl.DataFrame | None) -> dict[Key, pl.DataFrame]:
     """Likewise, for a table with too many rows to make an object of each."""
     if rows is None:
         return {}
-    rows = rows.sort(PAIR, maintain_order=True)
-    runs = rows.group_by(PAIR, maintain_order=True).len().with_columns(end=pl.col("len").cum_sum())
-    values = rows.drop(PAIR)
-    return {(x, y): values.slice(end - count, count) for x, y, count, end in runs.iter_rows()}
+    changes = pl.any_horizontal(pl.col(side).ne_missing(pl.col(side).shift()) for side in PAIR)
+    starts = rows.select(changes.arg_true()).to_series()
+    keys, values = rows.select(PAIR)[starts], rows.drop(PAIR)
+    # The scan writes a pair's rows together, which spares the copy that sorting makes.
+    if keys.is_duplicated().any():
+        return slices(rows.sort(PAIR, maintain_order=True))
+    runs = zip(keys.rows(), pairwise([*starts, rows.height]), strict=True)
+    return {(x, y): values.slice(start, end - start) for (x, y), (start, end) in runs}
 
 
 def read_rows(
