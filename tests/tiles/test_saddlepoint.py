@@ -15,9 +15,10 @@ from screenmr.trait_store import put_cases, put_values
 from tests.stats.diseases import both_models, cohort, fit_all, logistic
 
 
-def test_the_three_jobs_give_what_the_model_does_in_memory(tmp_path):
+@pytest.mark.parametrize("lacking", [1, 5], ids=["most_are_measured", "under_half_are"])
+def test_the_three_jobs_give_what_the_model_does_in_memory(tmp_path, lacking):
     d, store = cohort(1), Store(tmp_path).create()
-    d.x[::9] = np.nan
+    d.x[np.arange(d.n) % 9 < lacking] = np.nan
 
     def finish(name, step, request):
         step.run(request, store, tmp_path / name)

@@ -22,7 +22,7 @@ class NullBatch:
     """
 
     def __init__(self, sample: Sample, diseases: Sequence[Disease], fits: Sequence[NullFit]) -> None:
-        self.in_cohort, diseases = diseases, [disease.of(sample) for disease in diseases]
+        self.of_cohort, diseases = diseases, [disease.of(sample) for disease in diseases]
         self.sample, self.diseases, self.fits = sample, diseases, fits
         self.status = np.array([fit.status for fit in fits], dtype=np.int8)
         self.sharing, self.nodes = (
@@ -48,7 +48,7 @@ class NullBatch:
         # The whole sample's distinct event times, and the events at each.
         self._events = {
             i: np.unique(one.timing.times[sample.whole.included[one.cases]], return_counts=True)
-            for i, one in enumerate(self.in_cohort)
+            for i, one in enumerate(self.of_cohort)
             if one.timing
         }
         for (i, events), hazards in zip(self._events.items(), self._hazards, strict=True):

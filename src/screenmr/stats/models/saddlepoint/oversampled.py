@@ -39,7 +39,7 @@ class Recentred(NullBatch):
         self.nodes = np.array([residual_nodes(one) for one in self._residuals])
         self.total_rr = np.einsum("bi,bi->b", self._residuals, self._residuals)
         whole = self.sample.whole
-        everyone = [nulls.in_cohort[i].of(whole) for i in chosen]
+        everyone = [nulls.of_cohort[i].of(whole) for i in chosen]
         all_cases, all_people = np.transpose([(len(one.cases), one.present.sum()) for one in everyone])
         cases, people = (self.masks & self.is_case).sum(axis=1), self.masks.sum(axis=1)
         self.control_weight = (cases / all_cases) / ((people - cases) / (all_people - all_cases))
