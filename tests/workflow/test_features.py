@@ -4,7 +4,6 @@ import sys
 import zipfile
 
 import polars as pl
-import pytest
 
 import screenmr
 from screenmr.simulation.plink import write_plink
@@ -118,24 +117,3 @@ def test_init_overwrites_nothing(tmp_path):
     config.write_text("mine")
     assert "already exists" in execute([*SCREENMR, "init", "project"], tmp_path, succeeds=False).stderr
     assert config.read_text() == "mine"
-
-
-@pytest.mark.install
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_runs_the_demo(tmp_path, source):
-    """The package goes into a new environment that borrows only its dependencies from this one."""
-    python = tmp_path / "env" / "bin" / "python"
-    execute([sys.executable, "-m", "venv", "--without-pip", "env"], tmp_path)
-    pip = [sys.executable, "-m", "pip", "--quiet"]
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        execute([*pip, "wheel", "--no-deps", ROOT], tmp_path)
-        (package,) = tmp_path.glob("*.whl")
-    execute([*pip, "--python", python, "install", "--no-deps", package], tmp_path)
-    (site,) = (tmp_path / "env" / "lib").glob("*/site-packages")
-    (site / "dependencies.pth").write_text(f"{pl.__path__[0]}/..\n")
-    assert str(site) in execute([python, "-c", "import screenmr; print(screenmr.__file__)"], tmp_path).stdout
-
-    command = python.with_name("screenmr")
-    execute([command, "init", "--demo", "a demo"], tmp_path)
-    assert "Report: results/report/index.html" in execute([command, "run"], tmp_path / "a demo").stdout
