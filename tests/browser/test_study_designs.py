@@ -4,8 +4,11 @@ import pytest
 
 from tests.browser.chromium import resize
 from tests.browser.reading import downloaded, drawn, find, open_report, texts
+from tests.browser.test_layout import GEOMETRY
 from tests.report.designs import LEAD, SMALL_SITE, protein_config
 from tests.report.scans import Built
+
+pytestmark = pytest.mark.browser
 
 
 @pytest.fixture(scope="module")
@@ -13,11 +16,11 @@ def protein(tmp_path_factory):
     return Built(tmp_path_factory.mktemp("protein"), protein_config)
 
 
-def test_both_traits_are_plotted_and_coloured_by_ld(browser, protein, downloads):
-    open_report(browser, protein, "protein", "linked")
-    assert {"region-plot", "groups-plot"} <= drawn(browser)
-    assert texts(browser, "#region-plot .annotation-text") == ["protein", "linked"]
-    traces = browser.execute_script(
+def test_both_traits_are_plotted_and_coloured_by_ld(window, protein, downloads):
+    open_report(window, protein, "protein", "linked")
+    assert {"region-plot", "groups-plot"} <= drawn(window)
+    assert texts(window, "#region-plot .annotation-text") == ["protein", "linked"]
+    traces = window.execute_script(
         "return document.getElementById('region-plot').data.map((t) => [t.yaxis, t.name, t.hovertext])"
     )
     for panel in ("y", "y2"):
@@ -27,18 +30,18 @@ def test_both_traits_are_plotted_and_coloured_by_ld(browser, protein, downloads)
         for name, notes in own.items():
             low, high = map(float, name.split()[1].split("\N{EN DASH}"))
             assert all(low <= float(note.split()[-1]) <= high for note in notes)
-    find(browser, "#colocalisation .save").click()
-    assert "Conditioned on" in downloaded(browser, downloads, "*region.svg").read_text(encoding="utf-8")
+    find(window, "#colocalisation .save").click()
+    assert "Conditioned on" in downloaded(window, downloads, "*region.svg").read_text(encoding="utf-8")
 
 
-def test_the_forest_names_a_small_stratum_as_text_and_fits_a_phone(browser, protein):
-    resize(browser, 390, 800)
-    open_report(browser, protein, "protein", "stroke")
-    assert texts(browser, "#groups-plot .annotation-text") == [
+def test_the_forest_names_a_small_stratum_as_text_and_fits_a_phone(window, protein):
+    resize(window, 320, 800)
+    open_report(window, protein, "protein", "stroke")
+    assert texts(window, "#groups-plot .annotation-text") == [
         f"{SMALL_SITE} · Too small for an estimate",
         "north",
         "south",
         "Main estimate, carved test",
     ]
-    assert len(texts(browser, "#groups-plot .point")) == 3
-    assert browser.execute_script("return document.documentElement.scrollWidth <= innerWidth")
+    assert len(texts(window, "#groups-plot .point")) == 3
+    assert window.execute_script(f"{GEOMETRY}; return layoutFaults()") == []

@@ -49,7 +49,7 @@ def test_the_tests_behind_the_result_are_named(diseased):
     assert f"{formats.p_value(pair['p_random'])}Reported" in page.text("tests")
     assert f"{formats.p_value(pair['p_conditional'])}Must also pass" in page.text("tests")
     assert (
-        f"Odds ratio {math.exp(pair['beta_tukey']):.2f}.{formats.p_value(pair['p_tukey'])}For comparison"
+        f"Odds ratio {math.exp(pair['beta_tukey']):.2f}.{formats.p_value(pair['p_tukey'])}A check"
         in page.text("tests")
     )
 
