@@ -160,6 +160,7 @@ def test_a_large_scan_opens_with_its_findings_and_loads_the_rest(window, tmp_pat
     find(window, "#download").click()
     with downloaded(window, downloads, "pairs.csv").open(encoding="utf-8-sig", newline="") as handle:
         rows = {(row["exposure"], row["outcome"]): row for row in csv.DictReader(handle)}
-    for name in ("n", "beta_xy", "beta", "q"):
+    for name in ("n", "beta_xy", "beta", "q", "p", "p_naive"):
+        tolerance = 5.1e-3 if name.startswith("p") else 1e-6
         shown = [float(rows[key][name] or math.nan) for key in pairs.select("exposure", "outcome").rows()]
-        assert shown == pytest.approx(pairs[name].to_numpy().tolist(), rel=1e-6, nan_ok=True)
+        assert shown == pytest.approx(pairs[name].to_numpy().tolist(), rel=tolerance, abs=0, nan_ok=True)

@@ -44,7 +44,7 @@ def write_pairs_data(scan: Scan, paged: pl.DataFrame, assets: Path) -> None:
     opening, parts = min(max(OPENING_ROWS, findings), len(pairs)), []
     for start in range(opening, len(pairs), PART_ROWS):
         part = {
-            name: _deflated(values[start : start + PART_ROWS])
+            name: _deflated(_shortened(name, values[start : start + PART_ROWS]))
             for name, values in columns.items()
             if len(values) > start
         }
@@ -150,6 +150,16 @@ def _json(value: object) -> str:
 
 def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
+
+
+def _shortened(name: str, values: np.ndarray) -> np.ndarray:
+    """Zero the bits beyond those that are shown or downloaded: they are noise, which does not compress."""
+    if name in ("log_p_xy", "log_p_naive", "neg_log10_p"):
+        return np.round(values * 2**14) / 2**14  # p moves by under 1 in 10,000, and is given to 3 digits
+    if name == "q":
+        mantissa, exponent = np.frexp(values)
+        return np.ldexp(np.round(mantissa * 2**28) / 2**28, exponent)
+    return values
 
 
 def _deflated(values: np.ndarray) -> str:
