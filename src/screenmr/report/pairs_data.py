@@ -41,18 +41,18 @@ def write_pairs_data(scan: Scan, paged: pl.DataFrame, assets: Path) -> None:
     pairs = _ordered(scan, paged)
     tested, findings = pairs["tested"].sum(), int(pairs["finding"].sum())
     columns, levels = _columns(scan, pairs, pairs.head(pairs["neg_log10_p"].count()), pairs.head(findings))
-    opening, parts = min(max(OPENING_ROWS, findings), len(pairs)), []
-    for start in range(opening, len(pairs), PART_ROWS):
+    opening = min(max(OPENING_ROWS, findings), len(pairs))
+    parts = {f"pair-data-{i}.js": start for i, start in enumerate(range(opening, len(pairs), PART_ROWS), 1)}
+    for file, start in parts.items():
         part = {
             name: _deflated(_shortened(name, values[start : start + PART_ROWS]))
             for name, values in columns.items()
             if len(values) > start
         }
-        parts.append({"file": f"pair-data-{len(parts) + 1}.js", "start": start})
-        (assets / parts[-1]["file"]).write_text(f"PAIR_DATA.part = {_json(part)};\n", encoding="utf-8")
+        (assets / file).write_text(f"PAIR_DATA.part = {_json(part)};\n", encoding="utf-8")
 
     coded = pairs.with_columns(**{name: columns[name] for name in (*_KEYS, "log_p_xy")})
-    data = {
+    data: dict[str, object] = {
         "rows": len(pairs),
         "findings": findings,
         "tested": tested,

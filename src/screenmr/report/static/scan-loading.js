@@ -32,7 +32,7 @@ async function inflateInto(column, start, data) {
 async function loadParts() {
   const whole = {};
   for (const [name, column] of Object.entries(PAIRS)) (whole[name] = new column.constructor(LENGTHS[name])).set(column);
-  for (const { file, start } of PAIR_DATA.parts) {
+  for (const [file, start] of Object.entries(PAIR_DATA.parts)) {
     notify(`Loading: ${integer(start)} of ${integer(PAIR_DATA.rows)} pairs.`);
     await runScript(file);
     await Promise.all(Object.entries(PAIR_DATA.part).map(([name, data]) => inflateInto(whole[name], start, data)));
