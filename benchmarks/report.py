@@ -200,7 +200,8 @@ def main() -> None:
         else:
             missed |= time_browser(out / "report" / "index.html") > MAX_OPENING_SECONDS
             print("a proteome of {exposures:,} exposures by {outcomes:,} outcomes".format(**PROTEOME))
-            write_report(built.results, enlarge(built, **PROTEOME), out := Path(folder) / "proteome")
+            built, out = Built(Path(folder) / "proteome", k=VARIANTS), Path(folder) / "wide"
+            write_report(built.results, enlarge(built, **PROTEOME), out)
             missed |= time_browser(out / "report" / "index.html") > MAX_OPENING_SECONDS
     sys.exit("A target was missed." if missed else 0)
 
