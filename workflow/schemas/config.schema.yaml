@@ -866,14 +866,14 @@ properties:
       pleiotropy:
         type: string
         enum: [auto, none, random]
-        description: '`random` adds the random-effects test to the answer; `auto`, where `df_random` is at least 5.'
+        description: '`random` requires the random-effects test to pass too; `auto`, where `df_random` is at least 5.'
         default: none
       spread:
         type: string
         enum: [pooled, separate]
         description: '`pooled` learns the variants'' usual spread from all of an exposure''s tested pairs, for power.'
         default: separate
-      anderson_rubin: {type: boolean, description: Whether the answer includes the Anderson-Rubin test., default: false}
+      anderson_rubin: {type: boolean, description: Whether the Anderson-Rubin test must pass too., default: false}
     default: {}
   mismatch:
     type: object

@@ -30,9 +30,7 @@ class Screening(Section, kw_only=True):
     ] = []
     pairs: Annotated[
         str | None,
-        doc(
-            "A table of pairs to test with no screen, such as another cohort's pairs.tsv."
-        ),
+        doc("A table of pairs to test with no screen, such as another cohort's pairs.tsv."),
     ] = None
 
 
@@ -47,13 +45,15 @@ class Inference(Section, kw_only=True):
     ] = "auto"
     pleiotropy: Annotated[
         Literal["none", "auto", "random"],
-        doc("`random` adds the random-effects test to the answer; `auto`, where `df_random` is at least 5."),
+        doc(
+            "`random` requires the random-effects test to pass too; `auto`, where `df_random` is at least 5."
+        ),
     ] = "none"
     spread: Annotated[
         Literal["separate", "pooled"],
         doc("`pooled` learns the variants' usual spread from all of an exposure's tested pairs, for power."),
     ] = "separate"
-    anderson_rubin: Annotated[bool, doc("Whether the answer includes the Anderson-Rubin test.")] = False
+    anderson_rubin: Annotated[bool, doc("Whether the Anderson-Rubin test must pass too.")] = False
 
 
 class Mismatch(Section, kw_only=True):

@@ -75,11 +75,11 @@ PAIR_COLUMNS = {
     ),
     "test": Column(
         "text",
-        "The test behind the answer: decorrelated, conditional, carved, or with no screen unconditional.",
+        "The test behind beta and p: decorrelated, conditional, carved, or with no screen unconditional.",
         AS_IS,
     ),
     "beta": _number(
-        "The answer: effect on the outcome of one unit of exposure, or its log odds or log hazard ratio.",
+        "The main estimate: the effect of one unit of exposure, or its log odds or log hazard ratio.",
         _EFFECT,
     ),
     "ci_low": _number(
@@ -87,7 +87,7 @@ PAIR_COLUMNS = {
     ),
     "ci_high": _number("Upper limit of that interval. May be inf.", _EFFECT),
     "p": _number(
-        "The answer's p-value, valid given selection: the largest of answer_tests. 0 below 1e-323.", STATISTIC
+        "Its p-value, valid given selection: the largest of answer_tests. 0 below 1e-323.", STATISTIC
     ),
     "neg_log10_p": _number("-log10 of p, computed in logs so that it stays finite.", decimals(3)),
     "q": _number("Benjamini-Hochberg adjusted p, over the tested pairs.", STATISTIC),
@@ -133,9 +133,7 @@ PAIR_COLUMNS = {
     "beta_tukey": _number(
         "The score's estimate with outlying variants weighted down. Not corrected for screening.", _EFFECT
     ),
-    "p_tukey": _number(
-        "The pair's test of that estimate, with random effects. Never part of the answer.", STATISTIC
-    ),
+    "p_tukey": _number("The pair's test of that estimate, with random effects. Never part of p.", STATISTIC),
     "f_conditional": _number(
         "The instruments' F for the exposure, given the traits in adjusted_for.", DIAGNOSTIC
     ),
@@ -152,7 +150,7 @@ PAIR_COLUMNS = {
     ),
     "answer_tests": Column(
         "text",
-        "The forms of the test in the answer, of fixed, random, anderson_rubin and conditional.",
+        "The tests that must all pass, of fixed, random, anderson_rubin and conditional.",
         AS_IS,
     ),
     "decided_by": Column("text", "The least significant of those, which gave p.", AS_IS),
@@ -184,6 +182,7 @@ PAIR_COLUMNS = {
     "same_sign": Column("boolean", "Whether beta lies on the same side of test.gamma0.", AS_IS),
     "replicated": Column("boolean", "Whether it does, and the pair is significant.", AS_IS),
     "power": _number("The chance of that, were beta_discovery the truth.", DIAGNOSTIC),
+    "p_fixed": _number("The p-value of the pair's own test with fixed effects.", STATISTIC),
 }
 
 STATUSES = {
@@ -204,24 +203,24 @@ STATUSES = {
 }
 
 FLAGS = {
-    "weak_instrument": "F is below 10, f_conditional 50 or strength 15. Prefer the Anderson-Rubin p-values.",
+    "weak_instrument": "F is below 10, f_conditional 50 or strength 15. Set test.anderson_rubin.",
     "ivw_bias": "IVW's expected bias exceeds 0.3 standard errors. Set ivw to debiased, or give weights.",
     "few_cases": "Too few cases for the normal approximation, above all for small p-values.",
     "few_clusters": "Fewer than 200 clusters: the robust errors may be too small.",
     "dominant_cluster": "One cluster holds more than a tenth of the samples.",
-    "external_mismatch": "Our slope and the external one differ beyond chance. Prefer p_conditional.",
+    "external_mismatch": "Our slope and the external one differ beyond chance. Check the study's units.",
     "external_units": "The external standard error does not fit the study's size: check its units.",
     "external_rescaled": "The external slope was converted with our SDs, for want of the study's own.",
     "external_unused": "An external row was not used: external.tsv in the results says why.",
     "overlap_capped": "n_overlap exceeds the pair's n, so n was used.",
     "tests_disagree": "One valid test has p below 0.001 and the other above 0.05.",
-    "heterogeneity": "The variants disagree (p below 0.01), as under pleiotropy. Prefer p_random.",
+    "heterogeneity": "The variants disagree (p below 0.01), as under pleiotropy. Use random effects.",
     "external_set_aside": "A study of this pair disagrees with us or shows only hits, so it is not used.",
     "population_structure": "The variants show ancestry that the covariates leave in. No test removes it.",
     "correlated_variants": "Some variants are in LD. Random effects count each block of them as one.",
     "skewed_traits": "Skewness makes small p-values too small. Transform the trait: log or inverse_normal.",
     "control_failed": "The exposure appears to cause a negative control, so its instruments are suspect.",
-    "no_random_effects": "The answer lacks the random effects asked for: too few independent variants.",
+    "no_random_effects": "The random effects asked for are missing: too few independent variants.",
     "no_anderson_rubin": "Anderson-Rubin was asked for, but classical IVW has no such form.",
     "not_debiased": "Debiased IVW was asked for, but the logistic model has only the classical one.",
     "reverse_direction": "The instrument explains more of the outcome, on which it may act first.",

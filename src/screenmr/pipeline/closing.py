@@ -33,7 +33,7 @@ def closing_lines(manifest: Manifest, output: Path) -> list[str]:
     lines.append(f"Cautions on screened-in pairs: {flags or 'none'}.")
     if s.thinly_checked:
         lines.append(
-            f"{s.thinly_checked:,} of the answers lean on an external study with too few pairs to show "
+            f"{s.thinly_checked:,} of the results lean on an external study with too few pairs to show "
             "a harmful mismatch: compare p_conditional."
         )
     lines += _suggestion(manifest)

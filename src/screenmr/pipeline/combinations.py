@@ -66,13 +66,13 @@ def fallbacks(planned: Collection[Analysis], *, models: Collection[str], config:
         )
     if test.anderson_rubin and (names := [one.own.trait for one in by_ivw if not one.debiased]):
         warnings.append(
-            f"Classical IVW has no Anderson-Rubin form, so the answers of {examples(names)} lack that test "
+            f"Classical IVW has no Anderson-Rubin form, so the pairs of {examples(names)} lack that test "
             "and get the flag no_anderson_rubin. Set ivw to debiased, or give weights."
         )
     lone = [one.own.trait for one in planned if all(v.number == 1 for v in (one.own, *one.adjust_for))]
     if test.pleiotropy == "random" and lone:
         warnings.append(
-            f"Random effects need several variants a trait, so the answers of {examples(lone)} have fixed "
+            f"Random effects need several variants a trait, so the pairs of {examples(lone)} have fixed "
             "effects and the flag no_random_effects."
         )
     everyone = config.outcome_samples == "all"
@@ -119,9 +119,9 @@ def answer_lines(config: Config) -> list[str]:
         f"the pairs of {config.screen.pairs}, with no screen"
         if config.screen.pairs
         else f"screen at {config.screen.alpha:g} (correction: {config.screen.correction}); test: {method}",
-        f"the answer is the least significant of: fixed effects; {'; '.join(added)}"
+        f"p is the least significant of: fixed effects; {'; '.join(added)}"
         if added
-        else "the answer has fixed effects, so it does not allow for pleiotropy: we recommend preset: robust",
+        else "the tests have fixed effects, so they do not allow for pleiotropy: we recommend preset: robust",
         f"preset {config.preset}: {config.ivw} IVW, and the {config.binary_model} model for binary outcomes",
     ]
     if config.outcome_samples == "all":

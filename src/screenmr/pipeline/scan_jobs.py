@@ -147,7 +147,7 @@ class ScanJobs:
         )
         yield from (joined, tables)
         if config.coloc:
-            tables = yield from self._colocalise(wait, tables, planned, size)
+            tables, size = yield from self._colocalise(wait, tables, planned, size)
         scan, report = self._record(tables, planned, size), None
         yield scan
 
@@ -198,8 +198,10 @@ class ScanJobs:
         """The states of the genotypes and of the outcomes' GWAS, for the checkpoints whose jobs read them."""
         return self.inputs["ingest_genotypes"].files | self.inputs["read_outcome_gwas"].files
 
-    def _colocalise(self, wait: Await, tables: str, plan: str, size: Size) -> Generator[str, None, str]:
-        """Yield the jobs, and return the last, which holds the finished tables."""
+    def _colocalise(
+        self, wait: Await, tables: str, plan: str, size: Size
+    ) -> Generator[str, None, tuple[str, Size]]:
+        """Yield the jobs, and return the last, which holds the finished tables, with their size."""
         planning = requests.PlanColoc(
             settings=self.config.only("coloc", *sources.CALL_KEYS), tables=tables, plan=plan
         )
@@ -209,11 +211,10 @@ class ScanJobs:
         yield planned
         jobs = self._result(wait, planned, ColocPlan).jobs
         joining = requests.JoinColoc(tables=tables, planned=planned)
-        joined = add_job(
-            self.store, joining, needs=[tables, planned, *jobs], size=replace(size, regions=len(jobs))
-        )
+        size = replace(size, regions=len(jobs))
+        joined = add_job(self.store, joining, needs=[tables, planned, *jobs], size=size)
         yield from (*jobs, joined)
-        return joined
+        return joined, size
 
     def _record(self, tables: str, plan: str, size: Size) -> str:
         settings = replace(self.config, report=replace(self.config.report, enabled=True))

@@ -72,6 +72,7 @@ class Pair(Struct, kw_only=True):
     p_conditional: float | None
     p_ar_u2: float | None
     p_ar_conditional: float | None
+    p_fixed: float | None
     p_random: float | None
     df_random: float | None
     i2: float | None
@@ -125,6 +126,8 @@ class Pair(Struct, kw_only=True):
             return self.p
         if form == "random":
             return self.p_random
+        if form == "fixed" and self.p_fixed is not None:
+            return self.p_fixed
         # The other columns are of the complete cases alone, and of a pair that passed the screen.
         if self.others_from or self.control:
             return None

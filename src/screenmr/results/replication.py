@@ -13,7 +13,7 @@ from screenmr.results.fits import PAIR, RATIO_SCALES
 from screenmr.stats.normal import critical_value
 
 # Estimates this many standard errors apart, as an export's rounding may leave them, are the same.
-_ROUNDING = 0.06
+ROUNDING = 0.06
 
 
 def with_replication(pairs: pl.DataFrame, listed: Sequence[ListedPair], test: Inference) -> pl.DataFrame:
@@ -40,8 +40,13 @@ def with_replication(pairs: pl.DataFrame, listed: Sequence[ListedPair], test: In
 
 def of_these_people(pairs: pl.DataFrame, listed: Sequence[ListedPair]) -> bool:
     """Return whether the list's own estimates are ours, so that it cannot be another cohort's."""
-    gaps = ((_beside(pairs, listed)["beta_mr"] - pairs["beta_mr"]).abs() / pairs["se_mr"]).drop_nulls()
-    return len(gaps) > 0 and (gaps < (_ROUNDING if len(gaps) > 2 else 1e-6)).sum() > 0.8 * len(gaps)
+    return are_copies(_beside(pairs, listed)["beta_mr"], pairs["beta_mr"], pairs["se_mr"])
+
+
+def are_copies(listed: pl.Series, own: pl.Series, se: pl.Series) -> bool:
+    """Return whether nearly all of a list's estimates are a scan's own, but for rounding."""
+    gaps = ((listed - own).abs() / se).drop_nulls()
+    return len(gaps) > 0 and (gaps < (ROUNDING if len(gaps) > 2 else 1e-6)).sum() > 0.8 * len(gaps)
 
 
 def _beside(pairs: pl.DataFrame, listed: Sequence[ListedPair]) -> pl.DataFrame:

@@ -20,8 +20,9 @@ DESIGN_CHECKS = [
           "carved", rejects("uncorrected") & _LUCK & _SOUND & _AT_5, NOT_ABOVE, control=True),
     Check("carved_coverage", "Its intervals cover a true effect in 93% or more.",
           "carved", measure("covers", "answer") & _CAUSED, _COVERED),
-    Check("carved_median", "Its estimate overstates a null effect half of the time.",
-          "carved", measure("overstates", "answer") & _NULL & _SOUND, Rate(0.5)),
+    # The median is given selection, and not the screen's sign, which only confounding fixes.
+    Check("carved_median", "Its estimate overstates a confounded null effect half of the time.",
+          "carved", measure("overstates", "answer") & (col("pairs") == "confounded") & _SOUND, Rate(0.5)),
     Check("carved_power", "At 0.001 it finds 60% or more of effects of 2.2 of the complete cases' errors.",
           "carved", rejects("answer") & _CAUSED & _FAR & _SOUND, _POWER),
     Check("carved_power_control", "The complete cases alone do not.",

@@ -9,9 +9,8 @@ from screenmr.contracts.manifest import Manifest
 from screenmr.errors import InputError
 from screenmr.results.cohorts.cohort import Cohort
 from screenmr.results.fits import PAIR
+from screenmr.results.replication import ROUNDING, are_copies
 
-# An export's rounding leaves two copies of an estimate this many standard errors apart, at most.
-_ROUNDING = 0.06
 # Independent estimates differ by a median of 0.67 standard errors. With 70% of the people shared, by 0.37.
 _TOO_ALIKE, _ENOUGH_PAIRS = 0.37, 50
 _GENOTYPES = (".bed", ".pgen", ".bgen")
@@ -46,7 +45,7 @@ def _shared_people(a: Cohort, b: Cohort) -> list[str]:
         return (rows[name] - rows[f"{name}_right"]).abs()
 
     def alike(beta: str, se: str) -> pl.Series:
-        return (gap(beta) < _ROUNDING * rows[se]) & (gap(se) < 0.01 * rows[se])
+        return (gap(beta) < ROUNDING * rows[se]) & (gap(se) < 0.01 * rows[se])
 
     # The slopes show the same people whatever the instruments. A few may agree by chance.
     same = alike("beta_xy", "se_xy") & (alike("beta_mr", "se_mr") | (rows.height > 3))
@@ -84,8 +83,7 @@ def _chosen_pairs(cohorts: Sequence[Cohort], independent_list: bool) -> list[str
         rows = chosen.pairs.select(*PAIR, "beta_discovery").join(
             other.estimated.select(*PAIR, "beta", "se_mr"), on=PAIR
         )
-        gaps = ((rows["beta_discovery"] - rows["beta"]).abs() / rows["se_mr"]).drop_nulls()
-        if len(gaps) and (gaps < (_ROUNDING if len(gaps) > 2 else 1e-6)).sum() > 0.8 * len(gaps):
+        if are_copies(rows["beta_discovery"], rows["beta"], rows["se_mr"]):
             raise InputError(f"{chosen.name!r} tested the findings of {other.name!r}. {why}")
         if not other.listed and not independent_list:
             raise InputError(

@@ -11,7 +11,7 @@ from screenmr.validation.tally import Row
 
 MEASURED, RISK, EXPLAINED = 1_000, 0.15, 0.25
 # The outcomes of each cohort by group, as (traits, diseases). Only those called caused have an effect.
-GROUPS = {"luck": (400, 0), "confounded": (60, 44), "caused": (12, 6)}
+GROUPS = {"luck": (400, 0), "confounded": (60, 44), "caused": (40, 6)}
 # Pairs that pass by luck are those that the screen harms most, and one design has only them.
 LUCK, LUCK_COHORTS = {"luck": (5000, 0)}, 4
 # The effect, and the confounding of the screen, each in standard errors of the measured people's estimate.
@@ -24,12 +24,13 @@ def carved(rng: np.random.Generator, replications: int, *, design: str) -> list[
 
     Under gwas and gwas_overlap the rest are known only as a GWAS, without or with the measured people in it.
     Under external the pairs take U2, and under pleiotropy ten variants each have direct effects. Under
-    luck half of the people have the exposure, and there is one cohort for LUCK_COHORTS replications.
+    luck half of the people have the exposure, the variant explains 60% of it, and there is one cohort for
+    LUCK_COHORTS replications.
     """
     tables, lucky = [], design == "luck"
     n, groups = (2 * MEASURED, LUCK) if lucky else (4 * MEASURED + 2, GROUPS)
     for _ in progress(range(0, replications, LUCK_COHORTS if lucky else 1), design):
-        cohort = Cohort(rng, _KINDS.get(design, "plain"), n, explained=EXPLAINED)
+        cohort = Cohort(rng, _KINDS.get(design, "plain"), n, explained=0.6 if lucky else EXPLAINED)
         truth, measured = (
             add_outcomes(cohort, groups, direct=design == "pleiotropy"),
             rng.permutation(n) < MEASURED,

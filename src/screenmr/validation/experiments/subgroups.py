@@ -27,7 +27,7 @@ _DIFFERING, _DIFFERENCE = 10, 0.5
 def strata(rng: np.random.Generator, replications: int, *, design: str) -> list[Row]:
     """Two strata of a thousand measured people; or three, of relatives, with as many who lack the exposure.
 
-    The first stratum's traits are twice as noisy as the rest, so that the difference is correlated with the screen.
+    The first stratum's traits are twice as noisy as the rest, so the screen bears on the difference.
     """
     everyone, lucky = design == "three", design == "luck"
     kind, levels = ("relatives", 3) if everyone else ("plain", 2)
