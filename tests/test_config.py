@@ -20,7 +20,12 @@ def load(tmp_path):
 def test_defaults_name_no_file_and_resolving_twice_changes_nothing(load):
     config = load(MINIMAL + "output: out/\nscreen:\ncovariates: c\n")
     assert (config.external, config.truth, config.work) == (None, None, "out.work")
-    assert to_builtins(config.screen) == {"alpha": 0.05, "correction": "none", "covariates": []}
+    assert to_builtins(config.screen) == {
+        "alpha": 0.05,
+        "correction": "none",
+        "covariates": [],
+        "pairs": None,
+    }
     assert to_builtins(config.covariates) == {"file": "c", "columns": "all", "categorical": []}
     assert resolve_config(to_builtins(config)) == config
 
@@ -102,7 +107,10 @@ def test_refusals(load, text, message):
 def test_the_template_states_the_defaults_and_its_examples_are_valid(load):
     text = bundled("config/template.yaml").read_text()
     config = load(text)
-    assert config == resolve_config({key: getattr(config, key) for key in (*REQUIRED, "preset")})
+    assert config == resolve_config(
+        {key: getattr(config, key) for key in (*REQUIRED, "preset", "outcome_samples")}
+    )
+    assert config.outcome_samples == "all"
     assert load(re.sub(r"(?m)^#(?=\w|  )", "", text)).traits["crp"].transform == "log"
 
 

@@ -56,6 +56,16 @@ def test_the_page_opens_on_the_findings_and_saves_their_figures(window, diseased
         trait[name] * sds["LDL"] / sds["sbp"] for name in ("beta_xy", "beta")
     ]
     assert [one["x"][0] for one in traces(window, "findings")] == pytest.approx(expected, rel=0.01)
+    # Beside a ratio of another exposure, the forest too has it per SD.
+    mixed = window.execute_script(
+        """const [model, exposure] = [PAIRS.model[1], PAIRS.exposure[1]];
+        [PAIRS.model[1], PAIRS.exposure[1]] = [PAIRS.model[0], (exposure + 1) % EXPOSURES.length];
+        const drawn = findingsForest([0, 1], "", 900);
+        [PAIRS.model[1], PAIRS.exposure[1]] = [model, exposure];
+        return [drawn.traces[0].x[0], drawn.layout.annotations.map((one) => one.text).join()]"""
+    )
+    assert mixed[0] == pytest.approx(disease["beta_xy"] * sds["LDL"], rel=0.01)
+    assert "hazard ratio per SD" in mixed[1]
     raised = next(one for one in traces(window, "volcano") if one["name"] == "MR: raises the outcome")
     assert raised["x"] == pytest.approx([disease["beta_xy"] * sds["LDL"]], rel=0.01)
     assert texts(window, "#volcano-plot .annotation-text") == ["LDL → I21"]

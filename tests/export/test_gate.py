@@ -92,6 +92,7 @@ def test_the_smallest_cell_follows_from_the_margins_and_either_slope(cells):
         ("Needs three groups; these 4 form 2.", None),
         ("Needs two variants; this pair has 1.", None),
         ("mean z^2 is 7.68 over 1,393 pairs, where 1 is expected", None),
+        ("(7.68 times the variance that chance gives, over 1,393 pairs)", None),
         ("allowing for the 8 tested: icd10_I21 -> phecode_250.2 (p = 1.2e-05) and 3 more. So", None),
         ("A case has a code of phecode 250.2 on at least 2 dates. An ICD-10 code of category E11.", None),
         ("clumped with 1:12345", None),

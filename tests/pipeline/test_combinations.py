@@ -55,6 +55,6 @@ def test_a_preset_by_itself_needs_no_fallback(preset, model):
 
 def test_check_says_which_tests_make_the_answer():
     paper, robust = ("\n".join(answer_lines(config(preset=name))) for name in ("paper", "robust"))
-    assert "does not allow for pleiotropy" in paper
+    assert "do not allow for pleiotropy" in paper
     assert "random effects where df_random is at least 5; Anderson-Rubin" in robust
     assert "debiased IVW" in robust

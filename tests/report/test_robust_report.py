@@ -72,7 +72,7 @@ def test_the_study_that_was_set_aside_is_named_with_its_reason(diseased):
     page, listed = diseased.page("ldl", "sbp"), diseased.index().text("external")
     assert "Elsewhere: " in page.text() and "by the conditional test" in page.text("answer")
     assert "It was set aside" in page.text("external") and "which is not valid" in page.text("external")
-    assert "Why Elsewhere1" in listed and "z" in listed
+    assert "Why Elsewhere1" in listed and "times the variance that chance gives" in listed
 
 
 def test_a_multivariable_pair_says_what_is_held_fixed(diseased):

@@ -82,6 +82,7 @@ def test_a_limit_on_pages_is_stated(tmp_path):
         ({"p_conditional": 0.01, "decided_by": "random"}, "spread"),
         ({"p_conditional": 0.01, "decided_by": "anderson_rubin"}, "weak_instrument"),
         ({"p_conditional": 0.01, "decided_by": "random", "test": "decorrelated"}, "no_evidence"),
+        ({"p_fixed": 0.3, "p_conditional": 0.01, "decided_by": "random", "test": "carved"}, "no_evidence"),
         ({"p": 0.04}, "fdr"),
         ({"p": 0.04, "lost_to": "spread"}, "spread"),
         ({"p": 0.001, "significant": True}, None),
@@ -91,7 +92,8 @@ def test_a_limit_on_pages_is_stated(tmp_path):
 def test_why_a_pair_is_not_significant(changes, reason):
     row = dict.fromkeys(("p", "p_naive", "p_u2", "p_conditional", "neg_log10_p"), 0.3)
     row |= {"status": "tested", "significant": False, "test": "conditional", "decided_by": "fixed"}
-    pairs = pl.DataFrame([row | {"lost_to": None} | changes], schema_overrides={"lost_to": pl.String})
+    absent = {"lost_to": pl.String, "p_fixed": pl.Float64}
+    pairs = pl.DataFrame([row | dict.fromkeys(absent) | changes], schema_overrides=absent)
     assert pairs.select(why_not_significant(0.05)).item() == reason
 
 

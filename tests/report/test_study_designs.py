@@ -6,7 +6,6 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from msgspec.structs import replace
 from scipy.stats import norm
 
 from screenmr.commands.report_pair import write_pair_report
@@ -47,7 +46,7 @@ def test_the_complete_cases_p_values_are_not_shown_as_the_carved_tests(protein):
     assert pair["test"] == "carved" and pair["p"] < 1e-6 * pair["p_conditional"]
     for name in ("p_conditional", "p_ar_conditional"):
         assert formats.p_value(pair[name]) not in page.text("tests") + page.text("strength")
-    assert f"at most {formats.p_value(pair['p'])}" in page.text("tests")
+    assert pair["p_fixed"] <= pair["p"] and formats.p_value(pair["p_fixed"]) in page.text("tests")
     assert "people with both traits alone" in page.text("screening")
 
 
@@ -183,17 +182,22 @@ def test_a_pair_that_was_not_listed_is_refused_as_such(protein, tmp_path):
         ({"q_naive": 0.01, "lost_to": "weak_instrument"}, "Allowing for the instrument's weakness decided"),
         ({"p": 0.03}, "The false discovery rate decided"),
         ({}, "Allowing for the screen took p above 0.05"),
-        ({"decided_by": "random", "p_conditional": 0.04}, "Allowing for the spread between"),
-        ({"decided_by": "random", "others_from": "cohort"}, "Allowing for the screen and the spread"),
+        ({"decided_by": "random", "p_fixed": 0.04}, "Allowing for the spread between"),
+        ({"decided_by": "random", "p_fixed": None, "p_conditional": 0.04}, "Allowing for the spread between"),
+        ({"decided_by": "random", "p_conditional": 0.04}, "Allowing for the screen took"),
         ({"p_naive": 0.4}, "No correction decided"),
     ],
 )
 def test_a_pair_that_is_not_significant_says_what_decided_it(built, numbers, opening):
-    scan = Scan(built.results)
-    (pair,) = prepare_pairs(scan, built.pairs.filter(exposure="bmi", outcome="confounded")).values()
-    usual = {"p": 0.2, "p_conditional": 0.2, "p_naive": 0.02, "q_naive": 0.1, "lost_to": None}
-    assert why_not_significant(scan, replace(pair, **usual | numbers)).startswith(opening)
-    assert why_not_significant(scan, replace(pair, significant=True)) is None
+    scan, row = Scan(built.results), built.pairs.filter(exposure="bmi", outcome="confounded")
+    usual = {"p": 0.2, "p_fixed": 0.2, "p_conditional": 0.2, "p_naive": 0.02, "q_naive": 0.1, "lost_to": None}
+
+    def said(**more):
+        cells = {key: pl.lit(value, row.schema[key]) for key, value in (usual | numbers | more).items()}
+        (pair,) = prepare_pairs(scan, row.with_columns(**cells)).values()
+        return why_not_significant(scan, pair)
+
+    assert said().startswith(opening) and said(significant=True) is None
 
 
 @pytest.mark.parametrize(

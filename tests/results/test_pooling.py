@@ -43,7 +43,7 @@ def test_pairs_use_their_other_studies_or_else_the_conditional_test():
     assert set(scan.pairs["test"].drop_nulls()) == {"decorrelated", "conditional"}
     np.testing.assert_array_equal(flagged(scan.pairs, "external_set_aside"), np.arange(200) >= 50)
     assert scan.external["fate"].to_list() == ["used"] * 100 + ["set_aside"] * 150
-    assert "mean z^2 is 9 over 150 pairs" in scan.external["reason"][-1]
+    assert "9 times the variance that chance gives, over 150 pairs" in scan.external["reason"][-1]
     assert scan.external["reason"][0] is None
     (alert,) = alerts(scan, [])
     assert "'bad' was set aside" in alert

@@ -47,7 +47,8 @@ def test_nhanes_sets_the_other_groups_aside_and_makes_no_discovery(tmp_path):
     assert set(read(tmp_path / "results" / "external.tsv")["fate"]) == {"set_aside"}
     assert "'external_samples' was set aside" in text
     (study,) = read_json(tmp_path / "results" / "manifest.json", dict)["summary"]["set_aside"]
-    assert f"mean z^2 is {(expected['z_mismatch'] ** 2).mean():.3g} over 76 pairs" in study["reason"]
+    dispersion = (expected["z_mismatch"] ** 2).mean()
+    assert f"{dispersion:.3g} times the variance that chance gives, over 76 pairs" in study["reason"]
 
 
 @pytest.mark.parametrize(

@@ -87,9 +87,9 @@ class Summary(Struct, kw_only=True):
             "the variants' spread": self.lost_to_spread,
             "a weak instrument": self.lost_to_weakness,
         }
-        return "allowing " + ", and ".join(
-            f"for {cause} removes {count:,}" for cause, count in counts.items() if count
-        )
+        removed = (f"for {cause} removes {count:,}" for cause, count in counts.items() if count)
+        gained = self.significant - self.naive_significant + self.naive_not_surviving
+        return f"allowing {', and '.join(removed)}" + f", while the corrections add {gained:,}" * (gained > 0)
 
 
 class Verdict(Reading, kw_only=True):

@@ -16,7 +16,7 @@ _NOT_PEOPLE = (
     r"(?:this pair has|phecode|these \d+ form) [\d.,]*\d(?= ?[.,;]| or | on | during |$)",
     r"\d[\d,]* (?:pairs?\b(?! of)|variants?|groups|dates|studies|tested:|is expected|more were set aside)",
     r"and [\d,]+ more(?=[:.]| show )",
-    r"(?:z\^2 is|SD of|p =) [\d.e+-]*\d|[\d.e+]+ standard errors",
+    r"(?:z\^2 is|SD of|p =) [\d.e+-]*\d|[\d.e+]+ (?:standard errors|times the variance)",
 )
 _NUMBER = r"(?<![\w.:^/])(?<!\w-)\d++(?:[.,/-]\d++)*+(?!\w|:\d)"  # but not within a name or a position
 _TOKEN = re.compile(f"{'|'.join(_NOT_PEOPLE)}|(?P<number>{_NUMBER})")

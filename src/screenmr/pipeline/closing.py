@@ -43,6 +43,8 @@ def closing_lines(manifest: Manifest, output: Path) -> list[str]:
     if more := len(manifest.warnings) - len(shown):
         lines.append(f"{more:,} more warnings are in {output / 'manifest.json'}.")
     lines += [f"WARNING: {text}" for text in manifest.alerts]
+    if (output / "findings.xlsx").exists():
+        lines.append(f"Findings: {output / 'findings.xlsx'}")
     lines.append(f"Tables: {output / 'pairs.tsv'}")
     if (output / "report" / "index.html").exists():
         lines.append(f"Report: {output / 'report' / 'index.html'}")

@@ -10,7 +10,7 @@ from screenmr.report import formats
 from screenmr.report.cautions import caution
 from screenmr.report.findings_columns import COLUMNS
 from screenmr.report.findings_workbook import write_workbook
-from screenmr.report.finished_scan import Scan, ShownTrait
+from screenmr.report.finished_scan import Scan
 from screenmr.report.pair_row import RATIOS
 from screenmr.report.scan_flow import REASONS, why_not_significant
 from screenmr.results.fits import PAIR, TYPES
@@ -51,7 +51,7 @@ def findings_table(scan: Scan) -> pl.DataFrame:
         return trait.replace_strict(words, default=None, return_dtype=pl.String)
 
     traits = scan.traits.values()
-    labels = {one.name: _label(one) for one in traits}
+    labels = {one.name: one.event for one in traits}
     kinds = of(outcome, {one.name: "risk difference" if one.binary else "difference" for one in traits})
     units = of(outcome, {one.name: None if one.binary else one.unit or "units" for one in traits})
     steps = {
@@ -99,13 +99,6 @@ def _tested(scan: Scan) -> pl.DataFrame:
     return pairs.with_columns(absent).sort(
         "significant", "neg_log10_p", descending=True, nulls_last=True, maintain_order=True
     )
-
-
-def _label(trait: ShownTrait) -> str:
-    """Name the level that counts as a case, on which an effect's direction depends."""
-    level = trait.facts.case_level
-    plain = level in (None, "1", "case") or trait.facts.definition
-    return trait.label if plain else f"{trait.label} = {level}"
 
 
 def _reported(effect: pl.Expr) -> pl.Expr:

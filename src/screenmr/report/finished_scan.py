@@ -32,6 +32,14 @@ class ShownTrait:
     def binary(self) -> bool:
         return self.facts.binary
 
+    @property
+    def event(self) -> str:
+        """The label, with the level that counts as a case, on which an effect's direction depends."""
+        level = self.facts.case_level
+        return (
+            self.label if level in (None, "1", "case") or self.facts.definition else f"{self.label} = {level}"
+        )
+
 
 class Scan:
     """A folder laid out like `results/`. Any count or statistic in it may have been withheld."""

@@ -1,5 +1,6 @@
 """What a scan really did, for the methods text. The config says only what was asked for."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -181,7 +182,9 @@ def _instruments(scan: Scan, exposures: list[str]) -> InstrumentFacts:
     named = given if isinstance(given, dict) else {}
     sources = {name: one for name in exposures if isinstance(one := named.get(name), InstrumentSource)}
     chains = {source.chain for source in sources.values()}
-    paths = (one.path for one in manifest.inputs if one.role.startswith("instrument"))
+    # An export has only a number for each file, which tells a reader nothing.
+    inputs = (one for one in manifest.inputs if not re.fullmatch(rf"{re.escape(one.role)} \d+", one.path))
+    paths = (one.path for one in inputs if one.role.startswith("instrument"))
     clumped, table = manifest.clumped, scan.table("instruments.tsv")
     palindromic = pl.col("exposure").is_in(exposures) & pl.col("reason").str.contains("palindromic")
     checks = [manifest.instruments[name] for name in exposures if name in manifest.instruments]

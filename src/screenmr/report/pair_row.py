@@ -19,6 +19,7 @@ from screenmr.report.pair_tables import (
     records,
     slices,
 )
+from screenmr.report.scan_flow import why_not_significant
 from screenmr.stats.inference.conditional import conditional_limits, conditional_log_p
 from screenmr.stats.normal import two_sided_p
 
@@ -43,7 +44,7 @@ class Pair(Struct, kw_only=True):
     test: str | None
     answer_tests: str | None
     decided_by: str | None
-    lost_to: str | None
+    reason: str | None  # why it is not significant: a key of scan_flow.REASONS
     adjusted_for: str | None
     others_from: str | None
     n: int | None
@@ -195,7 +196,7 @@ def prepare_pairs(scan: Scan, pairs: pl.DataFrame) -> dict[Key, Pair]:
     )
     given = np.exp(conditional_log_p(z=z, t=t, rho=rho, threshold=threshold))
     pairs = pairs.with_columns(t=t, z=z, p_ignoring=two_sided_p(z), p_given=given, z_low=low, z_high=high)
-    pairs = pairs.with_columns(pooled=bool(scan.manifest.cohorts))
+    pairs = pairs.with_columns(pooled=bool(scan.manifest.cohorts), reason=why_not_significant(scan.alpha))
     rows = pairs.select(name for name in Pair.__struct_fields__ if name not in _FROM_OTHER_TABLES).to_dicts()
     found = {(pair.exposure, pair.outcome): pair for pair in msgspec.convert(rows, list[Pair])}
     studies = records(read_rows(scan, "external.tsv", Study, pairs), Study)

@@ -15,7 +15,6 @@ import polars as pl
 
 from screenmr.contracts.columns import PAIR_COLUMNS, STATUSES
 from screenmr.report.cautions import caution
-from screenmr.report.findings import _label
 from screenmr.report.finished_scan import Scan, ShownTrait
 from screenmr.report.pair_row import RATIOS, screen_statistic
 from screenmr.report.scan_flow import HAS_RESULT, IS_FINDING, REASONS, colocalisation, why_not_significant
@@ -79,7 +78,7 @@ def write_pairs_data(scan: Scan, paged: pl.DataFrame, assets: Path) -> None:
     }
     for side in _KEYS:
         data[side] = [
-            [_label(trait), trait.category, _unit(trait), trait_token(trait.name), trait.in_years]
+            [trait.event, trait.category, _unit(trait), trait_token(trait.name), trait.in_years]
             for trait in (scan.traits[name] for name in levels[side])
         ]
     (assets / PAIR_DATA).write_text(f"const PAIR_DATA = {_json(data)};\n", encoding="utf-8")

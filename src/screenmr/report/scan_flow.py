@@ -39,7 +39,8 @@ def why_not_significant(alpha: float) -> pl.Expr:
     `lost_to` decides where it is set. Otherwise it is the first step, from the ordinary test to q, after
     which the p-value stays above alpha.
     """
-    fixed = pl.when(test="decorrelated").then("p_u2").otherwise("p_conditional")
+    # An earlier screenmr wrote no p_fixed.
+    fixed = pl.coalesce("p_fixed", pl.when(test="decorrelated").then("p_u2").otherwise("p_conditional"))
     form = pl.col("decided_by")
     reason = (
         pl.when(pl.col("lost_to").is_not_null())

@@ -23,13 +23,13 @@ _UNSCREENED_TESTS = {
     "random": "random-effects",
     "anderson_rubin": ANSWER_TESTS["anderson_rubin"],
 }
-# By the words of the column `lost_to`.
+# By the keys of scan_flow.REASONS.
 _CAUSES = {
     "screen": "the screen",
+    "robust_error": "a robust standard error",
     "spread": "the spread between the variants' estimates",
     "weak_instrument": "the instrument's weakness",
 }
-_CAUSE_OF_FORM = {"random": "spread", "anderson_rubin": "weak_instrument"}
 
 
 def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) -> str:
@@ -37,11 +37,11 @@ def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) ->
     exposure, outcome = scan.traits[pair.exposure], scan.traits[pair.outcome]
     value, limits = formats.estimate(*interval, odds=bool(pair.ratio))
     if pair.ratio:
-        effect = f"multiply the {pair.ratio} of {_event(outcome)} by {value}"
+        effect = f"multiply the {pair.ratio} of {outcome.event} by {value}"
     else:
         value = f"+{value}" if interval[0] > 0 else value
         effect = f"change {outcome.label} by {value} {outcome.unit or 'units'}"
-        effect = f"change the probability of {_event(outcome)} by {value}" if outcome.binary else effect
+        effect = f"change the probability of {outcome.event} by {value}" if outcome.binary else effect
     cause = _cause(exposure)
     if pair.adjusting:
         cause += f", with {listed([scan.label(name) for name in pair.adjusting])} held fixed,"
@@ -81,36 +81,25 @@ def sentence(scan: Scan, pair: Pair, interval: Interval, cautions: list[str]) ->
 
 def why_not_significant(scan: Scan, pair: Pair) -> str | None:
     """Return which of the screen, the variants' spread and the false discovery rate decided a tested pair."""
-    if pair.status != "tested" or pair.significant or pair.p is None or pair.p_naive is None:
+    if pair.reason is None or pair.p is None or pair.p_naive is None:
         return None
-    alpha, fixed = scan.alpha, pair.p_of("fixed")
-    ordinary, by_form = f"p {formats.p_equals(pair.p_naive)}", _CAUSE_OF_FORM.get(pair.decided_by or "")
+    alpha, ordinary = scan.alpha, f"p {formats.p_equals(pair.p_naive)}"
     rate = (
         f"p is below {alpha:g}, but not by enough for a false discovery rate of {formats.percent(alpha)} "
         f"over {formats.plural(scan.summary.tested, 'tested pair')}."
     )
-    # Without a screen, only its standard error sets the fixed-effect test apart from the ordinary one.
-    causes = _CAUSES if scan.screened else _CAUSES | {"screen": "a robust standard error"}
-    if pair.lost_to:
-        cause = causes[pair.lost_to]
-    elif by_form and fixed is None:
-        cause = f"{causes['screen']} and {causes[by_form]}"
-    else:
-        cause = causes[by_form if by_form and fixed is not None and fixed <= alpha else "screen"]
-
+    if pair.reason == "no_evidence":
+        return f"No correction decided this: even the ordinary MR test finds no clear effect ({ordinary})."
+    if pair.reason == "fdr":
+        return f"The false discovery rate decided this: {rate}"
+    cause = _CAUSES[pair.reason]
     if pair.q_naive is not None and pair.q_naive <= alpha:
         text = f"Allowing for {cause} decided this. The ordinary MR test would have called this pair "
         return f"{text}significant ({ordinary})." + f" The corrected {rate}" * (pair.p <= alpha)
-    if pair.p <= alpha:
-        return f"The false discovery rate decided this: {rate}"
-    if by_form and fixed is not None and fixed <= alpha:
-        return f"Allowing for {cause} took p above {alpha:g}. Without that, p {formats.p_equals(fixed)}."
-    if pair.p_naive <= alpha:
-        return (
-            f"Allowing for {cause} took p above {alpha:g}. The ordinary MR test ({ordinary}) would not have "
-            "met the false discovery rate either."
-        )
-    return f"No correction decided this: even the ordinary MR test finds no clear effect ({ordinary})."
+    text = f"Allowing for {cause} took p above {alpha:g}."
+    if pair.reason in ("spread", "weak_instrument"):
+        return f"{text} Without that, p {formats.p_equals(pair.p_of('fixed'))}."
+    return f"{text} The ordinary MR test ({ordinary}) would not have met the false discovery rate either."
 
 
 def replication(pair: Pair) -> str | None:
@@ -202,12 +191,5 @@ def listed(items: list[str], most: int | None = None) -> str:
 
 def _cause(exposure: ShownTrait) -> str:
     if exposure.binary:
-        return f"having {_event(exposure)}"
+        return f"having {exposure.event}"
     return f"a rise of 1 {exposure.unit or 'unit'} in {exposure.label}"
-
-
-def _event(trait: ShownTrait) -> str:
-    level = trait.facts.case_level
-    return (
-        trait.label if level in (None, "1", "case") or trait.facts.definition else f"{trait.label} = {level}"
-    )

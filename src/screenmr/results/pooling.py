@@ -138,7 +138,7 @@ def _disagreeing(
 def _reason(found: mismatch.Disagreement, i: int) -> str:
     pairs = f"{found.pairs[i]:,} pair{'s' * int(found.pairs[i] > 1)}"
     if found.overdispersed[i]:
-        evidence = f"mean z^2 is {found.dispersion[i]:.3g} over {pairs}, where 1 is expected"
+        evidence = f"{found.dispersion[i]:.3g} times the variance that chance gives, over {pairs}"
     elif found.outlying[i]:
         evidence = f"one of its {pairs} is {found.largest[i]:.3g} standard errors away"
     else:

@@ -147,8 +147,8 @@ def _external(scan: Tested) -> list[str]:
     if agreement.overdispersed and pairs.height:
         used = agreement.between_study_sd_used
         found.append(
-            f"The external slopes differ from ours beyond chance: mean z^2 is {agreement.dispersion:.3g} "
-            f"over {agreement.pairs:,} pairs, where 1 is expected. "
+            f"The external slopes differ from ours beyond chance: {agreement.dispersion:.3g} times the "
+            f"variance that chance gives, over {agreement.pairs:,} pairs. "
             f"The decorrelated test may not be valid. {remedy} "
             + (
                 f"A between-study SD of {used:.3g} was added, which cannot mend wrong units."

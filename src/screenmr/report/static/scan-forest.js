@@ -31,10 +31,17 @@ function fittedName(row, room, font) {
 function findingsForest(rows, part, width) {
   const font = "11px";
   const isDoubted = (row) => level("flags", row) !== "";
-  const numbers = (row) => FOREST_SERIES.map(({ of }) => (isNumber(of(row).low) ? inWords(row, of(row)) : "withheld") + (of === causalOf && isDoubted(row) ? " †" : ""));
+  // Ratios per unit of several exposures would make those with small units look null.
+  const ratios = rows.filter((row) => panelOf(row) === "ratio");
+  const mixed = !PAIR_DATA.null && new Set(ratios.map((row) => PAIRS.exposure[row])).size > 1;
+  const isPerSd = (row) => mixed && level("scale", row) === "ratio" && !isDisease(exposureOf(row));
+  const times = (factor, { beta, low, high }) => ({ beta: beta * factor, low: low * factor, high: high * factor });
+  const shown = (row, of) => times(isPerSd(row) ? PAIRS.per_sd[row] : 1, of(row));
+  const unit = (row) => (isPerSd(row) ? `${ratioOf(row)} ratio per SD` : shownUnitOf(row));
+  const numbers = (row) => FOREST_SERIES.map(({ of }) => (isNumber(of(row).low) ? inWords(row, shown(row, of)) : "withheld") + (of === causalOf && isDoubted(row) ? " †" : ""));
   const widest = (texts, style) => Math.max(0, ...texts.map((text) => textWidth(text, style)));
   const right = widest([`Estimate (${LEVEL} CI)`, ...rows.flatMap(numbers)], `bold ${font}`) + 14;
-  const left = Math.min(widest(rows.flatMap((row) => [nameOf(row), shownUnitOf(row)]), font) + 12, 0.4 * width);
+  const left = Math.min(widest(rows.flatMap((row) => [nameOf(row), unit(row)]), font) + 12, 0.4 * width);
   // On a phone the words stand above their intervals.
   const narrow = width - left - right < 170;
   const domain = narrow ? [0.03, 0.97] : [left / width, 1 - right / width];
@@ -58,8 +65,8 @@ function findingsForest(rows, part, width) {
     const [xaxis, yaxis] = [`x${suffix}`, `y${suffix}`];
     const series = FOREST_SERIES.map(({ of }) =>
       own.map((row, k) => {
-        const [factor, { beta, low, high }] = [panel === "sd" ? PAIRS.per_sd[row] : 1, of(row)];
-        return { row, k, label: nameOf(row), beta: beta * factor, low: low * factor, high: high * factor, text: inWords(row, of(row)) };
+        const drawn = times(panel === "sd" ? PAIRS.per_sd[row] : 1, shown(row, of));
+        return { row, k, label: nameOf(row), ...drawn, text: inWords(row, shown(row, of)) };
       }).filter((line) => isNumber(line.beta) && isNumber(line.low) && isNumber(line.high)),
     );
     // Every estimate is on the axis, and so is every limit that would not squeeze the rest to a point.
@@ -74,7 +81,7 @@ function findingsForest(rows, part, width) {
     });
     own.forEach((row, k) => {
       const [observational, causal] = numbers(row);
-      const name = [...nameLines(row).map(escaped), `<span style="fill:${COLOURS.grey}">${escaped(fitted(shownUnitOf(row), room, font))}</span>`].join("<br>");
+      const name = [...nameLines(row).map(escaped), `<span style="fill:${COLOURS.grey}">${escaped(fitted(unit(row), room, font))}</span>`].join("<br>");
       const estimate = `<span style="fill:${COLOURS.grey}">${observational}</span><br><b>${causal}</b>`;
       if (narrow) annotations.push(words(`${name}<br>${estimate}`, 0, 0.17 - k, { yref: yaxis }));
       else annotations.push(words(name, 0, -k, { yref: yaxis }), words(estimate, 1, -k, { yref: yaxis, xanchor: "right", align: "right" }));
