@@ -178,11 +178,9 @@ def test_upgraded_code_reruns_what_it_produced(study, tmp_path):
     assert study.run(**options).jobs == AFTER_THE_TEST
     np.testing.assert_array_equal(study.pairs()["q"], before["q"] / 2)
 
-    tiles, wider = (
-        stats.parent / "tiles" / "fit.py",
-        "for fit in fits: fit.pairs.omega22 = 4 * fit.pairs.omega22",
-    )
-    tiles.write_text(tiles.read_text().replace("return tile\n", f"{wider}\n    return tile\n"))
+    tiles, last = stats.parent / "tiles" / "fit.py", "return with_scatter(tile)\n"
+    wider = "for one in tile.fits.values(): one.pairs.omega22 = 4 * one.pairs.omega22"
+    tiles.write_text(tiles.read_text().replace(last, f"{wider}\n    {last}"))
     jobs = rerun(study, tmp_path, **options)
     assert fitted(jobs) == (count_blocks(study), 2 * count_blocks(study))
     assert jobs["ingest_phenotypes"] == 0
