@@ -15,6 +15,16 @@ from screenmr.contracts.requests import AnyRequest
 from screenmr.pipeline.fingerprint import Signature, step_key
 from screenmr.store import DamagedError, Store, key_of
 
+# The rules whose jobs `plan_blocks` plans.
+FITTING = (
+    "fit_nulls",
+    "screen_pairs",
+    "estimate_pairs",
+    "fit_others",
+    "read_outcome_gwas",
+    "pool_outcomes",
+    "assess_instruments",
+)
 # In the order of the data's flow. The step of each is screenmr.steps.<rule>.
 SUFFIXES = {
     "ingest_phenotypes": ".json",

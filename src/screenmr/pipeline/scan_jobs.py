@@ -17,7 +17,7 @@ from screenmr.io import sources
 from screenmr.pipeline import choice, results_folder
 from screenmr.pipeline.fingerprint import Signature, file_signatures, step_key
 from screenmr.pipeline.instrument_jobs import InstrumentJobs
-from screenmr.pipeline.jobs import SUFFIXES, Size, add_job
+from screenmr.pipeline.jobs import FITTING, SUFFIXES, Size, add_job
 from screenmr.store import Store, content_key
 
 T = TypeVar("T")
@@ -34,15 +34,6 @@ _TEST_KEYS = (
     "outcome_gwas",
     "min_n",
     "strata",
-)
-_FITTING = (
-    "fit_nulls",
-    "screen_pairs",
-    "estimate_pairs",
-    "fit_others",
-    "read_outcome_gwas",
-    "pool_outcomes",
-    "assess_instruments",
 )
 _ANALYSIS = [
     rule for rule in list(SUFFIXES)[: list(SUFFIXES).index("record_scan")] if not rule.startswith("plan_")
@@ -128,7 +119,7 @@ class ScanJobs:
         planning = requests.PlanBlocks(
             settings=config.only(*keys), phenotypes=phenotypes, genotypes=genotypes, diagnoses=diagnoses
         )
-        planned = add_job(store, planning, needs=self.catalogues, files=files, plans=_FITTING)
+        planned = add_job(store, planning, needs=self.catalogues, files=files, plans=FITTING)
         yield planned
         plan = self._result(wait, planned, Plan)
         yield from plan.jobs

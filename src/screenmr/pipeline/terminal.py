@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
-from screenmr.pipeline.jobs import rule_of
+from screenmr.pipeline.jobs import FITTING, rule_of
 from screenmr.pipeline.snakemake_internals import Messages
 from screenmr.store import key_of
 
@@ -25,15 +25,7 @@ STAGES = {
         "ingest_genotypes",
         "ingest_diagnoses",
     ),
-    "Fitting": (
-        "fit_nulls",
-        "screen_pairs",
-        "estimate_pairs",
-        "fit_others",
-        "read_outcome_gwas",
-        "pool_outcomes",
-        "assess_instruments",
-    ),
+    "Fitting": FITTING,
     "Testing": ("join_external", "test_pairs", "colocalise", "join_coloc", "record_scan"),
     "Reporting": ("assess_sensitivity", "write_report"),
     "Publishing": ("publish_results",),
