@@ -12,7 +12,7 @@ from screenmr.contracts.reading import TraitFacts
 from screenmr.contracts.settings import Config
 from screenmr.errors import InputError
 from screenmr.files import read_json
-from screenmr.results.fits import TYPES
+from screenmr.results.fits import PAIR, TYPES
 
 TRANSFORMS = {"standardise": "standardised", "log": "log-transformed", "inverse_normal": "rank-normalised"}
 
@@ -58,9 +58,14 @@ class Scan:
     @cached_property
     def pairs(self) -> pl.DataFrame:
         """The pairs table, with nulls in the columns that an earlier screenmr did not write."""
-        pairs = pl.read_parquet(self.folder / "pairs.parquet", glob=False)
-        absent = {name: TYPES[column.kind] for name, column in PAIR_COLUMNS.items() if name not in pairs}
-        return pairs.with_columns(pl.lit(None, kind).alias(name) for name, kind in absent.items())
+        table = pl.scan_parquet(self.folder / "pairs.parquet", glob=False)
+        counts = table.count().collect(engine="streaming").row(0, named=True)
+        # A column of nulls is not read, since it would take as much memory as any other.
+        empty = {
+            name: pl.lit(None, TYPES[one.kind]) for name, one in PAIR_COLUMNS.items() if not counts.get(name)
+        }
+        pairs = table.drop(empty.keys() & counts.keys() - set(PAIR)).collect()  # PAIR keeps the height
+        return pairs.with_columns(**empty).select(*(counts | empty))
 
     def table(self, name: str) -> pl.LazyFrame | None:
         """Return one of the scan's TSV files as text, so that a trait named NA stays one. None if absent."""

@@ -79,6 +79,9 @@ def estimates_of(fits: pl.DataFrame) -> PairEstimates:
 
 
 def as_series(values: np.ndarray) -> pl.Series:
+    # A third of a scan's columns may be of analyses that it lacks. Nulls alone take no memory.
+    if values.dtype == float and len(values) and np.isnan(values[0]) and np.isnan(values).all():
+        return pl.Series(dtype=pl.Float64).clear(len(values))
     return pl.Series(np.ascontiguousarray(values), nan_to_null=True)
 
 
