@@ -51,7 +51,15 @@ def test_a_run_killed_in_every_step_finishes(tmp_path):
     study.config["remove"] = "withdrawn.txt"
     study.instruments = study.instruments.reverse()
 
-    remaining = [rule for rule in SUFFIXES if rule not in ("read_genes", "ingest_diagnoses", "fit_nulls")]
+    unused = [
+        "read_genes",
+        "ingest_diagnoses",
+        "fit_nulls",
+        "fit_others",
+        "read_outcome_gwas",
+        "pool_outcomes",
+    ]
+    remaining = [rule for rule in SUFFIXES if rule not in unused and "coloc" not in rule]
     while remaining:
         process = start(study, report=True)
         remaining.remove(wait_for_step(study, process, remaining))
