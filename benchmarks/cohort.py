@@ -38,6 +38,14 @@ class Shape:
     diseases: int = 0  # of prevalence 0.2% to 10%. With any, every outcome shares the confounder
 
 
+def write_fam(folder: Path, n: int) -> pl.DataFrame:
+    """Write cohort.fam, and return its FID and IID."""
+    ids = pl.DataFrame({"FID": np.arange(n) + 1_000_000}).with_columns(IID="FID")
+    fam = ids.with_columns(father=0, mother=0, sex=0, trait=-9)
+    fam.write_csv(folder / "cohort.fam", separator="\t", include_header=False)
+    return ids
+
+
 def make_cohort(root: Path, shape: Shape) -> Path:
     """Write a cohort with 10% of every trait missing, unless it is already there, and return its folder."""
     folder = root / "-".join(str(int(value)) for value in asdict(shape).values())
@@ -45,9 +53,7 @@ def make_cohort(root: Path, shape: Shape) -> Path:
         return folder
     folder.mkdir(parents=True, exist_ok=True)
     rng, n = np.random.default_rng(1), shape.samples
-    ids = pl.DataFrame({"FID": np.arange(n) + 1_000_000}).with_columns(IID="FID")
-    fam = ids.with_columns(father=0, mother=0, sex=0, trait=-9)
-    fam.write_csv(folder / "cohort.fam", separator="\t", include_header=False)
+    ids = write_fam(folder, n)
     genetic = _write_genotypes(folder, shape, rng)
 
     covariates, u = rng.normal(size=(n, COVARIATES)), rng.normal(size=(n, 1))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import yaml
 
-from benchmarks.cohort import COVARIATES
+from benchmarks.cohort import COVARIATES, write_fam
 from screenmr.simulation.plink import BED_MAGIC, pack_genotypes
 
 VARIANTS = 2  # for each protein
@@ -31,9 +31,7 @@ def make_study(root: Path, study: Study) -> Path:
         return folder
     folder.mkdir(parents=True, exist_ok=True)
     rng, n = np.random.default_rng(1), study.people
-    ids = pl.DataFrame({"FID": np.arange(n) + 1_000_000}).with_columns(IID="FID")
-    fam = ids.with_columns(father=0, mother=0, sex=0, trait=-9)
-    fam.write_csv(folder / "cohort.fam", separator="\t", include_header=False)
+    ids = write_fam(folder, n)
     covariates, (bmi, hidden) = rng.normal(size=(COVARIATES, n)), rng.normal(size=(2, n))
     smoking = (rng.random(n) < 0.2).astype(np.int8)
     table = ids.hstack(pl.DataFrame({f"c{j}": column for j, column in enumerate(covariates)}))

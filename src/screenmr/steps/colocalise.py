@@ -18,6 +18,7 @@ from screenmr.io.genotypes.variant_index import Wanted
 from screenmr.io.genotypes.windows import Windows
 from screenmr.io.gwas.lookup import oriented
 from screenmr.io.gwas.wanted_rows import read_wanted
+from screenmr.io.instruments.harmonise import as_variant
 from screenmr.io.instruments.site_rows import site_rows
 from screenmr.store import Store
 from screenmr.tiles.allocator import keep_freed_memory
@@ -60,18 +61,7 @@ def _region(rows: pl.DataFrame, genotypes: Genotypes, rules: VariantRules) -> Re
     variants, usable, held, size = [], [], list[Calls](), 0
     for row, calls in oriented(rows, genotypes, rules):
         usable.append(row.row)
-        variants.append(
-            Variant(
-                variant=row.name,
-                chrom=row.cohort_chrom,
-                pos=row.cohort_pos,
-                effect_allele=None,
-                other_allele=None,
-                weight=row.beta,
-                se=row.se,
-                eaf=calls.mean / 2,
-            )
-        )
+        variants.append(as_variant(row, calls))
         if (size := size + calls.values.nbytes + calls.missing.nbytes) <= HELD_BYTES:
             held.append(calls)
 

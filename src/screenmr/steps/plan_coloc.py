@@ -30,12 +30,16 @@ def run(request: PlanColoc, store: Store, out: Path) -> None:
     outcomes = {one.name: one for block in plan.blocks for one in block}
     # By the outcome whose GWAS is read, or None; and then by exposure.
     wanted: dict[str | None, dict[str, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
-    scattered = set()
-    for exposure, outcome, from_gwas in pairs.collect().iter_rows():
-        if _in_one_region(plan.exposures[exposure], store, exposure in cis):
+    significant = pairs.collect()
+    scattered = {
+        name
+        for name in significant["exposure"].unique()
+        if not _in_one_region(plan.exposures[name], store, name in cis)
+    }
+    for exposure, outcome, from_gwas in significant.iter_rows():
+        if exposure not in scattered:
             wanted[outcome if from_gwas else None][exposure].append(outcomes[outcome])
-        else:
-            scattered.add(exposure)
+
     jobs = []
     for source, own in wanted.items():
         gwas = plan.gwas[source][0] if source else None

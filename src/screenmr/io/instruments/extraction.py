@@ -13,6 +13,7 @@ from screenmr.contracts.variant_settings import VariantRules
 from screenmr.io.genotypes.calls import Calls, Genotypes
 from screenmr.io.instruments.harmonise import (
     Row,
+    as_variant,
     is_on_other_strand,
     quality_problem,
     with_calls,
@@ -130,18 +131,7 @@ class _Exposure:
         effect, other = (
             (row.cohort_other, row.cohort_effect) if flipped else (row.cohort_effect, row.cohort_other)
         )
-        self.variants.append(
-            Variant(
-                variant=row.name,
-                chrom=row.cohort_chrom,
-                pos=row.cohort_pos,
-                effect_allele=effect,
-                other_allele=other,
-                weight=row.beta,
-                se=row.se,
-                eaf=calls.mean / 2,
-            )
-        )
+        self.variants.append(as_variant(row, calls, effect, other))
 
     def stored(self, store: Store) -> Instruments:
         in_parts = self.weighted and self.count > MAX_HELD_VARIANTS

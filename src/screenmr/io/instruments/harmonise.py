@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from screenmr.contracts.genotype_catalogue import Variant
 from screenmr.contracts.variant_settings import VariantRules
 from screenmr.io.genotypes.calls import Calls, Genotypes, Request
 from screenmr.progress import progress
@@ -116,3 +117,17 @@ def is_on_other_strand(row: Row, calls: Calls, rules: VariantRules) -> bool:
     """Whether a palindromic variant's effect allele is the cohort's other one, going by frequency."""
     by_frequency = row.palindromic and rules.palindromic == "frequency"
     return by_frequency and row.eaf is not None and (row.eaf < 0.5) != (calls.mean < 1)
+
+
+def as_variant(row: Row, calls: Calls, effect: str | None = None, other: str | None = None) -> Variant:
+    """Return a row as it is stored. `calls` count its effect allele, which the cohort calls `effect`."""
+    return Variant(
+        variant=row.name,
+        chrom=row.cohort_chrom,
+        pos=row.cohort_pos,
+        effect_allele=effect,
+        other_allele=other,
+        weight=row.beta,
+        se=row.se,
+        eaf=calls.mean / 2,
+    )
